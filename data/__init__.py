@@ -1,0 +1,1 @@
+"""What Leaveby ships: the synthetic demo town, default speed profiles and delay priors."""

@@ -1,0 +1,1 @@
+"""Records of what really happened, for learning and back-testing."""

@@ -1,0 +1,1 @@
+"""The graph, its cost functions, the solvers and the queries. Knows no input format."""

@@ -1,0 +1,1 @@
+"""Arrays of streets, timetable and links; edge cost functions; save and load."""

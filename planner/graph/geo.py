@@ -1,0 +1,31 @@
+"""Distances on the globe."""
+
+import math
+
+import numpy as np
+
+from planner.arrays import Array, Float64s
+from planner.jit import inline
+
+EARTH_RADIUS_M = 6_371_008.8
+METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
+
+
+def distances_m(
+    lat_a: Array | float, lon_a: Array | float, lat_b: Array | float, lon_b: Array | float
+) -> Float64s:
+    """Great-circle distances between arrays of points."""
+    across = np.sin(np.radians(lon_b - lon_a) / 2) ** 2
+    across = across * np.cos(np.radians(lat_a)) * np.cos(np.radians(lat_b))
+    half_chord = np.sqrt(np.sin(np.radians(lat_b - lat_a) / 2) ** 2 + across)
+    metres: Float64s = 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(half_chord, 1.0))
+    return metres
+
+
+@inline
+def short_distance_m(lat_a: float, lon_a: float, lat_b: float, lon_b: float) -> float:
+    """The distance between two points, within a millimetre a kilometre up to some 10 km."""
+    east = abs(lon_b - lon_a)
+    east = min(east, 360 - east) * math.cos(math.radians((lat_a + lat_b) / 2))
+    north = lat_b - lat_a
+    return METRES_PER_DEGREE * math.sqrt(east * east + north * north)

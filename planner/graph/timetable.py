@@ -1,0 +1,128 @@
+"""Every trip of every feed, on no date in particular.
+
+A *call* is one visit of a trip to a stop. Its times are seconds from the start of the *service
+day*: local noon less twelve real hours, in the feed's zone. A *day* is a date, counted in days
+since 1970-01-01. `planner.graph.schedule` lays the trips out on real dates.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from planner.arrays import Bools, Float32s, Float64s, Int32s, UInt8s
+from planner.graph.columns import Texts, column, empty_columns, index, offsets, texts
+
+VEHICLES = (
+    "bus",
+    "tram",
+    "subway",
+    "rail",
+    "ferry",
+    "cable_tram",
+    "gondola",
+    "funicular",
+    "trolleybus",
+    "monorail",
+    "coach",
+    "air",
+    "taxi",
+    "other",
+)
+
+# stop_kind
+PLATFORM, STATION, ENTRANCE, PASSAGE, BOARDING_AREA = range(5)
+# stop_wheelchair, trip_wheelchair
+UNKNOWN, YES, NO = range(3)
+# Bits of call_flags. An INTERPOLATED call had no time of its own.
+BOARD, ALIGHT, INTERPOLATED = 1, 2, 4
+# rule_kind. A USUAL change takes the walk and the slack; it can overrule a less specific rule.
+USUAL, TIMED, MINIMUM_TIME, FORBIDDEN = range(4)
+
+LONGEST_TRIP_SECONDS = 31 * 86_400
+FIRST_DAY, LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """Stops, trips, calendars and the rules for changing. Ids are unique within their feed."""
+
+    feed_name: Texts = texts("feed")
+    feed_timezone: Texts = texts("feed")
+
+    stop_id: Texts = texts("stop")
+    stop_name: Texts = texts("stop")
+    stop_feed: Int32s = index("stop", "feed")
+    stop_lat: Float64s = column("f8", "stop")  # NaN where the feed gives no usable position
+    stop_lon: Float64s = column("f8", "stop")
+    stop_kind: UInt8s = column("u1", "stop", high=BOARDING_AREA)
+    stop_station: Int32s = index("stop", "stop", optional=True)
+    stop_wheelchair: UInt8s = column("u1", "stop", high=NO)  # already inherited from the station
+
+    route_id: Texts = texts("route")
+    route_name: Texts = texts("route")  # the short name, else the long one
+    route_long_name: Texts = texts("route")
+    route_color: Texts = texts("route")  # six hex digits, or empty
+    route_feed: Int32s = index("route", "feed")
+    route_vehicle: UInt8s = column("u1", "route", high=len(VEHICLES) - 1)
+
+    trip_id: Texts = texts("trip")
+    trip_headsign: Texts = texts("trip")
+    trip_route: Int32s = index("trip", "route")
+    trip_service: Int32s = index("trip", "service")
+    trip_shape: Int32s = index("trip", "shape", optional=True)
+    trip_wheelchair: UInt8s = column("u1", "trip", high=NO)
+    first_call: Int32s = offsets("trip", "call", at_least=2)
+
+    # Along a trip, arrival <= departure <= the next arrival.
+    call_stop: Int32s = index("call", "stop")
+    call_arrival: Int32s = column("i4", "call", low=0, high=LONGEST_TRIP_SECONDS)
+    call_departure: Int32s = column("i4", "call", low=0, high=LONGEST_TRIP_SECONDS)
+    call_flags: UInt8s = column("u1", "call")
+    call_sequence: Int32s = column("i4", "call")  # the feed's own number
+    # The place on the trip's shape, never decreasing: 2.5 is midway from its point 2 to point 3.
+    call_shape_position: Float32s = column("f4", "call", low=0, high=1e9)
+
+    first_shape_point: Int32s = offsets("shape", "shape_point", at_least=2)
+    shape_lat: Float64s = column("f8", "shape_point", low=-90, high=90)
+    shape_lon: Float64s = column("f8", "shape_point", low=-180, high=180)
+
+    # A trip listed here runs only at these starts; its calls give the times between its stops.
+    start_trip: Int32s = index("start", "trip")
+    start_time: Int32s = column("i4", "start", low=0, high=LONGEST_TRIP_SECONDS)
+    # The promised seconds between vehicles where the start is only an estimate, else 0.
+    start_headway: Int32s = column("i4", "start", low=0, high=LONGEST_TRIP_SECONDS)
+
+    service_feed: Int32s = index("service", "feed")
+    service_weekdays: UInt8s = column("u1", "service", high=127)  # bit 0 is Monday
+    service_first_day: Int32s = column("i4", "service", low=FIRST_DAY, high=LAST_DAY)
+    service_last_day: Int32s = column("i4", "service", low=FIRST_DAY, high=LAST_DAY)
+    # Sorted by day, with at most one row for a service and a day.
+    exception_day: Int32s = column("i4", "exception", low=FIRST_DAY, high=LAST_DAY)
+    exception_service: Int32s = index("exception", "service")
+    exception_runs: Bools = column("?", "exception")
+
+    # One-way rules for changing, between platforms. Of those that match, the last one holds.
+    rule_from_stop: Int32s = index("rule", "stop")
+    rule_to_stop: Int32s = index("rule", "stop")
+    rule_from_route: Int32s = index("rule", "route", optional=True)
+    rule_to_route: Int32s = index("rule", "route", optional=True)
+    rule_from_trip: Int32s = index("rule", "trip", optional=True)
+    rule_to_trip: Int32s = index("rule", "trip", optional=True)
+    rule_kind: UInt8s = column("u1", "rule", high=FORBIDDEN)
+    rule_seconds: Int32s = column("i4", "rule", low=0, high=LONGEST_TRIP_SECONDS)
+
+    # Riders may stay seated from the end of one trip into the start of another.
+    seated_from_trip: Int32s = index("seated", "trip")
+    seated_to_trip: Int32s = index("seated", "trip")
+
+    # One-way passages inside stations. A platform that they join to an entrance is reached from
+    # the street through them alone. A stated time is kept as the length walked in it at 4.8 km/h.
+    pathway_from_stop: Int32s = index("pathway", "stop")
+    pathway_to_stop: Int32s = index("pathway", "stop")
+    pathway_cm: Int32s = column("i4", "pathway", low=0, high=10**8)
+    pathway_step_free: Bools = column("?", "pathway")
+
+    @classmethod
+    def empty(cls) -> Timetable:
+        """The timetable of a network with streets alone."""
+        return cls(**empty_columns(cls))

@@ -1,0 +1,1 @@
+"""Places and options in, a journey or a table out."""

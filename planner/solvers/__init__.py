@@ -1,0 +1,1 @@
+"""Time-dependent and probabilistic searches: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Travel-time distributions, fitting and back-testing."""
