@@ -49,7 +49,7 @@ class Report:
     served: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def add(self, source: str, action: Action, what: str, count: int, example: object = "") -> None:
-        """Count `count` things, named by the plural phrase `what`. A strict report refuses faults."""
+        """Count things, named by the plural phrase `what`. A strict report refuses faults."""
         if count == 0:
             return
         if self.strict and action in ("repaired", "dropped"):
