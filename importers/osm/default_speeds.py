@@ -1,0 +1,94 @@
+"""Car speeds without measurements: the map's limits, and the assumptions that ship with Leaveby."""
+
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from importers.osm.raw import Tags
+from planner.arrays import Float32s
+from planner.graph.streets import SLOT_SECONDS
+
+KMH = 1 / 3.6  # in metres a second, as are the next two
+MPH = 0.44704
+KNOT = 1852 / 3600
+SLOWEST, FASTEST = 0.01, 100.0  # what `Streets.edge_speed` can hold
+
+# A key of our own, for a speed that the user's graph states: it holds all week.
+STATED_KMH = "speed_kph"
+
+_NUMBER = re.compile(r"(?:[a-z-]+:zone:?)?(\d+(?:\.\d+)?) *(mph|knots|km/h|kmh|kph)?")
+_UNITS = {"mph": MPH, "knots": KNOT}
+# Limits that go by a name, such as CH:urban, at their most common value.
+_NAMED_KMH = {
+    "walk": 7,
+    "living_street": 15,
+    "bicycle_road": 30,
+    "urban": 50,
+    "rural": 80,
+    "trunk": 100,
+    "motorway": 120,
+    "nsl_restricted": 48,
+    "nsl_single": 96,
+    "nsl_dual": 112,
+}
+_UNLIMITED_KMH = 130
+_LINK_KMH = 60
+_PLAUSIBLE_KMH = (3, 160)
+_CLOCK_DURATION = re.compile(r"(?:(\d{1,3}):)?(\d{1,4})(?::(\d\d))?(?: ?min)?")
+_ISO_DURATION = re.compile(r"PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,5})S)?")
+
+
+@cache
+def _assumptions() -> dict[str, Any]:
+    return tomllib.loads(files("leaveby_data").joinpath("speed_profiles.toml").read_text("utf-8"))
+
+
+def default_profiles() -> Float32s:
+    """The share of the free-flow speed in each slot of the week, one row a profile."""
+    days = _assumptions()["days"]
+    slot_hour = (np.arange(0, 86_400, SLOT_SECONDS) + SLOT_SECONDS / 2) / 3600
+    week = [days["weekday"]] * 5 + [days["saturday"], days["sunday"]]
+    congestion = np.concatenate([np.interp(slot_hour, *np.transpose(day)) for day in week])
+    return (1 - np.outer(list(_assumptions()["profiles"].values()), congestion)).astype(np.float32)
+
+
+def default_profile(road_class: str | None) -> int:
+    """The row of `default_profiles` for a road class; for None, the one that never varies."""
+    name = _assumptions()["classes"][road_class]["profile"] if road_class else "steady"
+    return list(_assumptions()["profiles"]).index(name)
+
+
+def free_flow_speed(tags: Tags, road_class: str, direction: str) -> float:
+    """Metres a second on an empty road."""
+    usual = _assumptions()["classes"][road_class]
+    limit = speed_limit(tags.get(f"maxspeed:{direction}", ""), road_class)
+    limit = limit or speed_limit(tags.get("maxspeed", ""), road_class)
+    is_link = tags.get("highway", "").endswith("_link")
+    usual_kmh = min(usual["limit_kmh"], _LINK_KMH) if is_link else usual["limit_kmh"]
+    return float((limit or usual_kmh * KMH) * usual["free_flow"])
+
+
+def speed_limit(text: str, road_class: str) -> float | None:
+    """The lowest limit that a `maxspeed` value names, in metres a second."""
+    limits = []
+    for part in re.split("[;|]", text.lower()):
+        part = part.strip()
+        if number := _NUMBER.fullmatch(part):
+            limits.append(float(number[1]) * _UNITS.get(number[2], KMH))
+        elif part == "none" and road_class in ("motorway", "trunk"):
+            limits.append(_UNLIMITED_KMH * KMH)
+        elif named := _NAMED_KMH.get(part.rpartition(":")[2]):
+            limits.append(named * KMH)
+    low, high = _PLAUSIBLE_KMH
+    return min((limit for limit in limits if low * KMH <= limit <= high * KMH), default=None)
+
+
+def duration_seconds(text: str) -> int:
+    """A `duration` of mm, hh:mm, hh:mm:ss or ISO 8601; 0 where it cannot be read."""
+    match = _CLOCK_DURATION.fullmatch(text.strip()) or _ISO_DURATION.fullmatch(text.strip())
+    hours, minutes, seconds = map(int, match.groups("0")) if match else (0, 0, 0)
+    return 3600 * hours + 60 * minutes + seconds

@@ -1,0 +1,118 @@
+"""Opening an OpenStreetMap file of any format, and turning what matters in it into OPL text.
+
+A Python call for each object would take most of a build. So osmium filters the file and writes it
+as OPL, one object a line, without leaving C++, and Arrow parses that text in bulk.
+"""
+
+import bz2
+import gzip
+import mmap
+import re
+import tempfile
+import zlib
+from pathlib import Path
+
+import osmium
+
+from importers.osm.opl import read_opl
+from importers.osm.raw import RawMap
+from planner.errors import InputError
+from planner.report import Report
+
+MAX_UNPACKED_BYTES = 8 << 30
+# Real maps unpack to between 8 and 20 times their size.
+MAX_UNPACKED_RATIO = 200
+_BLOCK_BYTES = 1 << 22
+
+_KEPT_KEYS = ("highway", "route", "railway", "public_transport", "park_ride")
+_DELETED = re.compile(rb"""=\s*["'](?:delete|false)["']""")
+_DELETED_OBJECT = re.compile(
+    rb"""<(n|w|r)(?:ode|ay|elation)(?=[^>]*\sid\s*=\s*["'](-?\d+))"""
+    rb"""[^>]*\s(?:action\s*=\s*["']delete|visible\s*=\s*["']false)"""
+)
+_ADVICE = "Download it again; Leaveby reads .osm.pbf, .osm, .osm.gz and .osm.bz2."
+
+
+def read_file(path: Path, report: Report) -> RawMap:
+    """Read a PBF or XML file, packed or not. Its content decides which, not its name."""
+    if not path.is_file():
+        problem = "is a folder, not a street file" if path.is_dir() else "no such file"
+        raise InputError(f"{path}: {problem}. Give the path of an .osm.pbf or .osm file.")
+    with tempfile.TemporaryDirectory(prefix="leaveby-") as scratch:
+        opl = Path(scratch, "streets.opl")
+        try:
+            plain = _unpacked(path, Path(scratch, "unpacked"))
+            file_format = _format_of(plain, path)
+            _write_opl(plain, file_format, opl)
+            deleted = _deleted_objects(plain) if file_format == "osm" else []
+        except OSError as error:
+            advice = "Check the file, and the free space for temporary files."
+            raise InputError(f"{path}: cannot be read ({error}). {advice}") from error
+        except _damage_errors() as error:
+            raise InputError(f"{path}: damaged or cut short ({error}). {_ADVICE}") from error
+        return read_opl(opl, path.name, deleted, report)
+
+
+def _damage_errors() -> tuple[type[Exception], ...]:
+    """What the unpackers raise, and what osmium's C++ exceptions become."""
+    from_osmium = (RuntimeError, ValueError, IndexError, OverflowError, osmium.InvalidLocationError)
+    return (EOFError, zlib.error, *from_osmium)
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(256)
+
+
+def _unpacked(path: Path, target: Path) -> Path:
+    start = _start_of(path)
+    if not start.startswith((b"\x1f\x8b", b"BZh")):
+        return path
+    limit = min(MAX_UNPACKED_BYTES, max(MAX_UNPACKED_RATIO * path.stat().st_size, _BLOCK_BYTES))
+    packed = bz2.open(path) if start.startswith(b"BZh") else gzip.open(path)  # noqa: SIM115
+    with packed, target.open("wb") as plain:
+        while block := packed.read(_BLOCK_BYTES):
+            plain.write(block)
+            if plain.tell() > limit:
+                raise InputError(
+                    f"{path}: unpacks to more than {limit / 2**20:,.0f} MiB; the limit is "
+                    f"{MAX_UNPACKED_RATIO} times a file's size, and {MAX_UNPACKED_BYTES >> 30} GiB."
+                    " Use the .osm.pbf form of the map, or a smaller extract."
+                )
+    return target
+
+
+def _format_of(plain: Path, path: Path) -> str:
+    start = _start_of(plain)
+    if b"OSMHeader" in start[:32]:
+        return "pbf"
+    # Byte-order marks, and the zero bytes of UTF-16, come before the first tag.
+    if start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
+        return "osm"
+    if start.startswith(b"PK"):
+        raise InputError(f"{path}: is a zip, not a street file. Unzip it, or give it as GTFS.")
+    raise InputError(
+        f"{path}: {'is not an OpenStreetMap file' if start else 'is empty'}. {_ADVICE}"
+    )
+
+
+def _write_opl(plain: Path, file_format: str, opl: Path) -> None:
+    # An absolute path, since osmium would fetch a name that starts like an address.
+    source = osmium.io.File(str(plain.absolute()), file_format)
+    target = osmium.io.File(str(opl), "opl,add_metadata=false")
+    ways = osmium.filter.KeyFilter(*_KEPT_KEYS).enable_for(osmium.osm.WAY)
+    relations = osmium.filter.TagFilter(
+        ("type", "restriction"), ("type", "restriction:motorcar"), ("amenity", "parking")
+    ).enable_for(osmium.osm.RELATION)
+    with osmium.io.Reader(source) as reader, osmium.SimpleWriter(target) as writer:
+        if reader.header().has_multiple_object_versions:
+            raise ValueError("it holds changes or history, not a map")
+        osmium.apply(reader, ways, relations, writer)
+
+
+def _deleted_objects(xml: Path) -> list[str]:
+    """Objects such as "w12" that an editor marks as deleted. osmium reads them as any other."""
+    with xml.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        if not _DELETED.search(text):
+            return []
+        return [(kind + id_).decode() for kind, id_ in _DELETED_OBJECT.findall(text)]

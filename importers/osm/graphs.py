@@ -1,0 +1,188 @@
+"""Reading an osmnx graph: its directed edges become ways again."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from importers.osm.default_speeds import STATED_KMH
+from importers.osm.raw import RawMap, Tags
+from importers.osm.tags import NODE_KEYS, WAY_KEYS, way_access
+from planner.arrays import Float64s, offsets_from_counts
+from planner.errors import InputError
+from planner.report import Report
+
+Point = tuple[int, float, float]  # id, x, y
+# osmnx has already applied these: an edge exists for each direction that may be driven.
+_KEPT_KEYS = frozenset(WAY_KEYS) - {"oneway"}
+_MOST_VARIANTS = 64
+
+
+@dataclass
+class _Way:
+    id: int
+    name: str
+    tags: Tags
+    points: list[Point]
+
+
+def read_graph(graph: Any, source: str, report: Report) -> RawMap:
+    """Read a graph that may be projected, simplified or undirected. The graph is not changed."""
+    points = _node_points(graph, source)
+    ways = list(_joined(_paired_edges(graph, points)))
+    tag_sets: dict[tuple[tuple[str, str], ...], int] = {}
+    names: dict[str, int] = {}
+    way_tags = [tag_sets.setdefault(tuple(way.tags.items()), len(tag_sets)) for way in ways]
+    way_name = [names.setdefault(way.name, len(names)) if way.name else -1 for way in ways]
+    every_point = np.array([point for way in ways for point in way.points], "i8,f8,f8")
+    lat, lon = _in_degrees(every_point["f1"], every_point["f2"], graph.graph.get("crs"), source)
+    node_tags = {points[node][0]: _tags(data, NODE_KEYS) for node, data in graph.nodes(data=True)}
+    report.add(source, "assumed", "map without turn restrictions, which osmnx does not keep", 1)
+    return RawMap(
+        source=source,
+        way_id=np.array([way.id for way in ways], np.int64),
+        way_tags=np.array(way_tags, np.int32),
+        way_name=np.array(way_name, np.int32),
+        first_point=offsets_from_counts(np.array([len(way.points) for way in ways], np.int32)),
+        point_id=every_point["f0"],
+        point_lat=lat,
+        point_lon=lon,
+        tag_sets=[dict(tags) for tags in tag_sets],
+        names=list(names),
+        barriers={node: tags for node, tags in node_tags.items() if "barrier" in tags},
+    )
+
+
+def _is_id(value: object) -> bool:
+    return isinstance(value, Integral) and 0 < abs(int(value)) < 2**62
+
+
+def _node_points(graph: Any, source: str) -> dict[Hashable, Point]:
+    """Nodes keep their ids. Those with other labels, 0 among them, get new negative ones."""
+    spare = itertools.count(min([0, *(int(node) for node in graph if _is_id(node))]) - 1, -1)
+    points = {}
+    for node, data in graph.nodes(data=True):
+        try:
+            x, y = float(data["x"]), float(data["y"])
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"{source}: node {node!r} has no position. Give every node x and y, as osmnx does."
+            ) from None
+        points[node] = (int(node) if _is_id(node) else next(spare), x, y)
+    return points
+
+
+def _in_degrees(x: Float64s, y: Float64s, crs: Any, source: str) -> tuple[Float64s, Float64s]:
+    import pyproj
+
+    advice = 'Set graph.graph["crs"] to the system that x and y are in.'
+    try:
+        lon, lat = pyproj.Transformer.from_crs(crs or 4326, 4326, always_xy=True).transform(x, y)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"{source}: its crs {crs!r} is unknown. {advice}") from error
+    if not ((np.abs(lat) <= 90) & (np.abs(lon) <= 180)).all():
+        raise InputError(f"{source}: some of its points are not on the globe. {advice}")
+    return np.asarray(lat), np.asarray(lon)
+
+
+def _values(value: Any) -> list[str]:
+    """An attribute as tag values. Simplifying makes lists, and a GeoDataFrame leaves NaN."""
+    if isinstance(value, str):
+        return [value]
+    if isinstance(value, list | tuple | set | np.ndarray):
+        return sorted(text for each in value for text in _values(each))
+    if isinstance(value, bool | np.bool_):
+        return ["yes" if value else "no"]
+    return [] if value is None or value != value else [str(value)]
+
+
+def _tags(data: dict[str, Any], keys: Any) -> Tags:
+    return {key: ";".join(texts) for key in keys if (texts := _values(data.get(key)))}
+
+
+def _edge_tags(data: dict[str, Any]) -> Tags:
+    """An edge merged from several ways is only as open as the least open of them."""
+    values = {
+        key: texts for key in sorted(_KEPT_KEYS & data.keys()) if (texts := _values(data[key]))
+    }
+    if not values.keys() & {"highway", "route", "railway", "public_transport"}:
+        values["highway"] = ["road"]
+    values |= {key: [";".join(texts)] for key, texts in values.items() if "maxspeed" in key}
+    choices = itertools.islice(itertools.product(*values.values()), _MOST_VARIANTS)
+    variants = [dict(zip(values, choice, strict=True)) for choice in choices]
+    if len(variants) == 1:
+        return variants[0]
+    return min(variants, key=lambda tags: way_access(tags)[0].bit_count())
+
+
+def _directed_edges(graph: Any) -> Iterator[tuple[Hashable, Hashable, dict[str, Any]]]:
+    for tail, head, data in graph.edges(data=True):
+        if graph.is_directed():
+            yield tail, head, data
+            continue
+        tail, head = data.get("from", tail), data.get("to", head)
+        yield tail, head, data
+        if _values(data.get("oneway")) != ["yes"]:
+            yield head, tail, data
+
+
+def _shape(start: Point, end: Point, geometry: Any) -> list[Point]:
+    line = [(0, x, y) for x, y, *_ in getattr(geometry, "coords", ())]
+    if line and math.dist(line[0][1:], start[1:]) > math.dist(line[-1][1:], start[1:]):
+        line.reverse()
+    return [start, *line[1:-1], end]
+
+
+def _stated_speed(data: dict[str, Any], direction: str) -> Tags:
+    try:
+        kmh = float(data.get(STATED_KMH, 0))
+    except (TypeError, ValueError):
+        return {}
+    return {f"{STATED_KMH}:{direction}": str(kmh)} if 0 < kmh < math.inf else {}
+
+
+def _paired_edges(graph: Any, points: dict[Hashable, Point]) -> list[_Way]:
+    """One way for each edge and its opposite, if it has one."""
+    ways = []
+    unpaired: dict[tuple[int, tuple[Point, ...]], list[_Way]] = defaultdict(list)
+    # Edges along their way go first, so that `:forward` tags keep their meaning.
+    edges = sorted(_directed_edges(graph), key=lambda edge: edge[2].get("reversed") is True)
+    for tail, head, data in edges:
+        shape = _shape(points[tail], points[head], data.get("geometry"))
+        ids = data.get("osmid")
+        way_id = min(map(int, filter(_is_id, ids if isinstance(ids, list) else [ids])), default=0)
+        if opposites := unpaired.get((way_id, tuple(reversed(shape)))):
+            opposites.pop().tags.update({"oneway": "no"} | _stated_speed(data, "backward"))
+            continue
+        is_reversed = data.get("reversed") is True and _values(data.get("oneway")) != ["yes"]
+        tags = _edge_tags(data) | {"oneway": "-1" if is_reversed else "yes"}
+        tags |= _stated_speed(data, "backward" if is_reversed else "forward")
+        name = " / ".join(_values(data.get("name")) or _values(data.get("ref")))
+        ways.append(_Way(way_id, name, tags, shape[::-1] if is_reversed else shape))
+        if not is_reversed:
+            unpaired[way_id, tuple(shape)].append(ways[-1])
+    return ways
+
+
+def _joined(pieces: list[_Way]) -> Iterator[_Way]:
+    """Pieces of one way put end to end, as an unsimplified graph has an edge for every bend."""
+    starting: dict[Hashable, list[_Way]] = defaultdict(list)
+
+    def joint(piece: _Way, end: int) -> Hashable:
+        return piece.id, piece.name, tuple(piece.tags.items()), piece.points[end]
+
+    for piece in pieces:
+        starting[joint(piece, 0)].append(piece)
+    ends = {joint(piece, -1) for piece in pieces}
+    # Open chains are taken from their first piece; what is left then is rings.
+    for start in sorted(starting, key=ends.__contains__):
+        while starting[start]:
+            way = starting[start].pop()
+            while following := starting.get(joint(way, -1)):
+                way.points += following.pop().points[1:]
+            yield way

@@ -1,0 +1,46 @@
+"""What every source of streets is read into, before any tag is judged."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from planner.arrays import Float64s, Int32s, Int64s
+
+Tags = dict[str, str]
+
+
+class Member(NamedTuple):
+    """One member of a relation. Its `kind` is "n", "w" or "r"."""
+
+    kind: str
+    id: int
+    role: str
+
+
+class Relation(NamedTuple):
+    """A turn restriction as it is mapped."""
+
+    id: int
+    tags: Tags
+    members: list[Member]
+
+
+@dataclass(frozen=True, eq=False)
+class RawMap:
+    """Ways as lists of points. Ways that are tagged alike share one entry of `tag_sets`."""
+
+    source: str  # as the report and messages name it
+
+    way_id: Int64s
+    way_tags: Int32s
+    way_name: Int32s  # -1 for none
+    first_point: Int32s
+
+    point_id: Int64s  # 0 for a bend that is no node of the map
+    point_lat: Float64s  # NaN where the map lacks the node
+    point_lon: Float64s
+
+    tag_sets: list[Tags]
+    names: list[str]
+    barriers: dict[int, Tags]  # by node id
+    restrictions: list[Relation] = field(default_factory=list)
+    car_parks: list[tuple[float, float]] = field(default_factory=list)  # latitude, longitude

@@ -1,0 +1,87 @@
+"""Cutting ways into segments at junctions, and opening a gap at each barrier."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from importers.osm.raw import RawMap
+from importers.osm.tags import EVERYONE, barrier_access
+from planner.arrays import (
+    Bools,
+    Int32s,
+    Int64s,
+    UInt8s,
+    offsets_from_counts,
+    owners,
+    ranges,
+)
+
+
+class Segments(NamedTuple):
+    """Pieces of the ways of a `RawMap`. Passages, the gaps at barriers, come last."""
+
+    node_id: Int64s
+    edge_tail: Int32s
+    way: Int32s  # for a passage, the way that it leads to
+    first_point: Int32s
+    raw_point: Int64s
+    passage_access: UInt8s
+
+
+def cut_ways(raw: RawMap, is_street: Bools) -> Segments:
+    """Cut the chosen ways where they meet, at barriers, and around nodes that the map lacks."""
+    point, starts_run = _runs(raw, is_street)
+    ends_run = np.roll(starts_run, -1)
+    point_id = raw.point_id[point]
+    barriers = {
+        node: access
+        for node, tags in raw.barriers.items()
+        if (access := barrier_access(tags)) != EVERYONE
+    }
+    in_order = np.sort(point_id)
+    shared = in_order[1:][(in_order[1:] == in_order[:-1]) & (in_order[1:] != 0)]
+    is_cut = _is_among(point_id, np.concatenate([shared, np.fromiter(barriers, np.int64)]))
+    first = np.flatnonzero(starts_run | (is_cut & ~ends_run))
+    last = np.flatnonzero(ends_run | (is_cut & ~starts_run))
+    end_point = np.column_stack([first, last]).ravel()
+    node_id, edge_tail = np.unique(point_id[end_point], return_inverse=True)
+
+    # At a barrier every edge but one moves to a node of its own, joined to the old by a passage.
+    at_barrier = np.flatnonzero(_is_among(node_id, np.fromiter(barriers, np.int64))[edge_tail])
+    moved = np.delete(at_barrier, np.unique(edge_tail[at_barrier], return_index=True)[1])
+    old_node, new_node = edge_tail[moved], len(node_id) + np.arange(len(moved))
+    edge_tail[moved] = new_node
+    edge_tail = np.concatenate([edge_tail, np.column_stack([old_node, new_node]).ravel()])
+
+    counts = last - first + 1
+    raw_point = point[np.concatenate([ranges(first, counts), np.repeat(end_point[moved], 2)])]
+    first_point = offsets_from_counts(np.concatenate([counts, np.full(len(moved), 2)]))
+    return Segments(
+        node_id=np.concatenate([node_id, node_id[old_node]]),
+        edge_tail=edge_tail.astype(np.int32),
+        way=owners(raw.first_point)[raw_point[first_point[:-1]]],
+        first_point=first_point,
+        raw_point=raw_point,
+        passage_access=np.array([barriers[id_] for id_ in node_id[old_node].tolist()], np.uint8),
+    )
+
+
+def _runs(raw: RawMap, is_street: Bools) -> tuple[Int64s, Bools]:
+    """The points that lie in unbroken runs of two or more, and which of them start a run."""
+    way = owners(raw.first_point)
+    is_usable = is_street[way] & ~np.isnan(raw.point_lat)
+    follows = np.zeros(len(way), bool)
+    follows[1:] = is_usable[1:] & is_usable[:-1] & (way[1:] == way[:-1])
+    repeats = follows & (raw.point_id == np.roll(raw.point_id, 1)) & (raw.point_id != 0)
+    point = np.flatnonzero(is_usable & ~repeats)
+    starts_run = ~follows[point]
+    is_alone = starts_run & np.roll(starts_run, -1)
+    return point[~is_alone], starts_run[~is_alone]
+
+
+def _is_among(ids: Int64s, wanted: Int64s) -> Bools:
+    """`np.isin` by hashing, which is several times as quick for ids."""
+    found: Bools = pc.is_in(pa.array(ids), pa.array(wanted)).to_numpy(zero_copy_only=False)
+    return found
