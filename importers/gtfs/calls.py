@@ -1,0 +1,141 @@
+"""stop_times.txt: each trip's calls, in order and with a time at every one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pyarrow as pa
+
+from importers.gtfs.reader import (
+    BLANK,
+    UNREADABLE,
+    Columns,
+    FeedReader,
+    clock_seconds,
+    decimals,
+    whole_numbers,
+)
+from importers.gtfs.stops import Stops
+from importers.gtfs.times import interpolate, repair_backward_times, trips_running_backwards
+from importers.tables import Table
+from planner.arrays import Array, Bools, Float32s, Int32s, UInt8s, offsets_from_counts
+from planner.graph.timetable import ALIGHT, BOARD, INTERPOLATED
+
+_FLEX_COLUMNS = ("location_id", "location_group_id", "start_pickup_drop_off_window")
+_NOT_SERVED = 1  # pickup_type and drop_off_type. Types 2 and 3 are served on request.
+
+
+@dataclass
+class Calls:
+    """Calls, sorted by trip and sequence. `row` is the place of each in stop_times.txt."""
+
+    row: Int32s
+    trip: Int32s
+    stop: Int32s
+    sequence: Int32s
+    arrival: Int32s
+    departure: Int32s
+    flags: UInt8s
+    shape_distance: Float32s
+
+    def keep(self, chosen: Array) -> None:
+        """Keep the calls chosen by a mask or by position."""
+        if chosen.dtype != bool or not chosen.all():
+            for each in fields(self):
+                setattr(self, each.name, getattr(self, each.name)[chosen])
+
+    def offsets(self, trip_count: int) -> Int32s:
+        """Where each trip's calls start."""
+        return offsets_from_counts(np.bincount(self.trip, minlength=trip_count))
+
+    def columns(self) -> Columns:
+        """The timetable's calls."""
+        names = ("stop", "sequence", "arrival", "departure", "flags")
+        return {f"call_{name}": getattr(self, name) for name in names}
+
+
+def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Calls, Bools]:
+    """The calls, and which trips have parts that run on demand."""
+    optional = ["stop_id", "arrival_time", "departure_time", "pickup_type", "drop_off_type"]
+    optional += ["shape_dist_traveled", *_FLEX_COLUMNS]
+    table = feed.needed_table("stop_times", ["trip_id", "stop_sequence"], optional)
+    boards = feed.choice(table, "pickup_type", 3) != _NOT_SERVED
+    alights = feed.choice(table, "drop_off_type", 3) != _NOT_SERVED
+    calls = Calls(
+        row=np.arange(len(table), dtype=np.int32),
+        trip=table.positions("trip_id", trip_ids),
+        stop=table.positions("stop_id", stops.ids),
+        sequence=whole_numbers(table, "stop_sequence"),
+        arrival=_times(feed, table, "arrival_time"),
+        departure=_times(feed, table, "departure_time"),
+        flags=boards * np.uint8(BOARD) | alights * np.uint8(ALIGHT),
+        shape_distance=decimals(table, "shape_dist_traveled").clip(-1, 1e30).astype(np.float32),
+    )
+
+    flexible = np.zeros(len(table), bool)
+    for column in filter(table.__contains__, _FLEX_COLUMNS):
+        flexible |= table.filled(column)
+    feed.note("ignored", "stop times of on-demand service", table, flexible, "trip_id")
+    on_demand = np.isin(np.arange(len(trip_ids)), calls.trip[flexible])
+
+    faults = {"trip_id": calls.trip < 0, "stop_id": calls.stop < 0}
+    faults["stop_sequence"] = calls.sequence < 0
+    rows = feed.sound_rows("stop times", table, {c: f & ~flexible for c, f in faults.items()})
+    rows = rows[~flexible[rows]]
+    calls.keep(feed.in_order("stop times", table, rows, calls.trip, calls.sequence, "trip_id"))
+    # GTFS allows any order of rows, so this is no fault.
+    moved = (calls.row[1:] < calls.row[:-1]) & (calls.trip[1:] == calls.trip[:-1])
+    what = "stop times out of order to follow stop_sequence"
+    feed.note("assumed", what, table, moved, "stop_sequence", calls.row[1:])
+
+    _complete_times(feed, table, calls, stops, len(trip_ids))
+    return calls, on_demand
+
+
+def _times(feed: FeedReader, table: Table, column: str) -> Int32s:
+    seconds = clock_seconds(table, column)
+    what = "times that are not H:MM:SS, taken as blank"
+    feed.note("repaired", what, table, seconds == UNREADABLE, column)
+    return np.maximum(seconds, BLANK)
+
+
+def _complete_times(
+    feed: FeedReader, table: Table, calls: Calls, stops: Stops, trip_count: int
+) -> None:
+    _share_times_within_calls(calls)
+    backward_trips = trips_running_backwards(calls.trip, calls.arrival, calls.departure)
+    if len(backward_trips):
+        stated = np.stack([calls.arrival, calls.departure], axis=1)
+        times = stated.copy()
+        repair_backward_times(times.reshape(-1), 2 * calls.offsets(trip_count), backward_trips)
+        changed = (times != stated).any(axis=1)
+        blanked = (times < stated).any(axis=1)
+        what = "times that start again at midnight, moved to the next day"
+        feed.note("repaired", what, table, changed & ~blanked, "arrival_time", calls.row)
+        what = "times that run backwards, taken as blank"
+        feed.note("repaired", what, table, blanked, "arrival_time", calls.row)
+        calls.arrival, calls.departure = times[:, 0].copy(), times[:, 1].copy()
+        _share_times_within_calls(calls)
+
+    timed = calls.arrival != BLANK
+    if timed.all():
+        return
+    first = calls.offsets(trip_count)
+    timed_before = offsets_from_counts(timed)
+    outside = timed_before[1:] == timed_before[first[:-1]][calls.trip]
+    outside |= timed_before[:-1] == timed_before[first[1:]][calls.trip]
+    what = "calls without a time at the start or end of a trip"
+    feed.note("dropped", what, table, outside, "trip_id", calls.row)
+    calls.keep(~outside)
+
+    blank = calls.arrival == BLANK
+    what = "blank times by interpolation"
+    feed.note("assumed", what, table, blank, "trip_id", calls.row)
+    calls.flags |= blank * np.uint8(INTERPOLATED)
+    interpolate(calls.arrival, calls.departure, calls.shape_distance, calls.stop, stops)
+
+
+def _share_times_within_calls(calls: Calls) -> None:
+    np.copyto(calls.arrival, calls.departure, where=calls.arrival == BLANK)
+    np.copyto(calls.departure, calls.arrival, where=calls.departure == BLANK)

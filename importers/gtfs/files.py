@@ -1,0 +1,140 @@
+"""The tables of a feed, from a zip, a folder or a gtfs-kit `Feed`. Nothing is unpacked to disk."""
+
+from __future__ import annotations
+
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from importers import delimited
+from importers.tables import Table, frame_table, text_table
+from planner.errors import InputError
+
+# Columns by which each table's header is known.
+HEADERS = {
+    "agency": ("agency_name", "agency_timezone"),
+    "stops": ("stop_id", "stop_name", "stop_lat"),
+    "routes": ("route_id", "route_type"),
+    "trips": ("trip_id", "route_id"),
+    "stop_times": ("trip_id", "stop_sequence"),
+    "calendar": ("service_id", "start_date"),
+    "calendar_dates": ("service_id", "date"),
+    "frequencies": ("trip_id", "headway_secs"),
+    "shapes": ("shape_id", "shape_pt_lat"),
+    "transfers": ("from_stop_id", "from_trip_id", "transfer_type"),
+    "pathways": ("from_stop_id", "pathway_mode"),
+}
+
+# By table name, a function that reads the given columns, or all of them.
+Readers = dict[str, Callable[[Collection[str] | None], Table]]
+
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
+
+
+def feed_name(source: Any) -> str:
+    """A short name for a feed: the stem of its path."""
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).absolute()
+        return path.stem if path.suffix.lower() == ".zip" else path.name
+    return str(getattr(source, "name", "feed"))
+
+
+@contextmanager
+def open_feed(source: Any, name: str) -> Iterator[Readers]:
+    """Readers for the tables that a feed has. `name` stands before each file's name."""
+    if not isinstance(source, str | os.PathLike):
+        yield _frame_readers(source, name)
+        return
+    path = Path(source).expanduser()
+    if path.is_dir():
+        found = [*path.glob("*"), *path.glob("*/*")]
+        members = _feed_members((each.relative_to(path).as_posix() for each in found), path)
+        yield _text_readers(members, name, lambda each: delimited.read_bytes(path / each, "feed"))
+        return
+    with _open_zip(path) as archive:
+        members = _feed_members(archive.namelist(), path)
+        unpacked_bytes = sum(archive.getinfo(each).file_size for each in members.values())
+        most_bytes = delimited.unpacked_limit(path.stat().st_size)
+        if unpacked_bytes > most_bytes:
+            raise InputError(
+                f"{path} unpacks to {unpacked_bytes:,} bytes; the limit for a zip of its size is "
+                f"{most_bytes:,}. If you trust it, unpack it and give the folder."
+            )
+        yield _text_readers(members, name, partial(_unzip, archive, most_bytes))
+
+
+def _open_zip(path: Path) -> zipfile.ZipFile:
+    if not path.is_file():
+        raise InputError(f"There is no GTFS feed at {path}. Give the path of a zip or a folder.")
+    try:
+        return zipfile.ZipFile(path)
+    except _ZIP_FAULTS as error:
+        raise InputError(
+            f"{path} is not a zip, or is cut short ({error}). Download it again, or give the "
+            "folder that holds stop_times.txt."
+        ) from error
+
+
+def _unzip(archive: zipfile.ZipFile, most_bytes: int, member: str) -> bytes:
+    name = f"{member} in {archive.filename}"
+    # zipfile unpacks the other methods without any bound on memory.
+    if archive.getinfo(member).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{name} is packed by an unusual method. Unpack it and give the folder.")
+    try:
+        with archive.open(member) as stream:
+            return delimited.unpack(stream, name, most_bytes)
+    except _ZIP_FAULTS as error:
+        raise InputError(f"{name} is damaged or locked ({error}). Download it again.") from error
+
+
+def _feed_members(names: Iterable[str], source: Path) -> dict[str, str]:
+    """The files beside stop_times.txt, by table name."""
+    folders: dict[PurePosixPath, dict[str, str]] = {}
+    zips = []
+    for name in sorted(names):  # So stops.txt, coming later, wins over stops.csv.
+        path = PurePosixPath(name.replace("\\", "/").lower())
+        if "__macosx" in path.parts or path.name.startswith("."):
+            continue
+        if path.suffix in (".txt", ".csv"):
+            folders.setdefault(path.parent, {})[path.stem] = name
+        elif path.suffix == ".zip":
+            zips.append(name)
+    feeds = [folder for folder, members in folders.items() if "stop_times" in members]
+    if PurePosixPath() in feeds:
+        return folders[PurePosixPath()]
+    if len(feeds) == 1:
+        return folders[feeds[0]]
+    if several := [str(folder) for folder in feeds] or zips:
+        raise InputError(
+            f"{source} is not a feed itself, but holds {', '.join(several[:5])}. "
+            "Give each feed by its own path."
+        )
+    raise InputError(f"{source} has no stop_times.txt. Check that it is a GTFS Schedule feed.")
+
+
+def _text_readers(members: dict[str, str], name: str, read: Callable[[str], bytes]) -> Readers:
+    def read_text(table: str, only: Collection[str] | None) -> Table:
+        expect = HEADERS.get(table, ())
+        return text_table(read(members[table]), f"{name}/{table}.txt", expect=expect, only=only)
+
+    return {table: partial(read_text, table) for table in members}
+
+
+def _frame_readers(feed: Any, name: str) -> Readers:
+    if not hasattr(feed, "stop_times"):
+        raise InputError(
+            f"A feed is a path to a zip or folder, or a gtfs-kit Feed, not {type(feed).__name__}."
+        )
+
+    def read_frame(table: str, only: Collection[str] | None) -> Table:
+        return frame_table(getattr(feed, table), f"{name}.{table}", only=only)
+
+    present = [table for table in HEADERS if isinstance(getattr(feed, table, None), pd.DataFrame)]
+    return {table: partial(read_frame, table) for table in present}

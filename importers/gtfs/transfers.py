@@ -1,0 +1,100 @@
+"""transfers.txt: rules for changing, and trips that continue as other trips."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from importers.gtfs.reader import Columns, FeedReader, decimals, repeated
+from importers.gtfs.stops import Stops, pairs_of
+from planner.arrays import Array, Int32s, group_by
+from planner.graph.timetable import (
+    FORBIDDEN,
+    LONGEST_TRIP_SECONDS,
+    MINIMUM_TIME,
+    PLATFORM,
+    TIMED,
+    USUAL,
+)
+
+_STAY_SEATED, _BOARD_AGAIN = 4, 5
+_KIND_OF_TYPE = np.array([USUAL, TIMED, MINIMUM_TIME, FORBIDDEN, USUAL, USUAL], np.uint8)
+_KINDS_BY_STRICTNESS = (TIMED, USUAL, MINIMUM_TIME, FORBIDDEN)
+_SIDES = ("from", "to")
+
+
+def read_transfers(
+    feed: FeedReader, stops: Stops, route_ids: pa.Array, trip_ids: pa.Array, trips: Columns
+) -> Columns:
+    """The timetable's rules, least specific first, and its stay-seated links."""
+    ids = {"stop": stops.ids, "route": route_ids, "trip": trip_ids}
+    thing_of = {f"{side}_{thing}": thing for thing in ids for side in _SIDES}
+    optional = [*(f"{end}_id" for end in thing_of), "min_transfer_time"]
+    table = feed.table("transfers", ["transfer_type"], optional)
+    named = {end: table.positions(f"{end}_id", ids[thing]) for end, thing in thing_of.items()}
+    transfer_type = feed.choice(table, "transfer_type", _BOARD_AGAIN)
+    links_trips = transfer_type >= _STAY_SEATED
+    needed = {"stop": ~links_trips, "route": False, "trip": links_trips}
+    faults = {
+        f"{end}_id": (named[end] < 0) & (table.filled(f"{end}_id") | needed[thing])
+        for end, thing in thing_of.items()
+    }
+    seconds = np.ceil(decimals(table, "min_transfer_time"))
+    has_minimum = transfer_type == MINIMUM_TIME
+    faults["min_transfer_time"] = has_minimum & ((seconds < 0) | (seconds > LONGEST_TRIP_SECONDS))
+    rows = feed.sound_rows("transfers", table, faults)
+
+    kind = _KIND_OF_TYPE[transfer_type]
+    untimed = has_minimum & np.isnan(seconds)
+    what = "transfers of type 2 without a time to take the usual walk and slack"
+    feed.note("assumed", what, table, untimed[rows], "min_transfer_time", rows)
+    kind[untimed] = USUAL
+    seconds[kind != MINIMUM_TIME] = 0
+    again = repeated(np.stack([*named.values(), transfer_type, seconds], axis=1)[rows])
+    feed.note("dropped", "repeated transfers", table, again, "from_stop_id", rows)
+    rows = rows[~again]
+
+    seated = rows[transfer_type[rows] == _STAY_SEATED]
+    rows = rows[transfer_type[rows] != _STAY_SEATED]
+    # A link between trips need not name its stops: it is where one ends and the other starts.
+    end_call = {"from": trips["first_call"][1:] - 1, "to": trips["first_call"][:-1]}
+    for side in _SIDES:
+        stop, trip = named[f"{side}_stop"], named[f"{side}_trip"]
+        stop[stop < 0] = trips["call_stop"][end_call[side][trip[stop < 0]]]
+        named[f"{side}_route"][trip >= 0] = -1
+
+    strictness = np.argsort(_KINDS_BY_STRICTNESS)[kind]
+    keys = (seconds, strictness, _specificity(named, stops))
+    rows = rows[np.lexsort([key[rows] for key in keys])]
+    first, platform = _covered_platforms(stops)
+    rule, from_item, to_item = pairs_of(
+        first, named["from_stop"][rows], first, named["to_stop"][rows], table.name
+    )
+    rows = rows[rule]
+    return {
+        **{f"rule_{end}": values[rows] for end, values in named.items()},
+        "rule_from_stop": platform[from_item],
+        "rule_to_stop": platform[to_item],
+        "rule_kind": kind[rows],
+        "rule_seconds": seconds[rows].astype(np.int32),
+        "seated_from_trip": named["from_trip"][seated],
+        "seated_to_trip": named["to_trip"][seated],
+    }
+
+
+def _specificity(named: dict[str, Int32s], stops: Stops) -> Array:
+    """A trip outweighs any routes, and a route outweighs any platforms."""
+    weight = np.zeros(len(named["from_stop"]), np.int64)
+    for side in _SIDES:
+        weight += 9 * (named[f"{side}_trip"] >= 0) + 3 * (named[f"{side}_route"] >= 0)
+        weight += stops.kind[named[f"{side}_stop"]] == PLATFORM
+    return weight
+
+
+def _covered_platforms(stops: Stops) -> tuple[Int32s, Int32s]:
+    """Offsets by stop into the platforms that it stands for: itself, or those in it."""
+    platforms = np.flatnonzero(stops.kind == PLATFORM).astype(np.int32)
+    station = stops.parent[platforms]
+    in_station = (station >= 0) & (station != platforms)
+    first, order = group_by(np.append(platforms, station[in_station]), len(stops.kind))
+    return first, np.append(platforms, platforms[in_station])[order]

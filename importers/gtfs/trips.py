@@ -1,0 +1,61 @@
+"""trips.txt, joined to the calls, starts and shapes of its trips."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from importers.gtfs.calls import read_calls
+from importers.gtfs.frequencies import read_starts
+from importers.gtfs.reader import Columns, FeedReader, packed
+from importers.gtfs.shapes import read_shapes
+from importers.gtfs.stops import Stops
+from planner.graph.timetable import NO
+
+
+def read_trips(
+    feed: FeedReader, stops: Stops, route_ids: pa.Array, service_ids: pa.Array
+) -> tuple[pa.Array, Columns]:
+    """The ids of the trips that can be ridden, and everything in the timetable about them."""
+    optional = ["trip_headsign", "shape_id", "wheelchair_accessible"]
+    table = feed.needed_table("trips", ["trip_id", "route_id", "service_id"], optional)
+    table = feed.unique("trips", table, "trip_id")
+    ids = table.text("trip_id")
+    route = table.positions("route_id", route_ids)
+    service = table.positions("service_id", service_ids)
+    usable = np.zeros(len(table), bool)
+    usable[feed.sound_rows("trips", table, {"route_id": route < 0, "service_id": service < 0})] = 1
+
+    calls, on_demand = read_calls(feed, ids, stops)
+    call_count = np.diff(calls.offsets(len(ids)))
+    starts, never_starts = read_starts(feed, ids, call_count)
+    short = usable & (call_count < 2)
+    feed.note("ignored", "trips that run on demand", table, short & on_demand, "trip_id")
+    what = "trips with fewer than two timed calls"
+    feed.note("dropped", what, table, short & ~on_demand, "trip_id")
+    usable &= ~short
+    what = "trips whose frequencies are all unusable"
+    feed.note("dropped", what, table, usable & never_starts, "trip_id")
+    usable &= ~never_starts
+    if not usable.any():
+        feed.give_up("no trip has a route, a calendar and two timed calls")
+
+    if not usable.all():
+        new_number = np.cumsum(usable, dtype=np.int32) - 1
+        calls.keep(usable[calls.trip])
+        calls.trip = new_number[calls.trip]
+        starts = {name: values[usable[starts["start_trip"]]] for name, values in starts.items()}
+        starts["start_trip"] = new_number[starts["start_trip"]]
+        table, ids = table.take(usable), ids.filter(usable)
+    first_call = calls.offsets(len(ids))
+    return ids, {
+        "trip_id": packed(ids),
+        "trip_headsign": packed(table.text("trip_headsign")),
+        "trip_route": route[usable],
+        "trip_service": service[usable],
+        "trip_wheelchair": feed.choice(table, "wheelchair_accessible", NO),
+        "first_call": first_call,
+        **calls.columns(),
+        **starts,
+        **read_shapes(feed, table, first_call, calls, stops),
+    }
