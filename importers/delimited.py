@@ -111,7 +111,7 @@ def parse(
     headerless: Collection[str] = (),
 ) -> Parsed:
     """Split text into columns. The options are those of `importers.tables.read_table`."""
-    data, cp1252_line = _as_utf8(data, name)
+    data, cp1252_line = as_utf8(data, name)
     line_count = _count_lines(data, name)
     layout = _find_layout(data, name, expect, headerless)
     # Padding short and blank rows must not multiply the size of the file.
@@ -131,7 +131,8 @@ def parse(
     return Parsed(columns.rename_columns(names), lines, overlong_lines, cp1252_line)
 
 
-def _as_utf8(data: bytes, name: str) -> tuple[bytes, int | None]:
+def as_utf8(data: bytes, name: str) -> tuple[bytes, int | None]:
+    """The text as UTF-8, and the first line that had to be read as cp1252, if any."""
     encoding = next((e for mark, e in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if encoding is None and data[:4].count(0) == 2:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
