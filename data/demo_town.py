@@ -124,8 +124,9 @@ def _cells_along(corners: list[Cell], steps_a_block: int) -> list[Cell]:
     return cells
 
 
-def _block_tags(start: Cell, end: Cell, chance: random.Random) -> dict[str, str] | None:
+def _block_tags(block: tuple[Cell, Cell], chance: random.Random) -> dict[str, str] | None:
     """The tags of the street between two neighbouring junctions; None where there is none."""
+    start, end = block
     column, row = map(int, start)
     if start[1] == end[1]:
         tags = {"highway": _MAIN_ROWS.get(row, "residential"), "name": _row_name(row)}
@@ -157,7 +158,7 @@ def _ways() -> Iterator[tuple[list[Cell], dict[str, str]]]:
     lines: list[list[Cell]] = [[(c, r) for c in range(_COLUMNS)] for r in range(_ROWS)]
     lines += [[(c, r) for r in range(_ROWS)] for c in range(_COLUMNS)]
     for line in lines:
-        for tags, run in groupby(pairwise(line), lambda block: _block_tags(*block, chance)):
+        for tags, run in groupby(pairwise(line), lambda block: _block_tags(block, chance)):
             blocks = list(run)
             if tags:
                 yield _cells_along([blocks[0][0], blocks[-1][1]], 2), tags

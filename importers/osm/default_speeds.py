@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from importers.osm.raw import Tags
-from planner.arrays import Float32s
+from planner.arrays import Array, Float32s
 from planner.graph.streets import SLOT_SECONDS
 
 KMH = 1 / 3.6  # in metres a second, as are the next two
 MPH = 0.44704
 KNOT = 1852 / 3600
-SLOWEST, FASTEST = 0.01, 100.0  # what `Streets.edge_speed` can hold
+SLOWEST, FASTEST = 0.0101, 100.0  # within what `Streets.edge_speed` can hold
 
 # A key of our own, for a speed that the user's graph states: it holds all week.
 STATED_KMH = "speed_kph"
@@ -47,13 +47,19 @@ def _assumptions() -> dict[str, Any]:
     return tomllib.loads(files("leaveby_data").joinpath("speed_profiles.toml").read_text("utf-8"))
 
 
+def storable_speeds(speed: Array) -> Float32s:
+    """Speeds in metres a second, as `Streets.edge_speed` holds them."""
+    return np.asarray(np.clip(speed, SLOWEST, FASTEST), np.float32)
+
+
 def default_profiles() -> Float32s:
     """The share of the free-flow speed in each slot of the week, one row a profile."""
     days = _assumptions()["days"]
     slot_hour = (np.arange(0, 86_400, SLOT_SECONDS) + SLOT_SECONDS / 2) / 3600
     week = [days["weekday"]] * 5 + [days["saturday"], days["sunday"]]
     congestion = np.concatenate([np.interp(slot_hour, *np.transpose(day)) for day in week])
-    return (1 - np.outer(list(_assumptions()["profiles"].values()), congestion)).astype(np.float32)
+    worst_loss = list(_assumptions()["profiles"].values())
+    return np.asarray(1 - np.outer(worst_loss, congestion), np.float32)
 
 
 def default_profile(road_class: str | None) -> int:

@@ -154,8 +154,8 @@ def _paired_edges(graph: Any, points: dict[Hashable, Point]) -> list[_Way]:
     edges = sorted(_directed_edges(graph), key=lambda edge: edge[2].get("reversed") is True)
     for tail, head, data in edges:
         shape = _shape(points[tail], points[head], data.get("geometry"))
-        ids = data.get("osmid")
-        way_id = min(map(int, filter(_is_id, ids if isinstance(ids, list) else [ids])), default=0)
+        ids = np.ravel(data.get("osmid", ()))
+        way_id = min((int(each) for each in ids if _is_id(each)), default=0)
         if opposites := unpaired.get((way_id, tuple(reversed(shape)))):
             opposites.pop().tags.update({"oneway": "no"} | _stated_speed(data, "backward"))
             continue

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from importers.osm import default_speeds
-from importers.osm.default_speeds import FASTEST, KMH, SLOWEST, STATED_KMH
+from importers.osm.default_speeds import KMH, STATED_KMH
 from importers.osm.download import download_box, download_place, is_place_name
 from importers.osm.files import read_file
 from importers.osm.graphs import read_graph
@@ -57,7 +57,7 @@ def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Ar
     """
     raw = _read(source, report)
     rules = np.array([_judge(tags) for tags in raw.tag_sets], _RULES)[raw.way_tags]
-    is_street = rules["access"].any(axis=1)
+    is_street = rules["access"].max(axis=1) > 0
     segments = cut_ways(raw, is_street)
     if len(segments.way) == 0:
         raise InputError(
@@ -126,7 +126,7 @@ def _assemble(raw: RawMap, segments: Segments, way_rules: Array, is_whole: Bools
         node_id=segments.node_id,
         edge_tail=segments.edge_tail,
         edge_access=_edge_access(rules["access"], segments.passage_access),
-        edge_speed=np.clip(speed, np.nextafter(np.float32(SLOWEST), 1), FASTEST).ravel(),
+        edge_speed=default_speeds.storable_speeds(speed).ravel(),
         edge_profile=rules["profile"].flatten(),
         edge_speed_is_assumed=~is_stated.ravel(),
         segment_cm=np.minimum(np.rint(metres * 100), _LONGEST_SEGMENT_CM).astype(np.int32),

@@ -10,7 +10,7 @@ import numpy as np
 
 from planner.arrays import Array, Bools, Float64s, Int32s, items_of
 from planner.graph.arcs import arcs_for
-from planner.graph.geo import EARTH_RADIUS_M
+from planner.graph.geo import positions_m
 from planner.graph.streets import (
     BIKE,
     CAR,
@@ -44,7 +44,7 @@ def with_snaps(
     landing = np.append(streets.first_point[ferries], streets.first_point[ferries + 1] - 1)
     lat = np.append(stop_lat, streets.point_lat[landing])
     lon = np.append(stop_lon, streets.point_lon[landing])
-    landings = _in_space(lat, lon)[np.isfinite(lat + lon)]
+    landings = positions_m(lat, lon)[np.isfinite(lat + lon)]
 
     snaps = np.zeros(len(streets.segment_cm), np.uint8)
     for mode in (WALK, WHEELCHAIR, BIKE, CAR):
@@ -144,7 +144,7 @@ def _islands(
         if len(segments) == 0 or len(places) == 0:
             return np.zeros(len(places), np.int32)
         point, owner = items_of(streets.first_point, segments)
-        points = _in_space(streets.point_lat[point], streets.point_lon[point])
+        points = positions_m(streets.point_lat[point], streets.point_lon[point])
         tree = KDTree(points, leafsize=256, balanced_tree=False, compact_nodes=False)
         found = tree.query(places, distance_upper_bound=LANDING_REACH_M)[1]
         nearest_component: Int32s = np.append(component[segments[owner]], 0)[found]
@@ -152,13 +152,5 @@ def _islands(
 
     island = nearest(is_sizeable & ~is_kept, landings)
     landings, island = landings[island > 0], island[island > 0]
-    return island[nearest(is_kept, landings) == 0]
-
-
-def _in_space(lat: Array, lon: Array) -> Float64s:
-    """Points in three dimensions, where short straight lines are metres anywhere on the globe."""
-    lat, lon = np.radians(lat), np.radians(lon)
-    across = np.cos(lat)
-    return EARTH_RADIUS_M * np.column_stack(
-        [across * np.cos(lon), across * np.sin(lon), np.sin(lat)]
-    )
+    alone: Int32s = island[nearest(is_kept, landings) == 0]
+    return alone
