@@ -14,7 +14,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from pathlib import Path
 from statistics import median_high
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -59,6 +59,7 @@ class _Layout(NamedTuple):
     separator: str
     names: list[str]
     lines_before_rows: int
+    has_header: bool = True
 
 
 def column_name(header: object) -> str:
@@ -71,7 +72,7 @@ def unpacked_limit(packed_bytes: int) -> int:
     return min(MOST_BYTES, max(SMALL_BYTES, MOST_PACKING_RATIO * packed_bytes))
 
 
-def unpack(stream: io.BufferedIOBase, name: str, most_bytes: int) -> bytes:
+def unpack(stream: IO[bytes] | gzip.GzipFile, name: str, most_bytes: int) -> bytes:
     """Read a packed stream piece by piece, since its own account of its size may be false."""
     unpacked = io.BytesIO()
     while piece := stream.read(2**20):
@@ -198,13 +199,10 @@ def _find_layout(
         del sample[min(sample)]
     if not sample:
         return _Layout(",", list(headerless), 0)
-    try:
-        splits = {
-            separator: {at: _values(line, separator) for at, line in sample.items()}
-            for separator in separators
-        }
-    except csv.Error as error:
-        raise InputError(f"{name} is not a table: {error}. Save it as CSV.") from error
+    splits = {
+        separator: {at: _values(line, separator) for at, line in sample.items()}
+        for separator in separators
+    }
 
     known = {*expect, *headerless}
     matches = {
@@ -221,13 +219,25 @@ def _find_layout(
         wide = next(at for at, width in widths.items() if width >= usual_width)
         header = next((at for at in widths if at < wide and matches[separator, at]), wide)
     names = [column_name(value) for value in splits[separator][header]]
-    if headerless and any(re.fullmatch(r"-?[\d.,]+", each) for each in names):
-        return _Layout(separator, [*headerless, *[""] * (len(names) - len(headerless))], header - 1)
+    if headerless and any(map(_is_number, names)):
+        # The first row of numbers, which may be narrower than the others.
+        header = next(
+            at for at, values in splits[separator].items() if _is_number(values[0]) or at == header
+        )
+        unnamed = [""] * (len(names) - len(headerless))
+        return _Layout(separator, [*headerless, *unnamed], header - 1, has_header=False)
     return _Layout(separator, names, header)
 
 
 def _values(line: str, separator: str) -> list[str]:
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # Too long for one value, so this is hardly the separator.
+        return [line]
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"-?[\d.,]+", text.strip()))
 
 
 def _filled_width(values: list[str]) -> int:
@@ -281,7 +291,7 @@ def _made_regular(data: bytes, name: str, layout: _Layout) -> tuple[bytes, Int32
     writer = csv.writer(regular, delimiter=layout.separator)
     lines, overlong_lines = array("i"), []
     for line, values in _rows(data, name, layout):
-        if "".join(values[width:]).strip():
+        if layout.has_header and "".join(values[width:]).strip():
             overlong_lines.append(line)
         elif values:
             writer.writerow(values[:width] + [""] * (width - len(values)))

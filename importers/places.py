@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 _LAT = ("lat", "latitude", "stop_lat", "y")
 _LON = ("lon", "lng", "long", "longitude", "stop_lon", "x")
 _ID = ("id", "stop_id")
-_GEOGRAPHIC_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb")
+# GDAL goes by a file's content, and some of its formats point to other files or to the web.
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb"}
+_GEOGRAPHIC_SUFFIXES = (".geojson", ".json", *_SIGNATURES)
 
 
 def read_places(source: TableSource, *, what: str = "places") -> pd.DataFrame:
@@ -78,7 +80,10 @@ def _read_geographic_file(path: Path, what: str) -> geopandas.GeoDataFrame:
     try:
         if suffix not in _GEOGRAPHIC_SUFFIXES:
             return geopandas.read_parquet(path)
-        if not suffix.endswith("json"):
+        if suffix in _SIGNATURES:
+            with path.open("rb") as file:
+                if not file.read(16).startswith(_SIGNATURES[suffix]):
+                    raise ValueError(f"not a {suffix} file")
             return geopandas.read_file(path)
         # GDAL reads only UTF-8, and drops a feature's own id when it is a number.
         collection = json.loads(as_utf8(read_bytes(path, what), path.name)[0])

@@ -133,7 +133,7 @@ class Table:
             # Arrow is slow to fail on a long column, so its start is tried first.
             with suppress(pa.ArrowException):
                 pc.cast(values[:100], pa.float64(), safe=False)
-                numbers = np.array(pc.cast(values, pa.float64(), safe=False), np.float64)
+                numbers: Float64s = pc.cast(values, pa.float64(), safe=False).to_numpy().copy()
                 if not np.isinf(numbers).any():
                     return numbers
         code, distinct = self.coded(column)
@@ -222,7 +222,8 @@ def read_table(
     only
         The columns to keep, if not all.
     headerless
-        Names for the columns of a file that starts with numbers and has no header.
+        Names for the columns of a file that starts with numbers and has no header. Further
+        values in its rows are left out.
     """
     if isinstance(source, pd.DataFrame):
         return frame_table(source, f"the {what} table", only=only)

@@ -109,8 +109,8 @@ def _complete_times(
         stated = np.stack([calls.arrival, calls.departure], axis=1)
         times = stated.copy()
         repair_backward_times(times.reshape(-1), 2 * calls.offsets(trip_count), backward_trips)
-        changed = (times != stated).any(axis=1)
-        blanked = (times < stated).any(axis=1)
+        changed = np.logical_or(*(times != stated).T)
+        blanked = np.logical_or(*(times < stated).T)
         what = "times that start again at midnight, moved to the next day"
         feed.note("repaired", what, table, changed & ~blanked, "arrival_time", calls.row)
         what = "times that run backwards, taken as blank"

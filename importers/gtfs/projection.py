@@ -21,6 +21,8 @@ STATED_WITHIN_M = 100.0
 FAR_M, MOST_FAR_SHARE = 300.0, 0.2
 # Bounds on stops times shape points: for one pattern (memory), and for a feed (time).
 MOST_PAIRS, MOST_PAIRS_IN_ALL = 50_000_000, 5_000_000_000
+# Of two equally near passes the first is taken, whatever the rounding errors.
+_TIE_BREAK_M = 1e-6
 
 
 class Lines(NamedTuple):
@@ -138,6 +140,7 @@ def _project(
                     if same_cost + metres < total:
                         total, source, along = same_cost + metres, segment, later
                     earlier_cost, earlier = same_cost, segment
+                total += segment * _TIE_BREAK_M
                 cost[segment], fraction[segment], came_from[row + segment] = total, along, source
                 if total < cost[last]:
                     last = segment

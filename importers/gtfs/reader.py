@@ -115,7 +115,7 @@ class FeedReader:
         rows, keys = rows[order], keys[order]
         again = np.append(False, keys[1:] == keys[:-1])
         self.note("dropped", f"repeated {things}", table, again, column, rows)
-        return rows[~again]
+        return np.compress(~again, rows)
 
     def choice(self, table: Table, column: str, highest: int) -> UInt8s:
         """A column of options numbered from 0, which is also what a blank means."""

@@ -34,7 +34,7 @@ def read_transfers(
     named = {end: table.positions(f"{end}_id", ids[thing]) for end, thing in thing_of.items()}
     transfer_type = feed.choice(table, "transfer_type", _BOARD_AGAIN)
     links_trips = transfer_type >= _STAY_SEATED
-    needed = {"stop": ~links_trips, "route": False, "trip": links_trips}
+    needed = {"stop": ~links_trips, "route": np.zeros(len(table), bool), "trip": links_trips}
     faults = {
         f"{end}_id": (named[end] < 0) & (table.filled(f"{end}_id") | needed[thing])
         for end, thing in thing_of.items()
