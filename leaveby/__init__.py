@@ -1,1 +1,22 @@
-"""Leaveby."""
+"""Leaveby: when must I leave to be there on time, 19 days out of 20?
+
+net = leaveby.build(osm="city.osm.pbf", gtfs=["bus.zip", "metro.zip"])
+net.route(home, work, arrive_by="2019-05-13 15:00", reliability=0.95)
+"""
+
+from leaveby.network import Network, build, load, read_feed
+from planner.errors import InputError, LeavebyError, LeavebyWarning, NoJourney
+from planner.queries.journey import Journey, Leg
+
+__all__ = [
+    "InputError",
+    "Journey",
+    "LeavebyError",
+    "LeavebyWarning",
+    "Leg",
+    "Network",
+    "NoJourney",
+    "build",
+    "load",
+    "read_feed",
+]

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from planner.jit import inline, kernel
+
 Array = NDArray[Any]
 Bools = NDArray[np.bool_]
 UInt8s = NDArray[np.uint8]
@@ -28,7 +30,16 @@ def offsets_from_counts(counts: Array) -> Int32s:
 def group_by(owner: Array, owner_count: int) -> tuple[Int32s, Int32s]:
     """Offsets by owner, and the items in that order. Items of one owner keep their order."""
     first = offsets_from_counts(np.bincount(owner, minlength=owner_count))
-    return first, np.argsort(owner, kind="stable").astype(np.int32)
+    items = np.empty(len(owner), np.int32)
+    _deal(owner.astype(np.int32), first.copy(), items)
+    return first, items
+
+
+@kernel
+def _deal(owner: Int32s, next_free: Int32s, items: Int32s) -> None:
+    for item in range(len(owner)):
+        items[next_free[owner[item]]] = item
+        next_free[owner[item]] += 1
 
 
 def owners(first: Array) -> Int32s:
@@ -47,3 +58,15 @@ def items_of(first: Array, chosen: Array) -> tuple[Int64s, Int64s]:
     """The items of the chosen owners, and for each its owner's position in `chosen`."""
     count = first[chosen + 1] - first[chosen]
     return ranges(first[chosen], count), np.repeat(np.arange(len(chosen)), count)
+
+
+@inline
+def first_at_least(values: Array, start: int, end: int, wanted: float) -> int:
+    """Where the sorted `values[start:end]` first hold `wanted` or more, or else `end`."""
+    while start < end:
+        middle = (start + end) >> 1
+        if values[middle] < wanted:
+            start = middle + 1
+        else:
+            end = middle
+    return start

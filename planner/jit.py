@@ -4,12 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Numba compiles a function again for each integer width and each constant that it is called with.
+widen = cast(Callable[[Any], int], np.int64)
+
 
 def _compiled(function: Function, **options: bool) -> Function:
-    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
+    options = {"nogil": True, "no_cfunc_wrapper": True, "forceinline": False, **options}
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:  # Nowhere to write the cache, as in a read-only container.

@@ -1,1 +1,21 @@
-"""The command line."""
+"""The command line. Each module beside this one adds its commands to `app`."""
+
+import sys
+import warnings
+
+from leaveby.cli import journeys, networks  # noqa: F401
+from leaveby.cli.app import app, say_error
+from planner.errors import LeavebyError, NoJourney
+
+NO_JOURNEY, BAD_INPUT = 1, 2
+
+
+def main() -> None:
+    """Run a command. An error is one message, and the exit status tells its kind."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: say_error(f"Warning: {message}")  # type: ignore[assignment]
+        try:
+            app(prog_name="leaveby")
+        except LeavebyError as error:
+            say_error(str(error))
+            sys.exit(NO_JOURNEY if isinstance(error, NoJourney) else BAD_INPUT)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from planner.arrays import Array, Float64s
-from planner.jit import inline
+from planner.jit import inline, kernel
 
 EARTH_RADIUS_M = 6_371_008.8
 METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
@@ -29,3 +29,27 @@ def short_distance_m(lat_a: float, lon_a: float, lat_b: float, lon_b: float) -> 
     east = min(east, 360 - east) * math.cos(math.radians((lat_a + lat_b) / 2))
     north = lat_b - lat_a
     return METRES_PER_DEGREE * math.sqrt(east * east + north * north)
+
+
+def positions_m(lat: Float64s, lon: Float64s) -> Float64s:
+    """Points in space, one a row. The line between two is never longer than the way over ground."""
+    lat, lon = np.radians(lat), np.radians(lon)
+    ring = np.cos(lat)
+    return EARTH_RADIUS_M * np.stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)], axis=1)
+
+
+@inline
+def position_m(lat: float, lon: float) -> tuple[float, float, float]:
+    """`positions_m` for one point."""
+    lat, lon = math.radians(lat), math.radians(lon)
+    ring = EARTH_RADIUS_M * math.cos(lat)
+    return ring * math.cos(lon), ring * math.sin(lon), EARTH_RADIUS_M * math.sin(lat)
+
+
+@kernel
+def line_length_m(line: Float64s) -> float:
+    """The length of a line of (lon, lat) rows."""
+    metres = 0.0
+    for at in range(1, len(line)):
+        metres += short_distance_m(line[at - 1, 1], line[at - 1, 0], line[at, 1], line[at, 0])
+    return metres

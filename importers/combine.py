@@ -1,0 +1,69 @@
+"""From users' streets, feeds and speeds to one combined graph."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from importers.gtfs import import_feeds
+from importers.osm import import_streets
+from importers.speeds import apply_speeds
+from planner.errors import InputError
+from planner.graph.clock import zone_named
+from planner.graph.streets import Streets
+from planner.graph.timetable import Timetable
+from planner.queries.atlas import Atlas
+from planner.report import Report
+
+
+def combine(
+    osm: Any,
+    gtfs: Any,
+    speeds: Any,
+    timezone: str | None,
+    report: Report,
+    progress: Callable[[str], None],
+) -> Atlas:
+    """Import and join the sources that `leaveby.build` describes."""
+    feeds, speed_tables = _as_list(gtfs), _as_list(speeds)
+    if osm is None and not feeds:
+        raise InputError("Nothing to build from. Give streets (osm), timetables (gtfs), or both.")
+    if osm is None and speed_tables:
+        raise InputError("Road speeds need streets. Give an OpenStreetMap extract (osm) too.")
+    if timezone is not None:
+        timezone = zone_named(str(timezone)).key
+
+    timetable, streets = Timetable.empty(), Streets.empty()
+    if feeds:
+        progress("Reading timetables")
+        timetable = import_feeds(feeds, report)
+    if osm is not None:
+        progress("Reading streets")
+        served = np.flatnonzero(np.bincount(timetable.call_stop))
+        lat, lon = timetable.stop_lat[served], timetable.stop_lon[served]
+        streets = import_streets(osm, report, stop_lat=lat, stop_lon=lon)
+    timezone = timezone or (timetable.feed_timezone[0] if feeds else _zone_of(streets))
+    for table in speed_tables:
+        progress("Reading road speeds")
+        streets = apply_speeds(streets, table, report, timezone=timezone)
+    progress("Joining stops and streets")
+    return Atlas.build(streets, timetable, timezone, report)
+
+
+def _as_list(sources: Any) -> list[Any]:
+    """One source, several, or none. A Feed and a DataFrame are each one."""
+    if sources is None:
+        return []
+    is_one = isinstance(sources, str | bytes | os.PathLike) or hasattr(sources, "columns")
+    return [sources] if is_one or not hasattr(sources, "__iter__") else list(sources)
+
+
+def _zone_of(streets: Streets) -> str:
+    import tzfpy
+
+    lat, lon = float(np.median(streets.point_lat)), float(np.median(streets.point_lon))
+    name: str = tzfpy.get_tz(lon, lat)
+    if not name:
+        raise InputError(f"No time zone is known at ({lat}, {lon}). Give one with timezone=.")
+    return name

@@ -1,0 +1,68 @@
+"""Arguments that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from planner.queries.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
+
+NetworkFile = Annotated[
+    Path, typer.Argument(metavar="NETWORK", help="A file from `leaveby build`.")
+]
+Origin = Annotated[str, typer.Option("--from", help="LAT,LON, a stop's name, or stop:ID.")]
+Destination = Annotated[str, typer.Option("--to", help="LAT,LON, a stop's name, or stop:ID.")]
+DepartAt = Annotated[str | None, typer.Option(help="Local time, such as '2019-05-13 14:00'.")]
+ArriveBy = Annotated[str | None, typer.Option(help="The deadline, instead of --depart-at.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+_TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {
+    "mode": (str, f"One of {', '.join(TRANSIT_MODES + STREET_MODES)}."),
+    "reliability": (float | None, "The least probability of being on time, such as 0.95."),
+    "method": (str, f"How a reliability is met: {' or '.join(METHODS)}."),
+    "max_walk": (str, "The longest unbroken walk, or 'none'."),
+    "walk_speed": (float, "In km/h."),
+    "bike_speed": (float, "In km/h."),
+    "transfer_slack": (str, "The least time to change, on top of walking."),
+    "max_rides": (int, "The most vehicles boarded."),
+    "max_duration": (str | None, "How far to search: 24h, or 3h for whole-city questions."),
+    "max_bike": (str, "The longest bike ride in bike+transit."),
+    "parking_time": (str, "Added where a car or a bike is left."),
+    "park_at": (list[str] | None, "A stop at which car+transit may park. Repeatable."),
+    "wheelchair": (bool, "Avoid steps, and what the feeds mark as not accessible."),
+    "vehicles": (list[str] | None, "Ride only this kind of vehicle, such as rail. Repeatable."),
+    "routes": (list[str] | None, "Ride only this route. Repeatable."),
+    "exclude_routes": (list[str] | None, "Never ride this route. Repeatable."),
+}
+
+
+def travel_flags(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command a flag for each travel option. It receives them in its `**options`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_flags(**arguments: Any) -> None:
+            if str(arguments.get("max_walk")).lower() == "none":
+                arguments["max_walk"] = None
+            command(**arguments)
+
+        signature = inspect.signature(command, eval_str=True)
+        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        flags = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=dict(DEFAULTS)[name],
+                annotation=Annotated[kind, typer.Option(f"--{name.replace('_', '-')}", help=text)],
+            )
+            for name, (kind, text) in _TRAVEL_FLAGS.items()
+            if name not in left_out and name not in signature.parameters
+        ]
+        with_flags.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {each.name: each.annotation for each in own + flags}
+        return with_flags
+
+    return decorate

@@ -1,0 +1,43 @@
+"""The commands about one pair of places."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import leaveby
+from leaveby.cli.app import app, say, say_json
+from leaveby.cli.arguments import (
+    ArriveBy,
+    AsJson,
+    DepartAt,
+    Destination,
+    NetworkFile,
+    Origin,
+    travel_flags,
+)
+from planner.files import replacing
+
+
+@app.command()
+@travel_flags()
+def route(
+    network: NetworkFile,
+    origin: Origin,
+    destination: Destination,
+    depart_at: DepartAt = None,
+    arrive_by: ArriveBy = None,
+    as_json: AsJson = False,
+    map_file: Annotated[Path | None, typer.Option("--map", help="Also write an HTML map.")] = None,
+    **options: Any,
+) -> None:
+    """Plan one journey."""
+    loaded = leaveby.load(network)
+    journey = loaded.route(origin, destination, depart_at=depart_at, arrive_by=arrive_by, **options)
+    if map_file is not None:
+        with replacing(map_file) as scratch:
+            journey.explore().save(scratch)
+    if as_json:
+        say_json(journey.to_dict())
+    else:
+        say(journey)

@@ -1,0 +1,61 @@
+"""The commands that make and describe a network."""
+
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import leaveby
+from leaveby.cli.app import app, say, say_json, showing_steps
+from leaveby.cli.arguments import AsJson, NetworkFile
+from planner.errors import InputError
+
+_BOX = re.compile(r"-?[\d.]+(?: *, *-?[\d.]+){3}")
+
+
+@app.command()
+def build(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The network file to write.")],
+    osm: Annotated[
+        str | None,
+        typer.Option(
+            help="An OpenStreetMap file; or a place or WEST,SOUTH,EAST,NORTH to download."
+        ),
+    ] = None,
+    gtfs: Annotated[
+        list[Path] | None, typer.Option(help="A GTFS zip or folder. Repeatable.")
+    ] = None,
+    speeds: Annotated[
+        list[Path] | None, typer.Option(help="A file of road speeds. Repeatable.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="An IANA name, such as Europe/Lisbon.")
+    ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Refuse, instead of repairing.")] = False,
+) -> None:
+    """Build a network from streets, timetables or both, and save it."""
+    for source in (osm, *(gtfs or ()), *(speeds or ())):
+        if source and Path(source).resolve() == output.resolve():
+            raise InputError(f"{output} is one of the inputs. Choose another name for the network.")
+    streets: Any = osm.split(",") if osm and _BOX.fullmatch(osm) else osm
+    with showing_steps() as step:
+        network = leaveby.build(
+            streets, gtfs, speeds=speeds, timezone=timezone, strict=strict, progress=step
+        )
+        step("Saving")
+        network.save(output)
+    say(f"{network}\n{network.report}\nSaved as {output}")
+
+
+@app.command()
+def info(network: NetworkFile, as_json: AsJson = False) -> None:
+    """Show what a network holds, its served dates, and what its import repaired."""
+    loaded = leaveby.load(network)
+    if as_json:
+        findings = [asdict(finding) for finding in loaded.report]
+        described = {"timezone": loaded.timezone.key, "bounds": loaded.bounds}
+        say_json({**described, "served": loaded.report.served, "findings": findings})
+    else:
+        say(f"{loaded}\n{loaded.report}")

@@ -1,0 +1,51 @@
+"""The network's questions about one pair of places."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from leaveby.base import NetworkBase
+from planner.queries.journey import Journey
+from planner.queries.options import Options, TravelOptions, takes_options
+from planner.queries.places import PlaceLike
+from planner.queries.request import Request
+from planner.queries.route import best_journey
+from planner.queries.times import TimeLike
+
+
+class JourneyQueries(NetworkBase):
+    """Part of `Network`."""
+
+    @takes_options
+    def route(
+        self,
+        origin: PlaceLike,
+        destination: PlaceLike,
+        *,
+        depart_at: TimeLike | None = None,
+        arrive_by: TimeLike | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> Journey:
+        """The best journey between two places.
+
+        Parameters
+        ----------
+        origin, destination
+            `(lat, lon)`, a shapely `Point`, `"stop:ID"`, or a stop's name.
+        depart_at
+            Gives the earliest arrival; among equals, the fewest rides, then the latest departure,
+            then the least walking. With a reliability, the earliest time met that often.
+        arrive_by
+            Gives the latest departure; with a reliability, the latest that is on time that often.
+            Give exactly one of the two, as a `datetime` or text. Without a zone it is local time.
+
+        Raises
+        ------
+        NoJourney
+            If there is none, or the date has no service.
+        InputError
+            If a place, the time or an option cannot be used.
+        """
+        places = origin, destination
+        request = Request.parse(self._router, places, depart_at, arrive_by, Options.parse(options))
+        return best_journey(request)

@@ -1,0 +1,78 @@
+"""The network, and the two ways to get one."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from leaveby.journeys import JourneyQueries
+from planner.graph.city import City
+from planner.queries.atlas import Atlas
+from planner.queries.router import Router
+from planner.report import Report
+
+
+class Network(
+    JourneyQueries,
+):
+    """Streets and timetables as one graph. Get one from `build` or `load`.
+
+    A network never changes: each `with_` method returns a new one. Threads may share it.
+    """
+
+
+def build(
+    osm: Any = None,
+    gtfs: Any = None,
+    *,
+    speeds: Any = None,
+    timezone: str | None = None,
+    strict: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Network:
+    """Build a network from streets, timetables or both.
+
+    Parameters
+    ----------
+    osm
+        An OpenStreetMap file (.pbf, .osm, .osm.gz, .osm.bz2) or an osmnx graph; or, to download,
+        a place name or a box of (west, south, east, north).
+    gtfs
+        A GTFS zip, folder or gtfs-kit `Feed`, or a list of them.
+    speeds
+        Road speeds for cars, as a file or DataFrame in r5r, OSRM or hourly form, or a list of them.
+    timezone
+        An IANA name. By default the first feed's zone or, without a feed, that of the streets.
+    strict
+        Refuse faulty input instead of repairing or dropping it.
+    progress
+        Called with a few words as each step begins.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the row and the cause.
+    """
+    from importers.combine import combine
+
+    report = Report(strict=strict)
+    return Network(
+        Router(combine(osm, gtfs, speeds, timezone, report, progress or (lambda _: None)))
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Network:
+    """Open a network that `Network.save` wrote.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or from a newer Leaveby.
+    """
+    return Network(Router(Atlas(City.load(path))))
+
+
+def read_feed(path: str | os.PathLike[str]) -> Any:
+    """Read a GTFS zip or folder safely, as a gtfs-kit `Feed` that can be edited and built from."""
+    from importers import gtfs
+
+    return gtfs.read_feed(path)

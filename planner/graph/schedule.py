@@ -1,0 +1,110 @@
+"""The service of a few real days, ready to search in both directions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Bools, Int32s, UInt8s, items_of, offsets_from_counts
+from planner.graph.calendar import Calendar
+from planner.graph.costs import FORWARD
+from planner.graph.disruptions import Disruptions
+from planner.graph.gates import Gates
+from planner.graph.patterns import Patterns, Rows, group_rows
+from planner.graph.runs import (
+    Events,
+    Runs,
+    change_runs,
+    close_stops,
+    events_of,
+    find_runs,
+    runs_between,
+)
+from planner.graph.through_runs import carry_delays, chains, continuations
+from planner.graph.timetable import ALIGHT, BOARD, Timetable
+
+
+class Usable(NamedTuple):
+    """The trips and stops that a rider will use."""
+
+    trip: Bools
+    stop: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Patterns, and what each of their events is. Times are seconds from `origin`.
+
+    Events are numbered as in `forward`. A row of a pattern may span several runs, where riders
+    stay seated from one into the next.
+    """
+
+    origin: int
+    runs: Runs
+    forward: Patterns
+    event_run: Int32s
+    event_call: Int32s
+    event_flags: UInt8s
+
+    def patterns(self, direction: int) -> Patterns:
+        """The patterns for a search in `direction`."""
+        return self.forward if direction == FORWARD else self._backward
+
+    def mirror(self, event: int) -> int:
+        """An event's number in the other direction."""
+        return len(self.event_run) - 1 - event
+
+    @cached_property
+    def _backward(self) -> Patterns:
+        return self.forward.mirrored()
+
+
+def lay_out(
+    timetable: Timetable,
+    calendar: Calendar,
+    gates: Gates,
+    span: tuple[int, int],
+    usable: Usable,
+    disruptions: Disruptions,
+) -> Schedule:
+    """The schedule of every usable run that is under way during a span of time."""
+    origin, end = span
+    changes = disruptions.changed_runs.values()
+    latest = max((int(change.arrival_delay.max()) for change in changes), default=0)
+    earliest = min((int(change.departure_delay.min()) for change in changes), default=0)
+    runs = runs_between(
+        timetable, calendar, origin, origin - max(latest, 0), end - min(earliest, 0)
+    )
+    running = usable.trip[runs.trip]
+    running[[run for run, _ in find_runs(runs, disruptions.cancelled_runs)]] = False
+    runs = runs.take(running)
+
+    events = events_of(timetable, runs)
+    change_runs(runs, events, disruptions)
+    onward = continuations(timetable, runs)
+    carry_delays(events, onward)
+    close_stops(timetable, events, origin, disruptions)
+    if not usable.stop.all():
+        events.flags[~usable.stop[timetable.call_stop[events.call]]] &= ~np.uint8(BOARD | ALIGHT)
+    if onward:
+        events = _regrouped(events, *chains(events, onward))
+
+    route = timetable.trip_route[runs.trip].astype(np.int64)[events.run]
+    place = (route << 32 | gates.call_gate[events.call]) << 2 | events.flags & (BOARD | ALIGHT)
+    first_row, rows = group_rows(Rows(events.first, place, events.arrival, events.departure))
+    leading = rows[first_row[:-1]]
+    slots, _ = items_of(events.first, leading)
+    first_slot = offsets_from_counts(np.diff(events.first)[leading])
+    slot_gate, slot_flags = gates.call_gate[events.call[slots]], events.flags[slots]
+    events = _regrouped(events, first_row, rows)
+    times = events.arrival, events.departure
+    forward = Patterns.of(first_slot, events.first, (slot_gate, slot_flags), times, len(gates.stop))
+    return Schedule(origin, runs, forward, events.run, events.call, events.flags)
+
+
+def _regrouped(events: Events, first_member: Int32s, member: Int32s) -> Events:
+    """Events in new groups, each made of some of the present groups."""
+    order, _ = items_of(events.first, member)
+    first = offsets_from_counts(np.diff(events.first)[member])[first_member]
+    return Events(first, *(values[order] for values in events[1:]))  # type: ignore[arg-type]

@@ -1,0 +1,49 @@
+"""Which trips and stops a traveller's options leave usable."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from planner.arrays import Bools
+from planner.errors import InputError
+from planner.graph.schedule import Usable
+from planner.graph.timetable import NO, VEHICLES, YES, Timetable
+from planner.queries.options import Options
+from planner.queries.places import plain_name
+
+
+def usable_under(timetable: Timetable, options: Options) -> Usable:
+    """Apply the filters by vehicle, route and wheelchair access."""
+    route = np.ones(len(timetable.route_feed), bool)
+    if options.vehicles is not None:
+        route &= np.isin(timetable.route_vehicle, [VEHICLES.index(v) for v in options.vehicles])
+    if options.routes is not None:
+        route &= routes_named(timetable, options.routes)
+    if options.exclude_routes is not None:
+        route &= ~routes_named(timetable, options.exclude_routes)
+    trip, stop = route[timetable.trip_route], np.ones(len(timetable.stop_kind), bool)
+    if options.wheelchair == "strict":
+        return Usable(trip & (timetable.trip_wheelchair == YES), timetable.stop_wheelchair == YES)
+    if options.wheelchair:
+        return Usable(trip & (timetable.trip_wheelchair != NO), timetable.stop_wheelchair != NO)
+    return Usable(trip, stop)
+
+
+def routes_named(timetable: Timetable, names: Iterable[str]) -> Bools:
+    """The routes with any of these ids (`ID` or `FEED:ID`) or, failing that, names."""
+    ids, feeds = list(timetable.route_id), list(timetable.feed_name)
+    qualified = [
+        f"{feeds[feed]}:{each}" for feed, each in zip(timetable.route_feed, ids, strict=True)
+    ]
+    chosen = np.zeros(len(ids), bool)
+    for name in names:
+        found = [name in both for both in zip(ids, qualified, strict=True)]
+        if not any(found):
+            titles = zip(timetable.route_name, timetable.route_long_name, strict=True)
+            found = [plain_name(name) in map(plain_name, filter(None, both)) for both in titles]
+        if not any(found):
+            raise InputError(
+                f"No route has the id or name {name!r}. Ids look like: {', '.join(ids[:5])}."
+            )
+        chosen |= found
+    return chosen

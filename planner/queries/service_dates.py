@@ -1,0 +1,50 @@
+"""Refusing dates without service, and warning of those with suspiciously little."""
+
+from typing import NamedTuple
+
+from planner.errors import NoJourney
+from planner.graph.clock import date_of, midnight
+from planner.graph.runs import runs_between
+from planner.queries.atlas import Atlas
+
+THIN_SERVICE_SHARE = 0.2
+
+
+class ServiceDate(NamedTuple):
+    """What a local date has to offer."""
+
+    has_own_service: bool
+    has_runs: bool  # its own, or those of another service day that reach into it
+    warnings: tuple[str, ...]
+
+
+def judge_date(atlas: Atlas, day: int) -> ServiceDate:
+    """Look at one date."""
+    calendar, date = atlas.calendar, date_of(day)
+    runs, usual = calendar.run_count(day), calendar.usual_run_count(day)
+    if runs == 0:
+        start, end = midnight(day, atlas.zone), midnight(day + 1, atlas.zone) - 1
+        spilling = runs_between(atlas.timetable, calendar, start, start, end)
+        return ServiceDate(False, len(spilling.trip) > 0, ())
+    warnings = []
+    if runs < THIN_SERVICE_SHARE * usual:
+        warnings.append(
+            f"{date} has {runs:,} runs, under a fifth of the usual {usual:,.0f} on a {date:%A}. "
+            "It may be a holiday, or at the edge of the feed's dates."
+        )
+    for feed, (first, last) in atlas.city.report.served.items():
+        if not first <= date.isoformat() <= last:
+            state = f"expired on {last}" if date.isoformat() > last else f"starts only on {first}"
+            warnings.append(f"The feed {feed} {state}, so journeys on {date} do without it.")
+    return ServiceDate(True, True, tuple(warnings))
+
+
+def no_service(atlas: Atlas, day: int) -> NoJourney:
+    """The error for a date without service."""
+    found = (atlas.calendar.nearest_served(day, step) for step in (-1, 1))
+    nearest = [str(date_of(each)) for each in found if each is not None]
+    advice = "The feeds have no service on any date."
+    if nearest:
+        dates = "dates are" if len(nearest) > 1 else "date is"
+        advice = f"The nearest served {dates} {' and '.join(nearest)}."
+    return NoJourney(f"There is no transit service on {date_of(day)}. {advice}")

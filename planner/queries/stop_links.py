@@ -1,0 +1,175 @@
+"""The links of the combined graph: ways over the streets to, from and between stops."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from planner.arrays import Bools, Float64s, offsets_from_counts
+from planner.cache import Recent
+from planner.errors import InputError
+from planner.graph.city import STORED_WALK_CM
+from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.links import Links
+from planner.graph.snapping import OFF_STREET, Sites
+from planner.graph.streets import WHEELCHAIR
+from planner.graph.timetable import ENTRANCE, PLATFORM, Timetable
+from planner.queries.pathways import indoors_of
+from planner.queries.places import Place
+from planner.queries.street_router import POINT_SNAP_M, STOP_SNAP_M, StreetRouter
+from planner.solvers.street_spread import Targets
+from planner.threads import batches, in_threads
+
+MOST_LINKS = 200_000_000
+_SITES_PER_TASK = 64
+
+
+class StopLinks:
+    """Ways to stops for one constant-speed mode, in that mode's centimetres.
+
+    `walk_ratio` is how many of those a walked centimetre costs: 1 on foot, and more for a bike,
+    which is pushed where there is no street.
+    """
+
+    def __init__(self, streets: StreetRouter, timetable: Timetable, stored: Links | None) -> None:
+        self.streets, self._table, self._stored = streets, timetable, stored
+        self._indoors = indoors_of(timetable, step_free=streets.graph.mode == WHEELCHAIR)
+        self._targets: Recent[Targets] = Recent(2)
+        self._between: Recent[Links] = Recent(4)
+
+    def near(self, sites: Sites, direction: int, radius_cm: int, walk_ratio: float = 1.0) -> Links:
+        """The stops within reach of each site: from it going forward, and to it going backward."""
+        links = self._outdoors(sites, direction, radius_cm, walk_ratio)
+        if self._indoors is None:
+            return links
+        onward = self._indoors.inward if direction == FORWARD else self._outward_transposed
+        links = links.then(onward._replace(cm=np.rint(onward.cm * walk_ratio).astype(np.int32)))
+        return links.where(links.cm <= radius_cm)
+
+    def between_stops(self, radius_cm: int, direction: int = FORWARD) -> Links:
+        """The walks between stops within a radius, and from each stop to itself."""
+
+        def make() -> Links:
+            if direction == BACKWARD:
+                return self.between_stops(radius_cm).transposed(len(self._table.stop_kind))
+            if self._stored is None or radius_cm > STORED_WALK_CM:
+                return self._search_between_stops(radius_cm)
+            if radius_cm == STORED_WALK_CM:
+                return self._stored
+            return self._stored.where(self._stored.cm <= radius_cm)
+
+        return self._between.get((radius_cm, direction), make)
+
+    @property
+    def off_street_stops(self) -> Bools:
+        """Whether each stop is walked to in a straight line."""
+        sites = self._stop_sites
+        off_street: Bools = (sites.spot == OFF_STREET) & ~np.isnan(sites.lat)
+        return off_street
+
+    def line(self, start: Place | int, end: Place | int, walk_ratio: float = 1.0) -> Float64s:
+        """The (lon, lat) points of the way between two points or stops."""
+        ends = np.array([self._position(start), self._position(end)])
+        choices = [(0.0, start, end)] if self._indoors is None else self._doorways(start, end)
+        best, line = math.inf, ends[:, 1::-1]
+        for indoor_cm, leaving, entering in choices:
+            doors = np.array([self._position(leaving), self._position(entering)])
+            sites = self.streets.snap(doors[:, 0], doors[:, 1], doors[:, 2])
+            path = self.streets.path(
+                self.streets.travel(FORWARD, walk_ratio), sites, indoor_cm, best
+            )
+            if path.label < best:
+                best, line = path.label, self.streets.line(path, sites)
+                if leaving is not start or entering is not end:
+                    line = np.concatenate([ends[:1, 1::-1], line, ends[1:, 1::-1]])
+        return np.ascontiguousarray(line)
+
+    def _position(self, place: Place | int) -> tuple[float, float, float]:
+        """Latitude, longitude, and how far off the street it may be."""
+        if isinstance(place, Place):
+            return place.lat, place.lon, POINT_SNAP_M
+        return self._table.stop_lat[place], self._table.stop_lon[place], STOP_SNAP_M
+
+    def _doorways(
+        self, start: Place | int, end: Place | int
+    ) -> list[tuple[float, Place | int, Place | int]]:
+        """The pairs of entrances that a way could use, with its length indoors."""
+        assert self._indoors is not None
+
+        def doors(place: Place | int, links: Links) -> list[tuple[Place | int, float]]:
+            return [(place, 0.0)] if isinstance(place, Place) else links.row(place)  # type: ignore[return-value]
+
+        if not isinstance(start, Place) and end in [
+            stop for stop, _ in self._indoors.joined.row(start)
+        ]:
+            return []
+        return [
+            (float(before + after), leaving, entering)
+            for leaving, before in doors(start, self._indoors.outward)
+            for entering, after in doors(end, self._inward_transposed)
+        ]
+
+    def _outdoors(self, sites: Sites, direction: int, radius_cm: int, walk_ratio: float) -> Links:
+        streets = self.streets
+        travel = streets.travel(direction, walk_ratio)
+        targets = self._targets.get(direction, lambda: streets.targets(self._stop_sites, direction))
+
+        def search(some: Sites) -> Links:
+            first, stop, cm = streets.spread_each(travel, some, targets, 0.0, radius_cm + 0.5)
+            return Links(first, stop, np.rint(cm).astype(np.int32))
+
+        if len(sites.lat) <= _SITES_PER_TASK:
+            return search(sites)
+        tables, size = [], 0
+        for links in in_threads(search, map(sites.take, batches(len(sites.lat), _SITES_PER_TASK))):
+            tables.append(links)
+            size += len(links.cm)
+            if size > MOST_LINKS:
+                raise InputError(
+                    f"There are more than {MOST_LINKS:,} ways to stops within that reach. "
+                    "Use a shorter max_walk or max_bike."
+                )
+        return Links.stacked(tables)
+
+    def _search_between_stops(self, radius_cm: int) -> Links:
+        count = len(self._table.stop_kind)
+        walks = self.near(self._stop_sites, FORWARD, radius_cm)
+        unplaced = np.flatnonzero(np.diff(walks.first) == 0)
+        if self._indoors is None and len(unplaced) == 0:
+            return walks
+        if self._indoors is None:  # Splicing spares a sort of the whole table.
+            at = walks.first[unplaced]
+            first = offsets_from_counts(np.diff(walks.first).clip(min=1))
+            return Links(first, np.insert(walks.target, at, unplaced), np.insert(walks.cm, at, 0))
+        walks = self._indoors.outward.then(walks)
+        joined, within, stop = self._indoors.joined, self._indoors.within, np.arange(count)
+        pairs = [links.source.astype(np.int64) * count + links.target for links in (walks, joined)]
+        walks = walks.where(~np.isin(*pairs))
+        walks = Links.shortest(
+            np.concatenate([walks.source, within.source, stop]),
+            np.concatenate([walks.target, within.target, stop]),
+            np.concatenate([walks.cm, within.cm, 0 * stop]),
+            count,
+        )
+        return walks.where(walks.cm <= radius_cm)
+
+    @cached_property
+    def _stop_sites(self) -> Sites:
+        """Where stops meet the streets. Those that cannot be walked to outdoors are at NaN."""
+        table = self._table
+        outdoors = np.isin(table.stop_kind, (PLATFORM, ENTRANCE))
+        outdoors[table.call_stop] = True
+        if self._indoors is not None:
+            outdoors &= ~self._indoors.sheltered
+        lat = np.where(outdoors, table.stop_lat, np.nan)
+        return self.streets.snap(lat, table.stop_lon, STOP_SNAP_M)
+
+    @cached_property
+    def _outward_transposed(self) -> Links:
+        assert self._indoors is not None
+        return self._indoors.outward.transposed(len(self._table.stop_kind))
+
+    @cached_property
+    def _inward_transposed(self) -> Links:
+        assert self._indoors is not None
+        return self._indoors.inward.transposed(len(self._table.stop_kind))

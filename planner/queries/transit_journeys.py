@@ -1,0 +1,136 @@
+"""Journeys of the transit modes: by riding, or by going all the way if that is as good."""
+
+import numpy as np
+
+from planner.errors import NoJourney
+from planner.graph.clock import day_of, local_day
+from planner.graph.costs import FORWARD
+from planner.graph.gates import travel_seconds
+from planner.queries.approaches import Approaches
+from planner.queries.journey import Journey
+from planner.queries.places import Place
+from planner.queries.plan import Plan
+from planner.queries.request import Request
+from planner.queries.router import Service
+from planner.queries.service_dates import no_service
+from planner.queries.street_journeys import best_street_trip, journey_of_trip
+from planner.queries.times import distance_text, duration_text
+from planner.queries.transit_legs import LegWriter
+from planner.queries.transit_search import TransitSearch
+from planner.solvers.transit import NEVER, Approach
+
+
+class TransitQuery:
+    """One request of a transit mode, with what its searches share."""
+
+    def __init__(self, request: Request, extra_seconds: int = 0) -> None:
+        request.router.atlas.require_timetable()
+        self.request, self.approaches = request, Approaches(request)
+        self._date = request.router.check_date(request.time)
+        self.service: Service = request.router.service(request.time, request.options, extra_seconds)
+        self.writer = LegWriter(request, self.service, self.approaches)
+
+    def journeys(self, *, by_rides: bool = False) -> list[Journey]:
+        """The best journey; or, `by_rides`, also each that is the best with fewer rides."""
+        request, direct = self.request, self.without_riding()
+        longest = request.options.max_duration if direct is None else self._span(direct) - 1
+        with self.service.labels.lend() as labels:
+            search = TransitSearch(request, self.service, self.approaches, labels)
+            found = list(map(self.writer.journey, search.itineraries(longest, by_rides=by_rides)))
+        if direct is not None and (by_rides or not found):
+            found.append(direct)
+        if not self._date.has_own_service:
+            day = local_day(request.time, request.router.zone)
+            if not (found and _rides_on(found[0], day)):
+                raise no_service(request.router.atlas, day)
+        if not found:
+            raise self.why_none()
+        return found
+
+    def without_riding(self) -> Journey | None:
+        """The walk, or in "bike+transit" the bike ride, all the way, if within its limit."""
+        request, options = self.request, self.request.options
+        found = [self._walk()]
+        if options.mode == "bike+transit":
+            longest = min(options.max_bike + options.parking_time, options.max_duration)
+            trip = best_street_trip(request, "bike", self.approaches.vehicle_ends, longest)
+            found.append(trip and journey_of_trip(request, trip))
+        return min(filter(None, found), key=self._span, default=None)
+
+    def why_none(self) -> NoJourney:
+        """The likeliest reason why there is no journey."""
+        request, options, atlas = self.request, self.request.options, self.request.router.atlas
+        ends = [
+            (request.origin, self.approaches.access(request.time)),
+            (request.destination, self.approaches.egress),
+        ]
+        for place, approach in ends:
+            if not atlas.served_stops[approach.stop].any():
+                stop, metres = atlas.nearest_stop(place.lat, place.lon)
+                nearest = ""
+                if metres < float("inf"):
+                    name = atlas.timetable.stop_name[stop]
+                    nearest = f" The nearest, {name}, is {distance_text(metres)} away."
+                return NoJourney(
+                    f"No served stop is within walking distance of {place.name}.{nearest} "
+                    "Try a longer max_walk, or another mode."
+                )
+        filtered = (
+            options.wheelchair or options.vehicles or options.routes or options.exclude_routes
+        )
+        return NoJourney(
+            f"No journey leads from {request.origin.name} to {request.destination.name} within "
+            f"{duration_text(options.max_duration)} "
+            f"{'after' if request.direction == FORWARD else 'before'} "
+            f"{request.router.local(request.time):%Y-%m-%d %H:%M}. Try another time, "
+            f"{'fewer filters, ' if filtered else ''}or a higher max_walk, max_rides or max_duration."
+        )
+
+    def _walk(self) -> Journey | None:
+        request, approaches, options = self.request, self.approaches, self.request.options
+        origin, destination = request.origin, request.destination
+        if len(destination.stops):
+            seconds, cm, stop = _shortest_to(approaches.walked_access, destination.stops.tolist())
+        elif len(origin.stops):
+            seconds, cm, stop = _shortest_to(approaches.egress, origin.stops.tolist())
+        else:
+            streets = request.router.atlas.street_router(options.foot_mode)
+            travel = streets.travel(FORWARD, 1.0)
+            label = streets.path(travel, approaches.foot_ends, 0, options.max_walk_cm + 0.5).label
+            cm = round(min(label, NEVER))
+            seconds, stop = (
+                NEVER if cm == NEVER else int(travel_seconds(np.int32(cm), options.walk_speed)),
+                -1,
+            )
+        if seconds > options.max_duration:
+            return None
+        start: Place | int = origin
+        end: Place | int = destination
+        if len(destination.stops):
+            start, end = approaches.nearest_member(origin, stop, FORWARD), stop
+        elif len(origin.stops):
+            start = stop
+        departure = request.time if request.direction == FORWARD else request.time - seconds
+        legs = self.writer.walk_legs(start, end, departure, seconds, cm)
+        local = request.router.local
+        return Journey(local(departure), local(departure + seconds), tuple(legs), (), Plan(request))
+
+    def _span(self, journey: Journey) -> int:
+        """Seconds from the asked time to the journey's far end."""
+        far_end = journey.arrival if self.request.direction == FORWARD else journey.departure
+        return abs(int(far_end.timestamp()) - self.request.time)
+
+
+def _shortest_to(approach: Approach, stops: list[int]) -> tuple[int, int, int]:
+    """Seconds, centimetres and stop of the shortest walk that ends at one of `stops`."""
+    at = np.flatnonzero(np.isin(approach.stop, stops))
+    rows = zip(
+        *(values[at].tolist() for values in (approach.seconds, approach.walk_cm, approach.stop)),
+        strict=True,
+    )
+    return min(rows, default=(NEVER, NEVER, -1))
+
+
+def _rides_on(journey: Journey, day: int) -> bool:
+    rides = [leg for leg in journey.legs if leg.trip_id is not None]
+    return any(day_of(leg.departure) <= day <= day_of(leg.arrival) for leg in rides)

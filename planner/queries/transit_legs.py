@@ -1,0 +1,185 @@
+"""Turning rides into a journey, with the walks around and between them."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from planner.arrays import Float64s
+from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.gates import travel_seconds
+from planner.graph.geo import line_length_m
+from planner.graph.streets import BIKE
+from planner.graph.timetable import VEHICLES, Timetable
+from planner.queries.approaches import Approaches
+from planner.queries.journey import Journey, Leg
+from planner.queries.places import Place
+from planner.queries.plan import Plan, Ride, StreetTrip
+from planner.queries.request import Request
+from planner.queries.router import Service
+from planner.queries.street_journeys import speed_notes, street_legs, trip_leaving_at
+from planner.queries.street_router import POINT_SNAP_M, STOP_SNAP_M
+from planner.queries.transit_search import Itinerary
+from planner.solvers.transit import Approach
+
+
+class LegWriter:
+    """Writes out the itineraries of one request."""
+
+    def __init__(self, request: Request, service: Service, approaches: Approaches) -> None:
+        self._request, self._service, self._approaches = request, service, approaches
+        self._schedule, self._table = service.schedule, request.router.atlas.timetable
+        self._local = request.router.local
+
+    def journey(self, itinerary: Itinerary) -> Journey:
+        """Set out at the itinerary's departure, and walk on as soon as each ride ends."""
+        request, rides = self._request, itinerary.rides
+        trip, legs = self._access_legs(itinerary.departure, self._stop(rides[0].boarded))
+        for ride, following in pairwise(rides):
+            legs += self.ride_legs(ride) + self._change_legs(ride.alighted, following.boarded)
+        last_stop, time = self._stop(rides[-1].alighted), self._arrival(rides[-1].alighted)
+        seconds, cm = _way_of(self._approaches.egress, last_stop)
+        end = self._approaches.nearest_member(request.destination, last_stop, BACKWARD)
+        legs += self.ride_legs(rides[-1]) + self.walk_legs(last_stop, end, time, seconds, cm)
+        return Journey(
+            self._local(itinerary.departure),
+            self._local(time + seconds),
+            tuple(legs),
+            speed_notes(request, trip),
+            Plan(request, trip, self._service, rides),
+        )
+
+    def ride_legs(self, ride: Ride) -> list[Leg]:
+        """One leg for each trip that the rider sits through."""
+        runs = self._schedule.event_run[ride.boarded : ride.alighted + 1]
+        if runs[0] == runs[-1]:
+            return [self._ride_leg(*ride)]
+        bounds = [0, *(np.flatnonzero(np.diff(runs)) + 1).tolist(), len(runs)]
+        legs = [self._ride_leg(ride.boarded + a, ride.boarded + b - 1) for a, b in pairwise(bounds)]
+        return [legs[0], *(replace(leg, stays_seated=True) for leg in legs[1:])]
+
+    def walk_legs(
+        self, start: Place | int, end: Place | int, time: int, seconds: int, cm: int
+    ) -> list[Leg]:
+        """The leg of a walk between points or stops, or none if there is no way to go."""
+        if cm == 0:
+            return []
+        line = self._request.router.atlas.links(self._request.options.foot_mode).line(start, end)
+        times = self._local(time), self._local(time + seconds)
+        return [Leg("walk", *times, cm / 100, self._name(start), self._name(end), _placed(line))]
+
+    def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
+        request, approaches, table = self._request, self._approaches, self._table
+        seconds, _ = _way_of(approaches.access(departure), stop)
+        walk_seconds, cm = _way_of(approaches.walked_access, stop)
+        if seconds == walk_seconds:
+            start = approaches.nearest_member(request.origin, stop, FORWARD)
+            return None, self.walk_legs(start, stop, departure, seconds, cm)
+        mode = request.options.mode.partition("+")[0]
+        streets, _ = request.router.street_travel(mode, FORWARD, departure, request.options)
+        lat, lon = (
+            [request.origin.lat, table.stop_lat[stop]],
+            [request.origin.lon, table.stop_lon[stop]],
+        )
+        ends = streets.snap(np.array(lat), np.array(lon), np.array([POINT_SNAP_M, STOP_SNAP_M]))
+        trip = trip_leaving_at(
+            request, mode, ends, departure, request.options.max_duration + seconds
+        )
+        arrival = departure + seconds - request.options.parking_time
+        if trip is None:  # The platform lies off the streets, and is reached through an entrance.
+            line = _placed(request.router.atlas.links(BIKE).line(request.origin, stop))
+            times, names = (
+                map(self._local, (departure, arrival)),
+                (request.origin.name, self._name(stop)),
+            )
+            return None, [Leg(mode, *times, line_length_m(line), *names, line)]  # type: ignore[call-arg]
+        trip = trip._replace(arrival=arrival)
+        return trip, street_legs(request, trip, self._name(stop))
+
+    def _change_legs(self, alighted: int, boarded: int) -> list[Leg]:
+        call_gate, calls = self._request.router.atlas.gates.call_gate, self._schedule.event_call
+        changes, gate = self._service.transit(FORWARD).changes, call_gate[calls[alighted]]
+        start = changes.first[gate]
+        at = (
+            start
+            + (changes.gate[start : changes.first[gate + 1]] == call_gate[calls[boarded]]).argmax()
+        )
+        cm = changes.walk_cm[at]
+        seconds = min(travel_seconds(cm, self._request.options.walk_speed), changes.seconds[at])
+        stops = self._stop(alighted), self._stop(boarded)
+        return self.walk_legs(*stops, self._arrival(alighted), int(seconds), int(cm))
+
+    def _ride_leg(self, boarded: int, alighted: int) -> Leg:
+        table, schedule = self._table, self._schedule
+        run = schedule.event_run[boarded]
+        trip, shift = schedule.runs.trip[run], schedule.origin + int(schedule.runs.shift[run])
+        route = table.trip_route[trip]
+        first, last = int(schedule.event_call[boarded]), int(schedule.event_call[alighted])
+        line = _ride_line(table, trip, first, last)
+        return Leg(
+            VEHICLES[table.route_vehicle[route]],
+            self._local(schedule.origin + int(schedule.forward.departure[boarded])),
+            self._local(self._arrival(alighted)),
+            line_length_m(line),
+            self._name(self._stop(boarded)),
+            self._name(self._stop(alighted)),
+            line,
+            feed=table.feed_name[table.route_feed[route]],
+            route_id=table.route_id[route],
+            route_name=table.route_name[route] or None,
+            route_color=table.route_color[route] or None,
+            trip_id=table.trip_id[trip],
+            headsign=table.trip_headsign[trip] or None,
+            from_stop_id=table.stop_id[table.call_stop[first]],
+            to_stop_id=table.stop_id[table.call_stop[last]],
+            scheduled_departure=self._local(shift + int(table.call_departure[first])),
+            scheduled_arrival=self._local(shift + int(table.call_arrival[last])),
+            estimated=bool(schedule.runs.headway[run]),
+        )
+
+    def _stop(self, event: int) -> int:
+        return int(self._table.call_stop[self._schedule.event_call[event]])
+
+    def _arrival(self, event: int) -> int:
+        return self._schedule.origin + int(self._schedule.forward.arrival[event])
+
+    def _name(self, place: Place | int) -> str:
+        if isinstance(place, Place):
+            return place.name
+        return self._table.stop_name[place] or self._table.stop_id[place]
+
+
+def _way_of(approach: Approach, stop: int) -> tuple[int, int]:
+    """The seconds and the walked centimetres to or from a stop, or -1 for both."""
+    at = np.flatnonzero(approach.stop == stop)
+    return (int(approach.seconds[at[0]]), int(approach.walk_cm[at[0]])) if len(at) else (-1, -1)
+
+
+def _ride_line(table: Timetable, trip: int, first: int, last: int) -> Float64s:
+    """From stop to stop along the trip's shape or, without one, through the stops between."""
+    stops = table.call_stop[first : last + 1]
+    shape = table.trip_shape[trip]
+    if shape < 0:
+        return _placed(np.stack([table.stop_lon[stops], table.stop_lat[stops]], axis=1))
+    own = slice(table.first_shape_point[shape], table.first_shape_point[shape + 1])
+    end = min(float(table.call_shape_position[last]), own.stop - own.start - 1)
+    start = min(float(table.call_shape_position[first]), end)
+    points = np.arange(math.floor(start), math.ceil(end) + 1)
+    line = np.empty((len(points) + 2, 2))
+    for axis, (of_shape, of_stop) in enumerate(
+        ((table.shape_lon, table.stop_lon), (table.shape_lat, table.stop_lat))
+    ):
+        line[1:-1, axis] = np.interp(
+            np.minimum(np.maximum(points, start), end), points, of_shape[own][points]
+        )
+        line[0, axis], line[-1, axis] = of_stop[stops[0]], of_stop[stops[-1]]
+    return _placed(line)
+
+
+def _placed(line: Float64s) -> Float64s:
+    """A line without the stops that have no position."""
+    if not math.isnan(line.sum()):
+        return line
+    line = line[~np.isnan(line).any(axis=1)]
+    return line[[0, 0]] if len(line) == 1 else line

@@ -1,0 +1,302 @@
+"""Time-dependent Dijkstra on the combined graph, contracted to its stops.
+
+Walks between stops are single edges, and so is a ride from boarding to alighting. Each gate has
+two nodes, *ready* to board and just *arrived*, so that walks never follow each other and staying
+aboard costs no change time. A label counts its rides, and is dropped only when another is as
+early with no more of them. Arrive-by is the same search on the mirrored timetable.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Int32s, Int64s
+from planner.graph.gates import Changes
+from planner.graph.patterns import Patterns, event_at, next_row, run_count
+from planner.graph.timetable import ALIGHT
+from planner.jit import inline, kernel
+
+NEVER = 2**30
+NO_LABEL = -1
+READY, ARRIVED = 0, 1  # A node is `2 * gate` plus one of these.
+
+# What a search looks for.
+EARLIEST = 0  # the earliest arrival
+EARLIEST_BY_RIDES = 1  # the earliest arrival for each number of rides
+LEAST_WALKING = 2  # the least walking, among arrivals within the limit
+
+# The columns of Labels.store, and the entries of Labels.count.
+NODE, TIME, RIDES, WALK_CM, PARENT, BOARDED, ALIGHTED = range(7)
+_STORED, _QUEUED, _RIDDEN = range(3)
+
+
+class Transit(NamedTuple):
+    """The contracted graph in one direction."""
+
+    patterns: Patterns
+    changes: Changes
+    first_gate: Int32s  # by stop
+
+
+class Approach(NamedTuple):
+    """The stops that are joined to one end of a journey."""
+
+    stop: Int32s
+    seconds: Int32s
+    walk_cm: Int32s
+
+
+class Question(NamedTuple):
+    """Times are labels: negated, when the search runs backward."""
+
+    wanted: int
+    start: int
+    limit: int
+    max_rides: int
+
+
+class Labels(NamedTuple):
+    """The state of one search, which is reset only where it was touched.
+
+    Tables by rides hold the best with that many rides or fewer.
+    """
+
+    best: Int32s  # [rides, node]
+    best_row: Int32s  # [slot, rides]: the earliest run ridden out of the slot
+    exit_at: Int32s  # by gate: its position in the last Approach, or -1
+    goal_time: Int32s  # by rides
+    goal_label: Int32s
+    limit: Int32s
+    store: Int32s  # [label, column]
+    queue: Int64s  # a binary heap of keys, each with its label in the low half
+    ridden: Int32s  # the slots to reset
+    count: Int64s
+
+
+def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) -> Labels:
+    """State for searches with up to `max_rides` rides, in either direction."""
+    gates, slots = len(transit.changes.first) - 1, len(transit.patterns.slot_gate)
+    capacity, levels = capacity or 1024 + 16 * gates, max_rides + 1
+    return Labels(
+        np.full((levels, 2 * gates), NEVER, np.int32),
+        np.full((slots, levels), NEVER, np.int32),
+        np.full(gates, -1, np.int32),
+        *(np.empty(levels, np.int32) for _ in range(3)),
+        np.empty((capacity, 8), np.int32),
+        np.empty(capacity + 1, np.int64),
+        np.empty(slots, np.int32),
+        np.zeros(3, np.int64),
+    )
+
+
+@kernel
+def search(
+    transit: Transit,
+    question: Question,
+    access: Approach,
+    egress: Approach,
+    opposite: Int32s,
+    labels: Labels,
+) -> bool:
+    """Fill `labels`, and return False if their store was too small and they are spoilt.
+
+    `opposite` is the `best` table of a search from the other end, or is empty. A label that
+    could not meet it lies on no journey in time, which leaves a narrow corridor to search.
+    """
+    _reset(labels, question)
+    _mark_exits(transit, egress, labels, True)
+    for at in range(len(access.stop)):
+        stop, time = access.stop[at], question.start + access.seconds[at]
+        for gate in range(transit.first_gate[stop], transit.first_gate[stop + 1]):
+            if _is_useful(question, opposite, labels, 2 * gate + READY, time, 0):
+                _add(question, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
+
+    least_walk_cm = NEVER
+    while labels.count[_QUEUED] > 0:
+        label = _pop(labels)
+        node, time, rides = (
+            labels.store[label, NODE],
+            labels.store[label, TIME],
+            labels.store[label, RIDES],
+        )
+        if question.wanted == LEAST_WALKING:
+            if labels.store[label, WALK_CM] >= least_walk_cm:
+                break
+            if node & 1 == READY and not _record(labels, node, time, rides):
+                continue
+        elif time > labels.limit[0]:
+            break
+        elif time > min(labels.best[rides, node], labels.limit[rides]):
+            continue
+        if node & 1 == READY:
+            _board(transit.patterns, question, opposite, labels, label)
+        else:
+            least_walk_cm = _leave(question, egress, labels, label, least_walk_cm)
+            _change(transit.changes, question, opposite, labels, label)
+    _mark_exits(transit, egress, labels, False)
+    return bool(labels.count[_STORED] < len(labels.store))
+
+
+@inline
+def _board(
+    patterns: Patterns, question: Question, opposite: Int32s, labels: Labels, label: int
+) -> None:
+    """Take the next run of each pattern at a gate, unless one as early is already ridden."""
+    gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
+    rides, walk_cm = labels.store[label, RIDES] + 1, labels.store[label, WALK_CM]
+    for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
+        slot = patterns.boarding_slot[boarding]
+        pattern, end = patterns.slot_pattern[slot], labels.best_row[slot, rides]
+        if end == NEVER:
+            end = run_count(patterns, pattern)
+        if end == 0 or patterns.departure[event_at(patterns, slot, end - 1)] < time:
+            continue
+        row = next_row(patterns, slot, time, end - 1)
+        boarded = event = event_at(patterns, slot, row)
+        while slot + 1 < patterns.first_slot[pattern + 1] and _ride_on(labels, slot, row, rides):
+            slot, event = slot + 1, event + 1
+            node, arrival = 2 * patterns.slot_gate[slot] + ARRIVED, patterns.arrival[event]
+            if arrival > labels.limit[rides]:
+                break
+            if patterns.slot_flags[slot] & ALIGHT and _is_useful(
+                question, opposite, labels, node, arrival, rides
+            ):
+                added = _add(question, labels, node, arrival, rides, walk_cm, label)
+                labels.store[added, BOARDED], labels.store[added, ALIGHTED] = boarded, event
+
+
+@inline
+def _change(
+    changes: Changes, question: Question, opposite: Int32s, labels: Labels, label: int
+) -> None:
+    gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
+    rides, walk_cm = labels.store[label, RIDES], labels.store[label, WALK_CM]
+    if rides == question.max_rides:
+        return
+    for change in range(changes.first[gate], changes.first[gate + 1]):
+        node, ready = 2 * changes.gate[change] + READY, time + changes.seconds[change]
+        if ready > labels.limit[rides]:
+            break
+        if _is_useful(question, opposite, labels, node, ready, rides):
+            _add(question, labels, node, ready, rides, walk_cm + changes.walk_cm[change], label)
+
+
+@inline
+def _leave(question: Question, egress: Approach, labels: Labels, label: int, least_cm: int) -> int:
+    """Go from a gate to the journey's end, if they are joined. Return the least walking so far."""
+    at = labels.exit_at[labels.store[label, NODE] >> 1]
+    if at < 0:
+        return least_cm
+    time, rides = labels.store[label, TIME] + egress.seconds[at], labels.store[label, RIDES]
+    walk_cm: int = labels.store[label, WALK_CM] + egress.walk_cm[at]
+    if time > labels.limit[rides]:
+        return least_cm
+    for level in range(question.max_rides + 1):
+        if question.wanted == LEAST_WALKING:
+            is_better = walk_cm < least_cm
+        else:
+            is_better = level >= rides and time < labels.goal_time[level]
+            if level >= rides or question.wanted == EARLIEST:
+                labels.limit[level] = min(labels.limit[level], time)
+        if is_better:
+            labels.goal_time[level], labels.goal_label[level] = time, label
+    return min(walk_cm, least_cm)
+
+
+@inline
+def _is_useful(
+    question: Question, opposite: Int32s, labels: Labels, node: int, time: int, rides: int
+) -> bool:
+    if time >= labels.best[rides, node]:
+        return False
+    return len(opposite) == 0 or bool(opposite[question.max_rides - rides, node ^ 1] + time <= 0)
+
+
+@inline
+def _add(
+    question: Question, labels: Labels, node: int, time: int, rides: int, walk_cm: int, parent: int
+) -> int:
+    """Store and queue a label. A full store ends the search, and its last row takes the spill."""
+    label: int = labels.count[_STORED]
+    if label >= len(labels.store) - 1:
+        labels.count[_STORED], labels.count[_QUEUED] = len(labels.store), 0
+        return len(labels.store) - 1
+    labels.count[_STORED] += 1
+    store = labels.store
+    store[label, NODE], store[label, TIME], store[label, RIDES] = node, time, rides
+    store[label, WALK_CM], store[label, PARENT] = walk_cm, parent
+    # In order of walking, a label may prune others only once none with less walking can follow.
+    if question.wanted != LEAST_WALKING or node & 1 == ARRIVED:
+        _record(labels, node, time, rides)
+    _push(labels, np.int64(walk_cm if question.wanted == LEAST_WALKING else time) << 32 | label)
+    return label
+
+
+@inline
+def _record(labels: Labels, node: int, time: int, rides: int) -> bool:
+    level = rides
+    while level < len(labels.best) and time < labels.best[level, node]:
+        labels.best[level, node] = time
+        level += 1
+    return level > rides
+
+
+@inline
+def _ride_on(labels: Labels, slot: int, row: int, rides: int) -> bool:
+    """Claim the way out of a slot, unless a run as early was ridden there with no more rides."""
+    if row >= labels.best_row[slot, rides]:
+        return False
+    if labels.best_row[slot, -1] == NEVER:
+        labels.ridden[labels.count[_RIDDEN]] = slot
+        labels.count[_RIDDEN] += 1
+    for level in range(rides, labels.best_row.shape[1]):
+        labels.best_row[slot, level] = min(labels.best_row[slot, level], row)
+    return True
+
+
+@inline
+def _mark_exits(transit: Transit, egress: Approach, labels: Labels, marked: bool) -> None:
+    for at in range(len(egress.stop)):
+        stop = egress.stop[at]
+        for gate in range(transit.first_gate[stop], transit.first_gate[stop + 1]):
+            labels.exit_at[gate] = at if marked else -1
+
+
+@inline
+def _reset(labels: Labels, question: Question) -> None:
+    for level in range(len(labels.best)):
+        labels.goal_time[level], labels.goal_label[level] = NEVER, NO_LABEL
+        labels.limit[level] = question.limit
+        for label in range(labels.count[_STORED]):
+            labels.best[level, labels.store[label, NODE]] = NEVER
+    for at in range(labels.count[_RIDDEN]):
+        for level in range(len(labels.best)):
+            labels.best_row[labels.ridden[at], level] = NEVER
+    labels.count[_STORED] = labels.count[_QUEUED] = labels.count[_RIDDEN] = 0
+
+
+@inline
+def _push(labels: Labels, key: np.int64) -> None:
+    labels.count[_QUEUED] += 1
+    _sift_up(labels.queue, labels.count[_QUEUED] - 1, key)
+
+
+@inline
+def _pop(labels: Labels) -> int:
+    queue, size = labels.queue, labels.count[_QUEUED] - 1
+    labels.count[_QUEUED] = size
+    top, last, hole = queue[0], queue[size], 0
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
+        child += queue[child + 1] < queue[child]
+        queue[hole], hole = queue[child], child
+    if hole < size:
+        _sift_up(queue, hole, last)
+    return int(top & 0xFFFFFFFF)
+
+
+@inline
+def _sift_up(queue: Int64s, hole: int, key: np.int64) -> None:
+    while hole > 0 and key < queue[(hole - 1) >> 1]:
+        queue[hole], hole = queue[(hole - 1) >> 1], (hole - 1) >> 1
+    queue[hole] = key
