@@ -7,6 +7,7 @@ import csv
 import gzip
 import io
 import re
+import warnings
 import zlib
 from array import array
 from collections import Counter
@@ -21,7 +22,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from planner.arrays import Int32s
-from planner.errors import InputError
+from planner.errors import InputError, LeavebyWarning
 
 MOST_BYTES = 8 * 2**30
 MOST_ROWS = 100_000_000
@@ -144,8 +145,11 @@ def as_utf8(data: bytes, name: str) -> tuple[bytes, int | None]:
             raise InputError(f"{name} is damaged {encoding} text. Save it again.") from error
     # Old tools end a file with Ctrl-Z, or pad it with zeros.
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
-    if b"\0" in data or data.startswith(b"PK\x03\x04"):
-        raise InputError(f"{name} is not a text file. Save it as CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{name} is a workbook or a zip, not a text file. Save it as CSV.")
+    if (zero := data.find(b"\0")) >= 0:
+        line = _line_at(data, zero)
+        raise InputError(f"{name} is not a text file: line {line} has a zero byte. Save it as CSV.")
     if b"\r" in data[:LONGEST_LINE_BYTES] and b"\n" not in data[:LONGEST_LINE_BYTES].rstrip():
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     try:
@@ -154,9 +158,20 @@ def as_utf8(data: bytes, name: str) -> tuple[bytes, int | None]:
     except UnicodeDecodeError as error:
         # Byte by byte, since files that were edited twice mix the two encodings.
         text = data.decode(errors="surrogateescape")
-        text = re.sub("[\udc80-\udcff]", lambda stray: _CP1252[stray[0]], text)
-        return text.encode(), data.count(b"\n", 0, error.start) + 1
+        line = _line_at(data, error.start)
+        if re.search("[\udc80-\udcff][^\0-\x7f]{3}", text):  # Western words are mostly ASCII.
+            warnings.warn(
+                f"{name}, line {line} is not UTF-8 and does not look like cp1252, as which it was "
+                "read. Names may be garbled. Save the file as UTF-8.",
+                LeavebyWarning,
+                stacklevel=2,
+            )
+        return re.sub("[\udc80-\udcff]", lambda stray: _CP1252[stray[0]], text).encode(), line
     return data, None
+
+
+def _line_at(data: bytes, position: int) -> int:
+    return data.count(b"\n", 0, position) + 1
 
 
 def _count_lines(data: bytes, name: str) -> int:
@@ -164,7 +179,7 @@ def _count_lines(data: bytes, name: str) -> int:
     while len(data) - start > LONGEST_LINE_BYTES:
         end = data.rfind(b"\n", start, start + LONGEST_LINE_BYTES + 1)
         if end < 0:
-            line = data.count(b"\n", 0, start) + 1
+            line = _line_at(data, start)
             raise InputError(
                 f"{name}, line {line} is longer than the limit of {LONGEST_LINE_BYTES:,} bytes. "
                 "Check that the file is a table with one row a line."

@@ -64,7 +64,7 @@ def _days(table: Table, column: str) -> Int32s:
     """Dates such as 20190513, or 2019-05-13 from a spreadsheet, as days since 1970."""
     code, distinct = table.coded(column)
     digits = pc.replace_substring_regex(
-        distinct, r"^(\d{4})[-/](\d\d)[-/](\d\d)([ T]00:00[:.0]*)?$", r"\1\2\3"
+        distinct, r"^(\d{4})[-/]?(\d\d)[-/]?(\d\d)([ T]00:00[:.0]*|[.,]0+)?$", r"\1\2\3"
     )
     number = np.asarray(pc.if_else(matching(digits, r"^\d{8}$"), digits, "0").cast("int64"))
     year, month, day_of_month = number // 10_000, number // 100 % 100, number % 100

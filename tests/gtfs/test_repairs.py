@@ -127,6 +127,13 @@ def test_nothing_usable_is_an_error_that_tells_why():
         imported(tables)
 
 
+@pytest.mark.parametrize("text", ["20240101", "2024-01-01", "2024/01/01 00:00", "20240101.0"])
+def test_spellings_of_dates(text):
+    tables = feed_tables(LINES)
+    tables["calendar"][0]["start_date"] = text
+    assert imported(tables)[0].service_first_day.tolist() == [19723]
+
+
 def test_time_zones():
     assert list(imported(feed_tables(LINES, timezone="europe/rome"))[0].feed_timezone) == [
         "Europe/Rome"

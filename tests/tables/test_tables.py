@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from importers.tables import read_table
-from planner.errors import InputError
+from planner.errors import InputError, LeavebyWarning
 
 CLEAN = "id,name,value\n001,Café,1.5\nNA,Øst,20\n"
 
@@ -54,6 +54,12 @@ def test_every_spelling_gives_the_same_table(read, content, expect):
 def test_headerless(read, above):
     table = read(above + "1,2,30\n2,1,50\n", headerless=["from", "to", "speed"], only=["speed"])
     assert table.numbers("speed").tolist() == [30, 50]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Вокзал", "cp1251"), ("北京西站", "gbk")])
+def test_another_code_page_is_not_garbled_silently(read, name, encoding):
+    with pytest.warns(LeavebyWarning, match="line 2 is not UTF-8"):
+        read(f"id,name\n1,{name}\n".encode(encoding))
 
 
 def test_messages_count_lines_as_an_editor_does(read):
