@@ -99,7 +99,7 @@ def _weekdays(table: Table, timezone: str) -> Int64s | None:
         parts = pd.DataFrame({part: table.numbers(part) for part in ("year", "month", "day")})
         dates = pd.to_datetime(parts, errors="coerce")
         table.refuse(dates.isna().to_numpy(), "day", "makes no date with its year and month")
-        return np.asarray(dates.dt.weekday, np.int64)
+        return np.asarray(dates.dt.day_of_week, np.int64)
     column = table.find("date", *_TIMESTAMP_COLUMNS)
     return _hours_of_week(table, column, timezone) // 24 if column else None
 

@@ -28,6 +28,9 @@ _LEAST_SHARE = 0.00101  # just above what `Streets.profile_share` can hold
 # many steps so that such edges share profiles; that moves a time by at most 0.2%.
 _MIX_STEPS = 256
 
+# Each row's speed in metres a second, or else its factor; and which rows hold a factor.
+_Values = tuple[Float64s, Bools]
+
 
 def apply_speeds(
     streets: Streets, source: TableSource, report: Report, *, timezone: str = "UTC"
@@ -48,11 +51,11 @@ def apply_speeds(
     expected = (*WAY_COLUMNS, *FROM_COLUMNS, *TO_COLUMNS)
     table = read_table(source, what="speeds", expect=expected, headerless=_OSRM_COLUMNS)
     stretch, matches = match_rows(streets, table)
-    value, is_scale = _read_values(table)
+    value, is_scale = values = _read_values(table)
     periods = read_periods(table, timezone)
     if periods.size > 1:
         table.refuse(is_scale, "speed_type", "cannot vary by the hour. Give speeds in km/h")
-    is_used = _usable_rows(table, stretch, matches, value, periods, report)
+    is_used = _usable_rows(table, stretch, matches, values, periods, report)
 
     def by_stretch(rows: Bools) -> Array:
         """For each match, the value of its stretch among these rows, or NaN."""
@@ -70,8 +73,7 @@ def apply_speeds(
     return _closed(streets, matches.edge[by_stretch(is_used) == 0])
 
 
-def _read_values(table: Table) -> tuple[Float64s, Bools]:
-    """Each row's speed in metres a second, or else its factor; and which rows hold a factor."""
+def _read_values(table: Table) -> _Values:
     if "speed_type" not in table:
         return read_speeds(table, *speed_column(table)), np.zeros(len(table), bool)
     code, distinct = table.coded("speed_type")
@@ -83,8 +85,14 @@ def _read_values(table: Table) -> tuple[Float64s, Bools]:
 
 
 def _usable_rows(
-    table: Table, stretch: Array, matches: Matches, value: Array, periods: Periods, report: Report
+    table: Table,
+    stretch: Array,
+    matches: Matches,
+    values: _Values,
+    periods: Periods,
+    report: Report,
 ) -> Bools:
+    value, is_scale = values
     is_used = np.ones(len(table), bool)
 
     def leave_out(rows: Bools, action: Action, what: str) -> None:
@@ -101,8 +109,10 @@ def _usable_rows(
     if periods.size == 1:
         last_row = np.full(len(table), -1)
         np.maximum.at(last_row, stretch[is_used], np.flatnonzero(is_used))
-        is_earlier = last_row[stretch] != np.arange(len(table))
-        leave_out(is_earlier, "dropped", "rows for a road that a later row names again")
+        last = last_row[stretch]
+        differs = (value != value[last]) | (is_scale != is_scale[last])
+        leave_out(differs, "dropped", "rows for a road that a later row gives another speed")
+        is_used &= last == np.arange(len(table))
     if not is_used.any():
         raise InputError(
             f"{table.name}: none of its {len(table):,} rows gives a speed for a road of this map "

@@ -7,13 +7,16 @@ as OPL, one object a line, without leaving C++, and Arrow parses that text in bu
 import bz2
 import gzip
 import mmap
+import os
 import re
+import shutil
+import subprocess
+import sys
 import tempfile
 import zlib
 from pathlib import Path
 
-import osmium
-
+from importers.osm import convert
 from importers.osm.opl import read_opl
 from importers.osm.raw import RawMap
 from planner.errors import InputError
@@ -24,7 +27,6 @@ MAX_UNPACKED_BYTES = 8 << 30
 MAX_UNPACKED_RATIO = 200
 _BLOCK_BYTES = 1 << 22
 
-_KEPT_KEYS = ("highway", "route", "railway", "public_transport", "park_ride")
 _DELETED = re.compile(rb"""=\s*["'](?:delete|false)["']""")
 _DELETED_OBJECT = re.compile(
     rb"""<(n|w|r)(?:ode|ay|elation)(?=[^>]*\sid\s*=\s*["'](-?\d+))"""
@@ -45,18 +47,12 @@ def read_file(path: Path, report: Report) -> RawMap:
             file_format = _format_of(plain, path)
             _write_opl(plain, file_format, opl)
             deleted = _deleted_objects(plain) if file_format == "osm" else []
+            return read_opl(opl, path.name, deleted, report)
         except OSError as error:
             advice = "Check the file, and the free space for temporary files."
             raise InputError(f"{path}: cannot be read ({error}). {advice}") from error
-        except _damage_errors() as error:
+        except (EOFError, zlib.error, ValueError) as error:
             raise InputError(f"{path}: damaged or cut short ({error}). {_ADVICE}") from error
-        return read_opl(opl, path.name, deleted, report)
-
-
-def _damage_errors() -> tuple[type[Exception], ...]:
-    """What the unpackers raise, and what osmium's C++ exceptions become."""
-    from_osmium = (RuntimeError, ValueError, IndexError, OverflowError, osmium.InvalidLocationError)
-    return (EOFError, zlib.error, *from_osmium)
 
 
 def _start_of(path: Path) -> bytes:
@@ -97,17 +93,24 @@ def _format_of(plain: Path, path: Path) -> str:
 
 
 def _write_opl(plain: Path, file_format: str, opl: Path) -> None:
+    """osmium ends the whole process on damaged text in a PBF, and on a full disk.
+
+    So it gets a process of its own, except for small XML, whose text its parser has checked.
+    """
     # An absolute path, since osmium would fetch a name that starts like an address.
-    source = osmium.io.File(str(plain.absolute()), file_format)
-    target = osmium.io.File(str(opl), "opl,add_metadata=false")
-    ways = osmium.filter.KeyFilter(*_KEPT_KEYS).enable_for(osmium.osm.WAY)
-    relations = osmium.filter.TagFilter(
-        ("type", "restriction"), ("type", "restriction:motorcar"), ("amenity", "parking")
-    ).enable_for(osmium.osm.RELATION)
-    with osmium.io.Reader(source) as reader, osmium.SimpleWriter(target) as writer:
-        if reader.header().has_multiple_object_versions:
-            raise ValueError("it holds changes or history, not a map")
-        osmium.apply(reader, ways, relations, writer)
+    arguments = (str(plain.absolute()), file_format, str(opl))
+    if file_format == "osm" and plain.stat().st_size < _BLOCK_BYTES:
+        fault = convert.write_opl(*arguments)
+    else:
+        command = [sys.executable, "-P", convert.__file__, *arguments]
+        same_packages = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        run = subprocess.run(command, env=same_packages, capture_output=True, check=False)
+        said = run.stderr.decode(errors="replace").strip().partition("\n")[0]
+        fault = (said or "the reader crashed") if run.returncode else None
+    if fault and shutil.disk_usage(opl.parent).free < _BLOCK_BYTES:
+        raise OSError(f"{opl.parent.parent} is full")
+    if fault:
+        raise ValueError(fault)
 
 
 def _deleted_objects(xml: Path) -> list[str]:

@@ -157,15 +157,16 @@ def _paired_edges(graph: Any, points: dict[Hashable, Point]) -> list[_Way]:
         ids = np.ravel(data.get("osmid", ()))
         way_id = min((int(each) for each in ids if _is_id(each)), default=0)
         if opposites := unpaired.get((way_id, tuple(reversed(shape)))):
-            opposites.pop().tags.update({"oneway": "no"} | _stated_speed(data, "backward"))
+            tags = opposites.pop().tags
+            direction = "forward" if tags["oneway"] == "-1" else "backward"
+            tags.update({"oneway": "no"} | _stated_speed(data, direction))
             continue
         is_reversed = data.get("reversed") is True and _values(data.get("oneway")) != ["yes"]
         tags = _edge_tags(data) | {"oneway": "-1" if is_reversed else "yes"}
         tags |= _stated_speed(data, "backward" if is_reversed else "forward")
         name = " / ".join(_values(data.get("name")) or _values(data.get("ref")))
         ways.append(_Way(way_id, name, tags, shape[::-1] if is_reversed else shape))
-        if not is_reversed:
-            unpaired[way_id, tuple(shape)].append(ways[-1])
+        unpaired[way_id, tuple(shape)].append(ways[-1])
     return ways
 
 

@@ -40,7 +40,7 @@ def with_restrictions(
         except _Unusable as unusable:
             what = f"turn restrictions {unusable.which}"
             report.add(source, unusable.action, what, 1, f"relation {relation.id}")
-    paths = sorted(forbidden)
+    paths = sorted(forbidden | _turns_inside_barriers(forbidden, roads))
     return replace(
         streets,
         first_restricted=offsets_from_counts(np.array([len(path) for path in paths], np.int32)),
@@ -77,7 +77,8 @@ class _Roads:
     def after(self, edge: int) -> list[int]:
         """The edges that leave where this one ends."""
         node = self.streets.edge_tail[edge ^ 1]
-        return self._out[self._first_out[node] : self._first_out[node + 1]].tolist()  # type: ignore[no-any-return]
+        edges: list[int] = self._out[self._first_out[node] : self._first_out[node + 1]].tolist()
+        return edges
 
     def onto(self, path: Path, ways: list[int]) -> list[Path]:
         """The path, extended by each next edge on the ways; through a barrier, if need be."""
@@ -97,6 +98,14 @@ class _Roads:
         lat, lon = self.streets.point_lat, self.streets.point_lon
         east = (lon[to] - lon[at]) * math.cos(math.radians(lat[at]))
         return math.degrees(math.atan2(lat[to] - lat[at], east))
+
+
+def _turns_inside_barriers(forbidden: set[Path], roads: _Roads) -> set[Path]:
+    """A passage has no length, so turning round in one would undo a restriction at no cost."""
+    passages = {edge for path in forbidden for edge in path if roads.is_passage(edge)}
+    ends = (end for edge in passages for end in (edge, edge ^ 1))
+    beside = {edge for end in ends for edge in roads.after(end) if roads.is_passage(edge)}
+    return {turn for edge in beside for turn in ((edge, edge ^ 1), (edge ^ 1, edge))}
 
 
 def _rule_for_cars(tags: Tags) -> str | None:

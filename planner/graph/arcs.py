@@ -28,14 +28,19 @@ class Arcs(NamedTuple):
 
 def arcs_for(streets: Streets, mode: int) -> Arcs:
     """The graph of `mode`, one of the access bits of `planner.graph.streets`."""
-    edge = np.flatnonzero(streets.edge_access & mode).astype(np.int32)
-    nodes = np.arange(len(streets.node_id), dtype=np.int32)
-    arcs = Arcs(
-        streets.edge_tail[edge], streets.edge_head[edge], edge, np.ones(len(edge), bool), nodes
-    )
+    arcs = open_arcs(streets, mode)
     if mode != CAR:
         return arcs
     return _without_through_traffic(_without_forbidden_turns(arcs, streets), streets)
+
+
+def open_arcs(streets: Streets, mode: int) -> Arcs:
+    """One arc for each edge that is open to `mode`, with no regard to how a trip gets there."""
+    edge = np.flatnonzero(streets.edge_access & mode).astype(np.int32)
+    nodes = np.arange(len(streets.node_id), dtype=np.int32)
+    return Arcs(
+        streets.edge_tail[edge], streets.edge_head[edge], edge, np.ones(len(edge), bool), nodes
+    )
 
 
 class _Exits:

@@ -5,12 +5,13 @@ the edge. A place that attached to one would have no journey at all.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Float64s, Int32s, items_of
-from planner.graph.arcs import arcs_for
-from planner.graph.geo import positions_m
+from planner.arrays import Array, Bools, Float64s, Int32s
+from planner.graph.arcs import Arcs, arcs_for, open_arcs
+from planner.graph.geo import METRES_PER_DEGREE, positions_m
 from planner.graph.streets import (
     BIKE,
     CAR,
@@ -44,7 +45,7 @@ def with_snaps(
     landing = np.append(streets.first_point[ferries], streets.first_point[ferries + 1] - 1)
     lat = np.append(stop_lat, streets.point_lat[landing])
     lon = np.append(stop_lon, streets.point_lon[landing])
-    landings = positions_m(lat, lon)[np.isfinite(lat + lon)]
+    landings = np.column_stack([lat, lon])[(np.abs(lat) <= 90) & (np.abs(lon) <= 180)]
 
     snaps = np.zeros(len(streets.segment_cm), np.uint8)
     for mode in (WALK, WHEELCHAIR, BIKE, CAR):
@@ -68,12 +69,16 @@ def with_snaps_after_closures(streets: Streets) -> Streets:
     return replace(streets, segment_snaps=snaps)
 
 
-def _strong_components(tail: Array, head: Array, node_count: int) -> Int32s:
+def _graph(tail: Array, head: Array, node_count: int) -> Any:
     from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
+
+
+def _strong_components(tail: Array, head: Array, node_count: int) -> Int32s:
     from scipy.sparse.csgraph import connected_components
 
-    graph = csr_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
-    label: Int32s = connected_components(graph, connection="strong")[1]
+    label: Int32s = connected_components(_graph(tail, head, node_count), connection="strong")[1]
     return label
 
 
@@ -82,18 +87,14 @@ def _with_enclaves_marked(streets: Streets) -> Streets:
 
     Otherwise a car could not go there: it may use such roads only at the ends of its trip.
     """
-    edge = np.flatnonzero(streets.edge_access & CAR)
+    arcs = open_arcs(streets, CAR)
+    tail, head, edge = arcs.tail, arcs.head, arcs.street_edge
     is_open = (streets.edge_access[edge] & NO_THROUGH_CARS) == 0
     if is_open.all():
         return streets
-    tail, head, node_count = streets.edge_tail[edge], streets.edge_head[edge], len(streets.node_id)
-    region = _strong_components(tail, head, node_count)
-    part = _strong_components(tail[is_open], head[is_open], node_count)
-    is_inside = is_open & (part[tail] == part[head])
-    part_cm = np.bincount(part[tail], streets.segment_cm[edge >> 1] * is_inside, node_count)[part]
-    region_best_cm = np.zeros(node_count)
-    np.maximum.at(region_best_cm, region, part_cm)
-    is_core = (part_cm == region_best_cm[region]) | (part_cm >= 200 * LARGE_M)
+    region = _strong_components(tail, head, len(streets.node_id))
+    part = _strong_components(tail[is_open], head[is_open], len(streets.node_id))
+    is_core = _is_in_largest(part, region, arcs, streets.segment_cm, is_open)
     access = streets.edge_access.copy()
     access[edge[(region[tail] == region[head]) & ~(is_core[tail] & is_core[head])]] |= (
         NO_THROUGH_CARS
@@ -119,12 +120,59 @@ def _segment_components(streets: Streets, mode: int) -> tuple[Int32s, Float64s]:
     on_cycle = on_cycle[np.argsort(np.bincount(label)[label[restart[on_cycle]]], kind="stable")]
     component = np.zeros(len(streets.segment_cm), np.int32)
     component[arcs.street_edge[on_cycle] >> 1] = label[restart[on_cycle]] + 1
+    if is_local.any():
+        component[~_meets_open_roads(streets, arcs, label, is_local, component - 1)] = 0
     if not component.any():
         # A map of one-way roads that never lead back has nothing better to offer.
         component[arcs.street_edge >> 1] = 1
     component[(streets.segment_class == _FERRY) | (streets.segment_cm == 0)] = 0
     metres = np.bincount(component, streets.segment_cm * (component > 0)) / 100
     return component, metres
+
+
+def _meets_open_roads(
+    streets: Streets, arcs: Arcs, region: Int32s, is_local: Bools, segment_region: Int32s
+) -> Bools:
+    """The segments from which one trip leads to the core of their region, and one trip back.
+
+    The core is the largest cycle of open roads. In a region without one, every node counts.
+    """
+    part = _strong_components(arcs.tail, arcs.head, len(region))
+    is_core = _is_in_largest(part, region, arcs, streets.segment_cm, ~is_local)
+    inner = region[arcs.tail] == region[arcs.head]
+    tail, head, segment = arcs.tail[inner], arcs.head[inner], arcs.street_edge >> 1
+
+    def segments_at(node: Int32s, is_reached: Bools, is_chosen: Bools | bool) -> Bools:
+        is_found = is_chosen & is_reached[node] & (region[node] == segment_region[segment])
+        return np.bincount(segment[is_found], minlength=len(segment_region)) > 0
+
+    can_leave = segments_at(arcs.head, _reached(head, tail, is_core), arcs.can_start)
+    return can_leave & segments_at(arcs.tail, _reached(tail, head, is_core), True)
+
+
+def _is_in_largest(
+    part: Int32s, region: Int32s, arcs: Arcs, segment_cm: Int32s, is_counted: Bools
+) -> Bools:
+    """The nodes whose part is the longest of their region, by the counted arcs inside it."""
+    is_inside = is_counted & (part[arcs.tail] == part[arcs.head])
+    inside_cm = segment_cm[arcs.street_edge >> 1] * is_inside
+    part_cm = np.bincount(part[arcs.tail], inside_cm, len(part))[part].astype(float)
+    # A ring that allows no U-turn is two parts of equal length.
+    part_cm += (part_cm > 0) * part / len(part)
+    longest_cm = np.zeros(len(part))
+    np.maximum.at(longest_cm, region, part_cm)
+    is_in_largest: Bools = part_cm == longest_cm[region]
+    return is_in_largest
+
+
+def _reached(tail: Array, head: Array, is_source: Bools) -> Bools:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    root, sources = len(is_source), np.flatnonzero(is_source)
+    graph = _graph(np.append(tail, np.full(len(sources), root)), np.append(head, sources), root + 1)
+    is_reached = np.zeros(root + 1, bool)
+    is_reached[breadth_first_order(graph, root, return_predecessors=False)] = True
+    return is_reached[:root]
 
 
 def _is_main(metres: Float64s) -> Bools:
@@ -138,19 +186,32 @@ def _islands(
     """The sizeable components that have a landing near, which no kept component has."""
     from scipy.spatial import KDTree
 
+    point_component = np.repeat(component, np.diff(streets.first_point))
+
     def nearest(is_chosen: Bools, places: Float64s) -> Int32s:
         """For each place the nearest chosen component within reach, or 0."""
-        segments = np.flatnonzero(is_chosen[component])
-        if len(segments) == 0 or len(places) == 0:
+        if len(places) == 0 or not is_chosen.any():
             return np.zeros(len(places), np.int32)
-        point, owner = items_of(streets.first_point, segments)
+        point = np.flatnonzero(is_chosen[point_component] & _may_be_near(streets, places))
         points = positions_m(streets.point_lat[point], streets.point_lon[point])
         tree = KDTree(points, leafsize=256, balanced_tree=False, compact_nodes=False)
-        found = tree.query(places, distance_upper_bound=LANDING_REACH_M)[1]
-        nearest_component: Int32s = np.append(component[segments[owner]], 0)[found]
+        found = tree.query(positions_m(*places.T), distance_upper_bound=LANDING_REACH_M)[1]
+        nearest_component: Int32s = np.append(point_component[point], 0)[found]
         return nearest_component
 
     island = nearest(is_sizeable & ~is_kept, landings)
     landings, island = landings[island > 0], island[island > 0]
     alone: Int32s = island[nearest(is_kept, landings) == 0]
     return alone
+
+
+def _may_be_near(streets: Streets, places: Float64s) -> Bools:
+    """A quick sieve for the points within reach of a (lat, lon) place, by bands of each axis."""
+    widening = 1 / np.cos(np.radians(np.abs(places[:, 0]).max()))
+    is_near = np.ones(len(streets.point_lat), bool)
+    for axis, degrees, scale in ((0, streets.point_lat, 1), (1, streets.point_lon, widening)):
+        width = scale * LANDING_REACH_M / METRES_PER_DEGREE
+        is_band_near = np.zeros(int(360 / width) + 3, bool)
+        is_band_near[((places[:, axis, None] + 180) / width).astype(int) + np.arange(3)] = True
+        is_near &= is_band_near[((degrees + 180) / width).astype(np.int32) + 1]
+    return is_near
