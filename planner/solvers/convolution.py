@@ -1,0 +1,125 @@
+"""Time-dependent convolution along a path (paper, section IV), in both directions.
+
+Going forward it gives the distribution of the arrival. Going backward it gives that of the latest
+departure that would have been on time, so one pass finds the chance of every departure.
+
+Edges are independent once the *level* of their shared factor is known, so each level is convolved
+by itself. A distribution is a *cloud* of weighted labels. Where a cloud grows too large, the labels
+of each bin become two that have the same mass, mean and variance and lie within the same range.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Float64s
+from planner.jit import inline, jit, kernel, widen
+from planner.uncertainty.distribution import Distribution
+from planner.uncertainty.random_costs import Outcomes, RandomCosts, cross_at
+
+_MASS, _SUM, _SQUARES, _LOWEST, _HIGHEST = range(5)  # what a bin knows of its labels
+
+
+class Cloud(NamedTuple):
+    """A row for each level, in which masses add up to 1. Unused places have no mass."""
+
+    label: Float64s
+    mass: Float64s
+
+    @classmethod
+    def at(cls, label: float, level_count: int) -> "Cloud":
+        """A label that is certain."""
+        return cls(np.full((level_count, 1), label, np.float64), np.ones((level_count, 1)))
+
+    def mixed(self, level_probability: Float64s) -> Distribution:
+        """The distribution of the label when the level is not known."""
+        return Distribution.of(self.label, self.mass * level_probability[:, None])
+
+
+@jit
+def convolve(
+    cloud: Cloud, costs: RandomCosts, outcomes: Outcomes, direction: int, bin_count: int
+) -> Cloud:
+    """The cloud at the far end of an edge. It is exact up to `2 * bin_count` labels."""
+    level_count, size = cloud.label.shape
+    offered = size * len(outcomes.edge)
+    shape = level_count, min(offered, 2 * bin_count + 1)
+    reached = Cloud(np.zeros(shape), np.zeros(shape))
+    label, mass, bins = np.empty(offered), np.empty(offered), np.empty((bin_count, 5))
+    for level in range(level_count):
+        count = _cross_level(cloud, costs, outcomes, direction, level, label, mass)
+        if count > shape[1]:
+            _thin(label[:count], mass, bins, reached.label[level], reached.mass[level])
+        else:
+            for at in range(count):
+                reached.label[level, at], reached.mass[level, at] = label[at], mass[at]
+    return reached
+
+
+@kernel
+def _cross_level(
+    cloud: Cloud,
+    costs: RandomCosts,
+    outcomes: Outcomes,
+    direction: int,
+    level: int,
+    label: Float64s,
+    mass: Float64s,
+) -> int:
+    """Write every label's every outcome, and return their number."""
+    count = 0
+    for outcome in range(len(outcomes.edge)):
+        edge, severity = widen(outcomes.edge[outcome]), outcomes.severity[level, outcome]
+        for at in range(cloud.label.shape[1]):
+            mass[count] = cloud.mass[level, at] * outcomes.probability[level, outcome]
+            if mass[count] > 0:
+                label[count] = cross_at(costs, edge, cloud.label[level, at], direction, severity)
+                count += 1
+    return count
+
+
+@kernel
+def _thin(
+    label: Float64s, mass: Float64s, bins: Float64s, kept_label: Float64s, kept_mass: Float64s
+) -> None:
+    """Keep two labels for each bin, and a last one for never arriving."""
+    low, high = math.inf, -math.inf
+    for each in label:
+        if each < math.inf:
+            low, high = min(low, each), max(high, each)
+    for at in range(len(bins)):
+        bins[at, _MASS] = bins[at, _SUM] = bins[at, _SQUARES] = 0.0
+        bins[at, _LOWEST], bins[at, _HIGHEST] = math.inf, -math.inf
+    bins_per_unit = len(bins) / (high - low) if high > low else 0.0
+    kept_label[-1] = math.inf
+    for at in range(len(label)):
+        if label[at] == math.inf:
+            kept_mass[-1] += mass[at]
+            continue
+        above = label[at] - low  # Squares of times since 1970 would lose the variance.
+        into = min(int(above * bins_per_unit), len(bins) - 1)
+        bins[into, _MASS] += mass[at]
+        bins[into, _SUM] += mass[at] * above
+        bins[into, _SQUARES] += mass[at] * above * above
+        bins[into, _LOWEST] = min(bins[into, _LOWEST], label[at])
+        bins[into, _HIGHEST] = max(bins[into, _HIGHEST], label[at])
+    for at in range(len(bins)):
+        if bins[at, _MASS] > 0:
+            kept_label[2 * at], kept_label[2 * at + 1], upper = _two_points(bins[at], low)
+            kept_mass[2 * at] = bins[at, _MASS] * (1 - upper)
+            kept_mass[2 * at + 1] = bins[at, _MASS] * upper
+
+
+@inline
+def _two_points(sums: Float64s, low: float) -> tuple[float, float, float]:
+    """Two labels between a bin's mean and its extremes, and the upper one's share of the mass."""
+    lowest, highest = sums[_LOWEST], sums[_HIGHEST]
+    mean = sums[_SUM] / sums[_MASS]
+    below, above = mean - (lowest - low), (highest - low) - mean
+    if below <= 0 or above <= 0:
+        return lowest, highest, 1.0 if below > 0 else 0.0
+    # The variance is at most below * above, and equals it where the bin held only its extremes.
+    inward = 1 - math.sqrt(max(sums[_SQUARES] / sums[_MASS] - mean * mean, 0.0) / (below * above))
+    inward = inward if inward > 1e-6 else 0.0
+    return lowest + inward * below, highest - inward * above, below / (below + above)
