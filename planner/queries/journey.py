@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import html
-from dataclasses import dataclass, field, fields
+import math
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
+from zoneinfo import ZoneInfo
 
 from planner.arrays import Float64s
+from planner.errors import InputError
+from planner.graph.costs import FORWARD
+from planner.queries.forecast import Forecast, OnTimeCurve, Promise
 from planner.queries.journey_text import describe
+from planner.queries.times import DurationLike, TimeLike, parse_time
 
 if TYPE_CHECKING:
     import folium
     import geopandas
+    from matplotlib.axes import Axes
     from shapely import LineString
 
     from planner.queries.plan import Plan
@@ -102,6 +109,11 @@ class Journey:
         As timetabled, or as the speed profiles have it.
     notes
         What the times assume.
+
+    Notes
+    -----
+    A pickled journey leaves its network behind. It keeps its forecast, so that everything works
+    but the on-time curve, which plans other journeys.
     """
 
     departure: datetime
@@ -109,6 +121,7 @@ class Journey:
     legs: tuple[Leg, ...]
     notes: tuple[str, ...]
     _plan: Plan = field(compare=False)
+    _promise: Promise | None = None
 
     @property
     def duration(self) -> timedelta:
@@ -119,6 +132,76 @@ class Journey:
     def rides(self) -> int:
         """The number of vehicles boarded."""
         return sum(leg.trip_id is not None and not leg.stays_seated for leg in self.legs)
+
+    @property
+    def reliability(self) -> float | None:
+        """The least probability of being on time that was asked for, if any."""
+        return self._promise and self._promise.reliability
+
+    @property
+    def reliable_arrival(self) -> datetime | None:
+        """The time that is met with the asked reliability, or None without one."""
+        return self._promise and self._promise.arrival
+
+    @property
+    def probability(self) -> float | None:
+        """With a reliability, the probability of meeting `arrive_by` or else `reliable_arrival`."""
+        return self._promise and self.on_time_probability(self._promise.deadline)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        """The distribution of the arrival, and the risk and the backup at each vehicle."""
+        from planner.queries.forecasting import forecast_of
+
+        return forecast_of(self)
+
+    def on_time_probability(self, deadline: TimeLike) -> float:
+        """The probability of arriving by `deadline`, having set out at `departure`."""
+        return self.forecast.arrival.cdf(self._seconds(deadline))
+
+    def on_time_curve(
+        self,
+        deadline: TimeLike | None = None,
+        *,
+        window: DurationLike = "1h",
+        step: DurationLike = "1min",
+    ) -> OnTimeCurve:
+        """The best probability of being on time between the same places, by time of departure.
+
+        Parameters
+        ----------
+        deadline
+            By default `arrive_by`; or else `reliable_arrival`; or else `arrival`.
+        window, step
+            The span of departure times, centred on this journey's, and the time between them.
+        """
+        from planner.queries.forecasting import on_time_curve
+
+        if "_plan" not in vars(self):
+            raise InputError(
+                "This journey was pickled without its network, which an on-time curve needs. "
+                "Plan it again with route."
+            )
+        return on_time_curve(self, self._seconds(deadline or self._deadline), window, step)
+
+    def plot_arrival(self, ax: Axes | None = None) -> Axes:
+        """Draw the distribution of the arrival time, on new axes or on `ax`."""
+        from planner.queries.forecast_plots import plot_arrival
+
+        return plot_arrival(self, ax)
+
+    def plot_on_time(
+        self,
+        deadline: TimeLike | None = None,
+        *,
+        window: DurationLike = "1h",
+        step: DurationLike = "1min",
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `on_time_curve`, on new axes or on `ax`."""
+        from planner.queries.forecast_plots import plot_on_time
+
+        return plot_on_time(self, self.on_time_curve(deadline, window=window, step=step), ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The journey as JSON types, with each leg's GeoJSON geometry."""
@@ -132,6 +215,7 @@ class Journey:
             "duration_seconds": self.duration.total_seconds(),
             "rides": self.rides,
             "notes": list(self.notes),
+            **self._promise_dict(),
             "legs": legs,
         }
 
@@ -164,8 +248,56 @@ class Journey:
 
         return journey_map(self, m, map_options)
 
+    @property
+    def _deadline(self) -> datetime:
+        request = self._plan.request
+        if request.direction != FORWARD:
+            return request.router.local(request.time)
+        return self.reliable_arrival or self.arrival
+
+    def _seconds(self, deadline: TimeLike) -> float:
+        return parse_time(deadline, cast(ZoneInfo, self.departure.tzinfo), "deadline")
+
+    def _promise_dict(self) -> dict[str, Any]:
+        if self._promise is None:
+            return {}
+        return {
+            "reliability": self._promise.reliability,
+            "method": self._promise.method,
+            "reliable_arrival": self._promise.arrival.isoformat(),
+            "deadline": self._promise.deadline.isoformat(),
+            "probability": self.probability,
+            "distributions": self.forecast.basis,
+            "boardings": [
+                {"leg": leg, "risk": risk, "backup": backup and backup.to_dict()}
+                for leg, risk, backup in self.forecast.boardings
+            ],
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_plan"}
+        return {**state, "forecast": self.forecast}
+
     def __repr__(self) -> str:
         return describe(self)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(describe(self))}</pre>"
+
+
+def promising(journey: Journey, forecast: Forecast, promised: float | None = None) -> Journey:
+    """A journey as the answer to its request's reliability.
+
+    `promised` is the reliable arrival in seconds since 1970: by default the forecast's quantile.
+    """
+    request = journey._plan.request
+    reliability, local = request.options.reliability, request.router.local
+    assert reliability is not None
+    if promised is None:
+        promised = forecast.arrival.quantile(reliability)
+    arrival = local(math.ceil(promised))
+    deadline = arrival if request.direction == FORWARD else local(request.time)
+    promise = Promise(reliability, request.options.method, arrival, deadline)
+    journey = replace(journey, _promise=promise)
+    vars(journey)["forecast"] = forecast
+    return journey

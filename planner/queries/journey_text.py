@@ -2,31 +2,70 @@
 
 from __future__ import annotations
 
+import math
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from planner.queries.times import distance_text, duration_text
 
 if TYPE_CHECKING:
+    from planner.queries.forecast import Boarding, Promise
     from planner.queries.journey import Journey, Leg
+
+_BASIS = {
+    "assumed": "Probabilities are assumed, from default priors, not learned from observations.",
+    "partly learned": "Probabilities are partly learned from observations, and partly assumed.",
+    "learned": "Probabilities are learned from observations.",
+}
 
 
 def describe(journey: Journey) -> str:
-    """A headline, a line for each leg, and the notes."""
-    departure, rides = journey.departure, journey.rides
-    arrival = _minute_after(journey.arrival)
-    arrives = (
-        f"{arrival:%H:%M}" if arrival.date() == departure.date() else f"{arrival:%a %d %b %H:%M}"
-    )
-    headline = (
-        f"Leave {departure:%a %d %b %Y at %H:%M}, arrive {arrives} "
+    """A headline, a line for each leg, and the notes; with a reliability, also the risks."""
+    departure, rides, promise = journey.departure, journey.rides, journey._promise
+    lines = [
+        f"Leave {departure:%a %d %b %Y at %H:%M}, "
+        f"arrive {_clock(_minute_after(journey.arrival), departure)} "
         f"({duration_text(journey.duration.total_seconds())}"
         + (f", {rides} ride{'s' * (rides > 1)})" if rides else ")")
-    )
-    legs = [
-        f"  {leg.departure:%H:%M}-{leg.arrival:%H:%M}  {describe_leg(leg)}" for leg in journey.legs
     ]
-    return "\n".join(map(printable, [headline, *legs, *journey.notes]))
+    notes, boardings = list(journey.notes), {}
+    if promise:
+        lines.append(_describe_promise(journey, promise))
+        notes.append(_BASIS[journey.forecast.basis])
+        boardings = {boarding.leg: boarding for boarding in journey.forecast.boardings}
+    for at, leg in enumerate(journey.legs):
+        lines.append(f"  {leg.departure:%H:%M}-{leg.arrival:%H:%M}  {describe_leg(leg)}")
+        if at in boardings:
+            lines.append(" " * 17 + _describe_boarding(boardings[at], leg))
+    return "\n".join(map(printable, lines + notes))
+
+
+def percent(probability: float) -> str:
+    """A probability, rounded down so that it never promises too much: "95%", "99.7%"."""
+    return f"{math.floor(probability * 1000 + 1e-6) / 10:g}%"
+
+
+def _describe_promise(journey: Journey, promise: Promise) -> str:
+    by = _clock(_minute_after(promise.deadline), journey.departure)
+    chance = percent(journey.on_time_probability(promise.deadline))
+    asked = f"{promise.reliability * 100:g}%"
+    how = "guaranteed" if promise.method == "guaranteed" else "asked for"
+    return f"There by {by} with probability {chance} ({asked} {how})"
+
+
+def _describe_boarding(boarding: Boarding, leg: Leg) -> str:
+    if leg.estimated and boarding.risk < 0.0005:
+        return "the wait is random: take the first that comes"
+    risk = f"risk of missing it {boarding.risk:.1%}"
+    if (backup := boarding.backup) is None:
+        return f"{risk}; no backup"
+    times = f"{_clock(backup.departure, leg.departure)}-{backup.arrival:%H:%M}"
+    return f"{risk}; backup: {backup.mode} {backup.route_name or backup.route_id}, {times}"
+
+
+def _clock(time: datetime, since: datetime) -> str:
+    """A time of day, with its date if that is another."""
+    return f"{time:%H:%M}" if time.date() == since.date() else f"{time:%a %d %b %H:%M}"
 
 
 def describe_leg(leg: Leg) -> str:
