@@ -107,7 +107,10 @@ class Table:
 
     def filled(self, column: str) -> Bools:
         """Which rows hold some text."""
-        return np.asarray(pc.binary_length(self.text(column))) > 0
+        if column not in self:
+            return np.zeros(len(self), bool)
+        # Not through `text`: one array holds at most 2 GiB, which a nation's trip ids exceed.
+        return np.asarray(pc.binary_length(pc.utf8_trim_whitespace(self._as_text(column)))) > 0
 
     def positions(self, column: str, ids: pa.Array) -> Int32s:
         """For each row, the position of its text in `ids`, or -1."""

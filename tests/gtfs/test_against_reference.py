@@ -10,8 +10,9 @@ import pytest
 import leaveby
 from tests.support.feeds import DAY, TIMEZONE, at, network
 from tests.support.random_feeds import random_feed
+from tests.support.reference_feed import read_tables
 from tests.support.transit_checks import assert_same_answer
-from tests.support.transit_reference import Options, Reference, read_tables
+from tests.support.transit_reference import Options, Reference
 
 THOROUGH = bool(os.environ.get("LEAVEBY_THOROUGH"))
 CLOCK_CHANGES = (date(2024, 3, 31), date(2024, 10, 27))

@@ -6,6 +6,7 @@ import pytest
 
 import leaveby
 from tests.support.feeds import at, feed_tables, network, north, summary, timetable
+from tests.support.maps import position, street_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::leaveby.LeavebyWarning")
 
@@ -268,6 +269,26 @@ def test_without_streets_walks_are_straight_and_limited(plan):
         summary(plan(net, "A", "C")) == "A 08:00 first B 08:20, walk 300s, B2 08:30 second C 08:50"
     )
     assert not connects(plan, net, max_walk="299s")
+
+
+def beside_streets(folder, **tables):
+    """B and B2 are 700 m apart by a street with a corner. The other stops lie beyond the map."""
+    town = street_map({"B": (0, 0), "X": (300, 0), "Y": (300, 400)}, {"B X Y": ""})
+    positions = {"A": position(-20_000, 0), "B": town["B"], "B2": town["Y"]}
+    positions |= {"C": position(20_000, 0), "C2": position(20_000, 100), "D": position(40_000, 0)}
+    lines = "first A 08:00 B 08:10\nsecond B2 08:25 C 08:35\nthird C2 08:40 D 08:50"
+    return network(feed_tables(lines, positions=positions, **tables), osm=town.write(folder))
+
+
+def test_stops_beyond_the_streets_are_joined_by_straight_lines(plan, tmp_path):
+    journey = plan(beside_streets(tmp_path), "A", "D")
+    walks = [leg.distance for leg in journey.legs if leg.mode == "walk"]
+    assert walks == pytest.approx([700, 100], abs=1)
+
+
+def test_a_forbidden_change_is_not_made_by_street(plan, tmp_path):
+    net = beside_streets(tmp_path, transfers="from_stop_id,to_stop_id,transfer_type\nB,B2,3")
+    assert not connects(plan, net)
 
 
 def test_a_stop_without_a_position_is_still_ridden_and_changed_at(plan):
