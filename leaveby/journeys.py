@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import Unpack
 
 from leaveby.base import NetworkBase
+from planner.queries.alternatives import alternatives
 from planner.queries.journey import Journey
 from planner.queries.options import Options, TravelOptions, takes_options
 from planner.queries.places import PlaceLike
+from planner.queries.profile import Profile, profile
 from planner.queries.request import Request
 from planner.queries.route import best_journey
-from planner.queries.times import TimeLike
+from planner.queries.times import DurationLike, TimeLike, parse_duration, parse_time
 
 
 class JourneyQueries(NetworkBase):
@@ -49,3 +52,51 @@ class JourneyQueries(NetworkBase):
         places = origin, destination
         request = Request.parse(self._router, places, depart_at, arrive_by, Options.parse(options))
         return best_journey(request)
+
+    @takes_options
+    def alternatives(
+        self,
+        origin: PlaceLike,
+        destination: PlaceLike,
+        *,
+        depart_at: TimeLike | None = None,
+        arrive_by: TimeLike | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> list[Journey]:
+        """The journeys that trade time against rides. The arguments are those of `route`.
+
+        The first is `route`'s. Each later one has fewer rides, and is the best with so few.
+        """
+        places = origin, destination
+        return alternatives(
+            Request.parse(self._router, places, depart_at, arrive_by, Options.parse(options))
+        )
+
+    @takes_options
+    def profile(
+        self,
+        origin: PlaceLike,
+        destination: PlaceLike,
+        earliest: TimeLike,
+        latest: TimeLike,
+        step: DurationLike = "1min",
+        **options: Unpack[TravelOptions],
+    ) -> Profile:
+        """Duration against departure time over a window, its best journey, and the error bound.
+
+        Parameters
+        ----------
+        origin, destination
+            As for `route`.
+        earliest, latest
+            The first and last departure.
+        step
+            The time between samples. Transit by the timetable is exact whatever the step.
+        """
+        first = math.ceil(parse_time(earliest, self.timezone, "earliest"))
+        last = math.floor(parse_time(latest, self.timezone, "latest"))
+        places = origin, destination
+        request = Request.parse(
+            self._router, places, self._router.local(first), None, Options.parse(options)
+        )
+        return profile(request, last, parse_duration(step, "step"))

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from leaveby.journeys import JourneyQueries
+from leaveby.matrices import MatrixQueries
+from leaveby.studies import CityStudies
 from planner.graph.city import City
 from planner.queries.atlas import Atlas
 from planner.queries.router import Router
@@ -13,6 +15,8 @@ from planner.report import Report
 
 class Network(
     JourneyQueries,
+    MatrixQueries,
+    CityStudies,
 ):
     """Streets and timetables as one graph. Get one from `build` or `load`.
 

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from planner.errors import InputError
 
+UNFINISHED = ".unfinished-"
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path beside `path`, with the same ending, that takes its place on success."""
     target = Path(os.path.realpath(Path(path).expanduser()))
-    scratch = target.parent / f".unfinished-{secrets.token_hex(4)}{target.suffix}"
+    scratch = target.parent / f"{UNFINISHED}{secrets.token_hex(4)}{target.suffix}"
     try:
         yield scratch
         with scratch.open("rb+") as written:

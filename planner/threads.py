@@ -4,15 +4,29 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
 
 def core_count() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """Within the block, work that names no number of threads gets this many."""
+    token = _limit.set(threads)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 def in_threads(
@@ -22,7 +36,7 @@ def in_threads(
 
     Only a few tasks are started ahead, so memory stays flat and Ctrl-C is quick.
     """
-    threads = threads or core_count()
+    threads = threads or _limit.get() or core_count()
     if threads == 1:
         yield from map(work, tasks)
         return

@@ -17,6 +17,8 @@ Origin = Annotated[str, typer.Option("--from", help="LAT,LON, a stop's name, or 
 Destination = Annotated[str, typer.Option("--to", help="LAT,LON, a stop's name, or stop:ID.")]
 DepartAt = Annotated[str | None, typer.Option(help="Local time, such as '2019-05-13 14:00'.")]
 ArriveBy = Annotated[str | None, typer.Option(help="The deadline, instead of --depart-at.")]
+MapFile = Annotated[Path | None, typer.Option("--map", help="Also write an HTML map.")]
+PlotFile = Annotated[Path | None, typer.Option(help="Also write a .png, .svg or .pdf plot.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 _TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {

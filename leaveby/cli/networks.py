@@ -10,7 +10,7 @@ import typer
 import leaveby
 from leaveby.cli.app import app, say, say_json, showing_steps
 from leaveby.cli.arguments import AsJson, NetworkFile
-from planner.errors import InputError
+from leaveby.cli.output import spare_inputs
 
 _BOX = re.compile(r"-?[\d.]+(?: *, *-?[\d.]+){3}")
 
@@ -36,9 +36,7 @@ def build(
     strict: Annotated[bool, typer.Option("--strict", help="Refuse, instead of repairing.")] = False,
 ) -> None:
     """Build a network from streets, timetables or both, and save it."""
-    for source in (osm, *(gtfs or ()), *(speeds or ())):
-        if source and Path(source).resolve() == output.resolve():
-            raise InputError(f"{output} is one of the inputs. Choose another name for the network.")
+    spare_inputs(output, (osm, *(gtfs or ()), *(speeds or ())))
     streets: Any = osm.split(",") if osm and _BOX.fullmatch(osm) else osm
     with showing_steps() as step:
         network = leaveby.build(

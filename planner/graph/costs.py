@@ -67,7 +67,7 @@ def cross(costs: Costs, edge: int, label: float, direction: int) -> float:
         return label + seconds
     if kind == ROAD:  # Nearly every crossing ends in the slot in which it starts.
         slot = math.floor(label / SLOT_SECONDS)
-        reached = label + seconds / _share(costs, edge, slot, direction)
+        reached = label + seconds / share_in_slot(costs, edge, slot, direction)
         if reached <= (slot + 1) * SLOT_SECONDS:
             return reached
     return cross_part(costs, edge, label, direction, 1.0)
@@ -90,9 +90,9 @@ def drive(costs: Costs, edge: int, label: float, direction: int, seconds: float)
     """Cover what takes `seconds` at a share of 1, at the speed of each moment on the way."""
     while seconds > 0 and label < math.inf:
         slot = math.floor(label / SLOT_SECONDS)
-        share, until = _share(costs, edge, slot, direction), float((slot + 1) * SLOT_SECONDS)
+        share, until = share_in_slot(costs, edge, slot, direction), float((slot + 1) * SLOT_SECONDS)
         if costs.kind[edge] == DISRUPTED_ROAD:
-            disrupted_share, disrupted_until = _disruption(costs, edge, label, direction)
+            disrupted_share, disrupted_until = disruption_at(costs, edge, label, direction)
             share *= disrupted_share
             until = disrupted_until if share == 0 else min(until, disrupted_until)
         if share > 0:
@@ -104,7 +104,7 @@ def drive(costs: Costs, edge: int, label: float, direction: int, seconds: float)
 
 
 @inline
-def _share(costs: Costs, edge: int, slot: int, direction: int) -> float:
+def share_in_slot(costs: Costs, edge: int, slot: int, direction: int) -> float:
     """A road's share of its speed in a slot of labels."""
     if direction == BACKWARD:
         slot = -slot - 1
@@ -115,7 +115,7 @@ def _share(costs: Costs, edge: int, slot: int, direction: int) -> float:
 
 
 @inline
-def _disruption(costs: Costs, edge: int, label: float, direction: int) -> tuple[float, float]:
+def disruption_at(costs: Costs, edge: int, label: float, direction: int) -> tuple[float, float]:
     """The share that disruptions leave of a road's speed, and the label at which it changes."""
     share, until = 1.0, math.inf
     span = first_at_least(costs.span_edge, 0, len(costs.span_edge), edge)
@@ -150,6 +150,16 @@ def _follow_points(costs: Costs, edge: int, label: float, direction: int) -> flo
         slope = (exits[ahead] - exits[behind]) / (entries[ahead] - entries[behind])
         reached = exits[ahead] - slope * (entries[ahead] - time)
     return float(direction * reached)
+
+
+def highest_shares(costs: Costs, start: float, end: float) -> Float32s:
+    """For each profile, a share that it does not exceed during a span of time."""
+    clock = costs.clock
+    early, late = sorted((clock.offset_before, clock.offset_after))
+    slots = np.arange((start + early) // SLOT_SECONDS, (end + late) // SLOT_SECONDS + 1, dtype=int)
+    in_week = (slots[:SLOTS_IN_WEEK] + _SLOTS_FROM_MONDAY_TO_1970) % SLOTS_IN_WEEK
+    highest: Float32s = costs.profile_share[:, in_week].max(axis=1)
+    return highest
 
 
 def earliest_arrival(costs: Costs, edge: int, departure: float) -> float:

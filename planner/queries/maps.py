@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import folium
 import geopandas
 
+from planner.errors import InputError
 from planner.queries.journey_text import describe_leg
 
 if TYPE_CHECKING:
@@ -54,4 +55,21 @@ def journey_map(journey: Journey, m: folium.Map | None, options: dict[str, Any])
             fill_color="white",
             fill_opacity=1,
         ).add_to(drawn)
+    return drawn
+
+
+def value_map(frame: geopandas.GeoDataFrame, column: str, options: dict[str, Any]) -> folium.Map:
+    """Draw places with an `id`, coloured by a numeric column."""
+    if column not in frame.columns:
+        raise InputError(f"There is no column {column!r}. Choose from: {', '.join(frame.columns)}.")
+    shown = frame[frame[column].notna()]
+    if shown.empty:
+        raise InputError(f"No place has a value for {column!r}, so there is nothing to map.")
+    shown = shown.round(2).assign(id=shown["id"].map(map_text))
+    style = {
+        "cmap": "viridis_r",
+        "marker_kwds": {"radius": 6},
+        "style_kwds": {"fillOpacity": 0.85, "weight": 0},
+    }
+    drawn: folium.Map = shown.explore(column, **{**style, **options})
     return drawn

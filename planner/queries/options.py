@@ -143,8 +143,8 @@ class Options:
         values: dict[str, Any] = {**DEFAULTS, **given}
         if values["max_duration"] is None:
             values["max_duration"] = max_duration
-        values["mode"] = _choice("mode", values["mode"], TRANSIT_MODES + STREET_MODES)
-        values["method"] = _choice("method", values["method"], METHODS)
+        values["mode"] = choice("mode", values["mode"], TRANSIT_MODES + STREET_MODES)
+        values["method"] = choice("method", values["method"], METHODS)
         for name in ("max_walk", "transfer_slack", "max_duration", "max_bike", "parking_time"):
             if (name, values[name]) != ("max_walk", None):
                 values[name] = bounded_duration(values[name], name)
@@ -168,7 +168,7 @@ class Options:
             values[name] = _names(values[name])
         if values["vehicles"] is not None:
             kinds = values["vehicles"]
-            values["vehicles"] = tuple(_choice("vehicles", kind, VEHICLES) for kind in kinds)
+            values["vehicles"] = tuple(choice("vehicles", kind, VEHICLES) for kind in kinds)
         return cls(**values)
 
     @property
@@ -207,6 +207,16 @@ def bounded_duration(value: DurationLike, name: str) -> int:
     return seconds
 
 
+def parse_cutoffs(cutoffs: DurationLike | Iterable[DurationLike]) -> list[int]:
+    """One travel time or several, as rising seconds."""
+    several = isinstance(cutoffs, Iterable) and not isinstance(cutoffs, str)
+    given: Any = cutoffs if several else [cutoffs]
+    seconds = sorted({bounded_duration(each, "A cut-off") for each in given})
+    if not seconds or seconds[0] == 0:
+        raise InputError("Give at least one cut-off, each longer than zero, such as '30min'.")
+    return seconds
+
+
 def probability(value: Any, name: str) -> float:
     """A probability strictly between 0 and 1."""
     if not (_is_number(value) and 0 < value < 1):
@@ -221,7 +231,8 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    """One of some words, in any case."""
     chosen = str(value).lower().replace(" ", "")
     if chosen not in choices:
         raise InputError(f"{name} cannot be {value!r}. Choose from: {', '.join(choices)}.")

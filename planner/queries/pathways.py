@@ -69,7 +69,7 @@ def _shortest_walks(timetable: Timetable, usable: Bools) -> Links:
         reset(search)
         reach(NO_AIM, search, stop, 0.0, NO_EDGE)
         settle(graph, costs, NO_AIM, search, 1e8, NO_NODE)
-        reached = search.touched[: search.count[TOUCHED]]
+        reached = search.touched[: search.sizes[TOUCHED]]
         reached = reached[is_end[reached]]
         rows.append(
             np.array([np.full(len(reached), stop), reached, search.label[reached]], np.int64)

@@ -94,7 +94,7 @@ class Router:
         self.atlas.require_timetable()
         day = local_day(time, self.zone)
         date = self._dates.get(day, lambda: judge_date(self.atlas, day))
-        if not date.has_runs:
+        if date.runs_until == -math.inf:
             raise no_service(self.atlas, day)
         for message in date.warnings:
             warnings.warn(message, LeavebyWarning, stacklevel=2)
@@ -105,7 +105,8 @@ class Router:
     ) -> tuple[StreetRouter, Travel]:
         """How to search by "car", "bike" or "walk" around a moment."""
         bit = {"car": CAR, "bike": BIKE, "walk": options.foot_mode}[mode]
-        self.atlas.require_streets(bit, mode)
+        if mode != "walk" or not options.uses_transit:  # Riders can walk without streets.
+            self.atlas.require_streets(bit, options.mode)
         streets = self.atlas.street_router(bit)
         if mode == "car":
             return streets, streets.travel(

@@ -1,6 +1,9 @@
 """Refusing dates without service, and warning of those with suspiciously little."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from planner.errors import NoJourney
 from planner.graph.clock import date_of, midnight
@@ -14,7 +17,8 @@ class ServiceDate(NamedTuple):
     """What a local date has to offer."""
 
     has_own_service: bool
-    has_runs: bool  # its own, or those of another service day that reach into it
+    # Without service of its own, when the last run of another day ends; -inf if none reaches it.
+    runs_until: float
     warnings: tuple[str, ...]
 
 
@@ -25,7 +29,9 @@ def judge_date(atlas: Atlas, day: int) -> ServiceDate:
     if runs == 0:
         start, end = midnight(day, atlas.zone), midnight(day + 1, atlas.zone) - 1
         spilling = runs_between(atlas.timetable, calendar, start, start, end)
-        return ServiceDate(False, len(spilling.trip) > 0, ())
+        last_call = atlas.timetable.first_call[spilling.trip + 1] - 1
+        ends = atlas.timetable.call_arrival[last_call] + spilling.shift + np.float64(start)
+        return ServiceDate(False, float(ends.max(initial=-math.inf)), ())
     warnings = []
     if runs < THIN_SERVICE_SHARE * usual:
         warnings.append(
@@ -36,7 +42,7 @@ def judge_date(atlas: Atlas, day: int) -> ServiceDate:
         if not first <= date.isoformat() <= last:
             state = f"expired on {last}" if date.isoformat() > last else f"starts only on {first}"
             warnings.append(f"The feed {feed} {state}, so journeys on {date} do without it.")
-    return ServiceDate(True, True, tuple(warnings))
+    return ServiceDate(True, math.inf, tuple(warnings))
 
 
 def no_service(atlas: Atlas, day: int) -> NoJourney:

@@ -17,6 +17,7 @@ from planner.graph.timetable import ENTRANCE, PLATFORM, Timetable
 from planner.queries.pathways import indoors_of
 from planner.queries.places import Place
 from planner.queries.street_router import POINT_SNAP_M, STOP_SNAP_M, StreetRouter
+from planner.solvers.street_path import Travel
 from planner.solvers.street_spread import Targets
 from planner.threads import batches, in_threads
 
@@ -110,9 +111,18 @@ class StopLinks:
         ]
 
     def _outdoors(self, sites: Sites, direction: int, radius_cm: int, walk_ratio: float) -> Links:
+        streets, stops = self.streets, self._stop_sites
+        if len(sites.lat) > max(2 * len(stops.lat), _SITES_PER_TASK):  # Search from the fewer.
+            targets, travel = (
+                streets.targets(sites, -direction),
+                streets.travel(-direction, walk_ratio),
+            )
+            return self._search(travel, stops, targets, radius_cm).transposed(len(sites.lat))
+        targets = self._targets.get(direction, lambda: streets.targets(stops, direction))
+        return self._search(streets.travel(direction, walk_ratio), sites, targets, radius_cm)
+
+    def _search(self, travel: Travel, sites: Sites, targets: Targets, radius_cm: int) -> Links:
         streets = self.streets
-        travel = streets.travel(direction, walk_ratio)
-        targets = self._targets.get(direction, lambda: streets.targets(self._stop_sites, direction))
 
         def search(some: Sites) -> Links:
             first, stop, cm = streets.spread_each(travel, some, targets, 0.0, radius_cm + 0.5)

@@ -44,12 +44,14 @@ class StreetRouter:
         """The mode in one direction, at its usual costs unless others are given."""
         return Travel(self.graph.view(direction), costs or self.graph.costs, walk_cost_per_cm)
 
-    def path(self, travel: Travel, ends: Sites, label: float, limit: float) -> Path:
+    def path(
+        self, travel: Travel, ends: Sites, label: float, limit: float, aim: Aim | None = None
+    ) -> Path:
         """The best trip from the first site to the second. Backward, `label` is at the end."""
         source = int(travel.streets.graph.direction != FORWARD)
         with self.searches.lend() as search:
             return shortest_path(
-                travel, self._aim, search, ends, source, float(label), float(limit)
+                travel, aim or self._aim, search, ends, source, float(label), float(limit)
             )
 
     def line(self, path: Path, ends: Sites) -> Float64s:

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -48,6 +48,15 @@ def parse_time(value: TimeLike, zone: ZoneInfo, name: str = "time") -> float:
             f"Add an offset: '{first.isoformat()}' or '{second.isoformat()}'."
         )
     return local.timestamp()
+
+
+def parse_date(value: date | str, name: str = "date") -> date:
+    """A date, given alone or with a time."""
+    if isinstance(value, str):
+        value = _read_text(value.strip() if ":" in value else f"{value.strip()} 12:00", name)
+    if not isinstance(value, date):
+        raise InputError(f"{name} must be a date such as '2019-05-13', not {value!r}.")
+    return value.date() if isinstance(value, datetime) else value
 
 
 def _read_text(text: str, name: str) -> datetime:

@@ -83,7 +83,8 @@ class TransitQuery:
             f"{duration_text(options.max_duration)} "
             f"{'after' if request.direction == FORWARD else 'before'} "
             f"{request.router.local(request.time):%Y-%m-%d %H:%M}. Try another time, "
-            f"{'fewer filters, ' if filtered else ''}or a higher max_walk, max_rides or max_duration."
+            f"{'fewer filters, ' if filtered else ''}"
+            "or a higher max_walk, max_rides or max_duration."
         )
 
     def _walk(self) -> Journey | None:

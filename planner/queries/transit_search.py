@@ -5,12 +5,13 @@ tightens the near end. A third finds the least walking. The last two run in a na
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.arrays import Array
-from planner.graph.costs import FORWARD
+from planner.graph.costs import BACKWARD, FORWARD
 from planner.queries.approaches import Approaches
 from planner.queries.plan import Ride
 from planner.queries.request import Request
@@ -52,6 +53,34 @@ class TransitSearch:
                 yield self._tightened(start, int(ends[rides]), rides)
                 if not by_rides:
                     return
+
+    def steps(self, latest: int, longest: int) -> list[tuple[int, int]]:
+        """Each unbeaten departure and arrival within `longest` seconds, until past `latest`.
+
+        One search back from the last arrival bounds all the others, and each of those skips
+        every departure up to the next step.
+        """
+        rides, time = self._request.options.max_rides, self._request.time - self._origin
+        latest, steps = latest - self._origin, list[tuple[int, int]]()
+        if rides == 0 or longest < 0:
+            return steps
+        ask = partial(Question, transit.EARLIEST, max_rides=rides)
+        last = min(
+            int(self._sweep(0, FORWARD, ask(latest, latest + longest))[rides]), latest + longest
+        )
+        self._sweep(1, BACKWARD, ask(-last, -time))
+        while time <= latest:
+            arrival = int(self._sweep(0, FORWARD, ask(time, last), self._labels[1].best)[rides])
+            if arrival > last:
+                break
+            time = max(
+                -int(self._sweep(2, BACKWARD, ask(-arrival, -time), self._labels[0].best)[rides]),
+                time,
+            )
+            if arrival - time <= longest:
+                steps.append((self._origin + time, self._origin + arrival))
+            time += 1
+        return steps
 
     def _tightened(self, start: int, end: int, rides: int) -> Itinerary:
         direction = self._request.direction

@@ -15,7 +15,7 @@ from planner.graph.costs import Costs, cross
 from planner.jit import inline, kernel
 
 NO_EDGE = NO_NODE = -1
-QUEUED, TOUCHED = 0, 1  # the entries of Search.count
+QUEUED, TOUCHED = 0, 1  # the entries of Search.sizes
 _NOT_QUEUED = -1
 
 
@@ -28,15 +28,16 @@ class Search(NamedTuple):
     queue_key: Float64s  # a binary heap
     queue_node: Int32s
     queue_position: Int32s
-    count: Int64s
+    sizes: Int64s
 
 
 class Aim(NamedTuple):
-    """Goal direction: the rest of the way costs at least so much a metre of straight line."""
+    """Goal direction: the least that the rest of the way costs, by straight line or by node."""
 
     cost_per_metre: float = 0.0
     node_position: Float64s = np.zeros((0, 3))
     goal: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    cost_to_goal: Float64s = np.zeros(0)
 
 
 NO_AIM = Aim()
@@ -60,7 +61,7 @@ def settle(
     graph: Adjacency, costs: Costs, aim: Aim, search: Search, limit: float, until: int
 ) -> None:
     """Fix labels in order, up to `limit`, or until that of the node `until` is final."""
-    while search.count[QUEUED] > 0 and search.queue_key[0] <= limit:
+    while search.sizes[QUEUED] > 0 and search.queue_key[0] <= limit:
         if until != NO_NODE and search.label[until] < math.inf and search.queue_position[until] < 0:
             return
         node = _pop(search)
@@ -77,29 +78,29 @@ def reach(aim: Aim, search: Search, node: int, label: float, parent_edge: int) -
     if not label < search.label[node]:
         return
     if search.label[node] == math.inf:
-        search.touched[search.count[TOUCHED]] = node
-        search.count[TOUCHED] += 1
+        search.touched[search.sizes[TOUCHED]] = node
+        search.sizes[TOUCHED] += 1
     search.label[node], search.parent_edge[node] = label, parent_edge
     position = search.queue_position[node]
     if position == _NOT_QUEUED:
-        position = search.count[QUEUED]
-        search.count[QUEUED] += 1
+        position = search.sizes[QUEUED]
+        search.sizes[QUEUED] += 1
     _sift_up(search, position, label + _least_cost_to_goal(aim, node), node)
 
 
 @kernel
 def reset(search: Search) -> None:
     """Forget the last search."""
-    for at in range(search.count[TOUCHED]):
+    for at in range(search.sizes[TOUCHED]):
         node = search.touched[at]
         search.label[node], search.queue_position[node] = math.inf, _NOT_QUEUED
-    search.count[QUEUED] = search.count[TOUCHED] = 0
+    search.sizes[QUEUED] = search.sizes[TOUCHED] = 0
 
 
 @inline
 def _least_cost_to_goal(aim: Aim, node: int) -> float:
     if aim.cost_per_metre == 0:
-        return 0.0
+        return aim.cost_to_goal[node] if len(aim.cost_to_goal) else 0.0
     x = aim.node_position[node, 0] - aim.goal[0]
     y = aim.node_position[node, 1] - aim.goal[1]
     z = aim.node_position[node, 2] - aim.goal[2]
@@ -110,8 +111,8 @@ def _least_cost_to_goal(aim: Aim, node: int) -> float:
 def _pop(search: Search) -> int:
     """Sink the hole at the top to a leaf without a branch, then fill it with the last entry."""
     top: int = search.queue_node[0]
-    size = search.count[QUEUED] - 1
-    search.count[QUEUED] = size
+    size = search.sizes[QUEUED] - 1
+    search.sizes[QUEUED] = size
     hole = 0
     while 2 * hole + 1 < size:
         child = 2 * hole + 1

@@ -129,7 +129,7 @@ def shortest_path(
         return straight
 
     goal = position_m(ends.street_lat[target], ends.street_lon[target])
-    aim = Aim(aim.cost_per_metre, aim.node_position, goal)
+    aim = Aim(aim.cost_per_metre, aim.node_position, goal, aim.cost_to_goal)
     reset(search)
     set_out(travel, aim, search, ends, source, label)
     direct, direct_arc = along_one_arc(travel, ends, source, ends, target, label)

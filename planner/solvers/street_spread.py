@@ -130,7 +130,7 @@ def _search(
 def _collect(travel: Travel, search: Search, targets: Targets, found: Found) -> int:
     """Carry a search's labels on to the targets beside its nodes. Return how many were found."""
     view, sites, count = travel.streets, targets.sites, 0
-    for at in range(search.count[TOUCHED]):
+    for at in range(search.sizes[TOUCHED]):
         node = search.touched[at]
         for door in range(targets.first_door[node], targets.first_door[node + 1]):
             arc, site = targets.door_arc[door], targets.door_site[door]

@@ -25,7 +25,7 @@ EARLIEST = 0  # the earliest arrival
 EARLIEST_BY_RIDES = 1  # the earliest arrival for each number of rides
 LEAST_WALKING = 2  # the least walking, among arrivals within the limit
 
-# The columns of Labels.store, and the entries of Labels.count.
+# The columns of Labels.store, and the entries of Labels.sizes.
 NODE, TIME, RIDES, WALK_CM, PARENT, BOARDED, ALIGHTED = range(7)
 _STORED, _QUEUED, _RIDDEN = range(3)
 
@@ -70,7 +70,7 @@ class Labels(NamedTuple):
     store: Int32s  # [label, column]
     queue: Int64s  # a binary heap of keys, each with its label in the low half
     ridden: Int32s  # the slots to reset
-    count: Int64s
+    sizes: Int64s
 
 
 def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) -> Labels:
@@ -112,7 +112,7 @@ def search(
                 _add(question, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
 
     least_walk_cm = NEVER
-    while labels.count[_QUEUED] > 0:
+    while labels.sizes[_QUEUED] > 0:
         label = _pop(labels)
         node, time, rides = (
             labels.store[label, NODE],
@@ -134,7 +134,7 @@ def search(
             least_walk_cm = _leave(question, egress, labels, label, least_walk_cm)
             _change(transit.changes, question, opposite, labels, label)
     _mark_exits(transit, egress, labels, False)
-    return bool(labels.count[_STORED] < len(labels.store))
+    return bool(labels.sizes[_STORED] < len(labels.store))
 
 
 @inline
@@ -217,11 +217,11 @@ def _add(
     question: Question, labels: Labels, node: int, time: int, rides: int, walk_cm: int, parent: int
 ) -> int:
     """Store and queue a label. A full store ends the search, and its last row takes the spill."""
-    label: int = labels.count[_STORED]
+    label: int = labels.sizes[_STORED]
     if label >= len(labels.store) - 1:
-        labels.count[_STORED], labels.count[_QUEUED] = len(labels.store), 0
+        labels.sizes[_STORED], labels.sizes[_QUEUED] = len(labels.store), 0
         return len(labels.store) - 1
-    labels.count[_STORED] += 1
+    labels.sizes[_STORED] += 1
     store = labels.store
     store[label, NODE], store[label, TIME], store[label, RIDES] = node, time, rides
     store[label, WALK_CM], store[label, PARENT] = walk_cm, parent
@@ -247,8 +247,8 @@ def _ride_on(labels: Labels, slot: int, row: int, rides: int) -> bool:
     if row >= labels.best_row[slot, rides]:
         return False
     if labels.best_row[slot, -1] == NEVER:
-        labels.ridden[labels.count[_RIDDEN]] = slot
-        labels.count[_RIDDEN] += 1
+        labels.ridden[labels.sizes[_RIDDEN]] = slot
+        labels.sizes[_RIDDEN] += 1
     for level in range(rides, labels.best_row.shape[1]):
         labels.best_row[slot, level] = min(labels.best_row[slot, level], row)
     return True
@@ -267,24 +267,24 @@ def _reset(labels: Labels, question: Question) -> None:
     for level in range(len(labels.best)):
         labels.goal_time[level], labels.goal_label[level] = NEVER, NO_LABEL
         labels.limit[level] = question.limit
-        for label in range(labels.count[_STORED]):
+        for label in range(labels.sizes[_STORED]):
             labels.best[level, labels.store[label, NODE]] = NEVER
-    for at in range(labels.count[_RIDDEN]):
+    for at in range(labels.sizes[_RIDDEN]):
         for level in range(len(labels.best)):
             labels.best_row[labels.ridden[at], level] = NEVER
-    labels.count[_STORED] = labels.count[_QUEUED] = labels.count[_RIDDEN] = 0
+    labels.sizes[_STORED] = labels.sizes[_QUEUED] = labels.sizes[_RIDDEN] = 0
 
 
 @inline
 def _push(labels: Labels, key: np.int64) -> None:
-    labels.count[_QUEUED] += 1
-    _sift_up(labels.queue, labels.count[_QUEUED] - 1, key)
+    labels.sizes[_QUEUED] += 1
+    _sift_up(labels.queue, labels.sizes[_QUEUED] - 1, key)
 
 
 @inline
 def _pop(labels: Labels) -> int:
-    queue, size = labels.queue, labels.count[_QUEUED] - 1
-    labels.count[_QUEUED] = size
+    queue, size = labels.queue, labels.sizes[_QUEUED] - 1
+    labels.sizes[_QUEUED] = size
     top, last, hole = queue[0], queue[size], 0
     while 2 * hole + 1 < size:
         child = 2 * hole + 1

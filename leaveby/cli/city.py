@@ -1,0 +1,240 @@
+"""The commands about many places at once."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import leaveby
+from leaveby.cli.app import app, say_error
+from leaveby.cli.arguments import ArriveBy, DepartAt, MapFile, NetworkFile, PlotFile, travel_flags
+from leaveby.cli.output import (
+    PICTURE_ENDINGS,
+    TABLE_ENDINGS,
+    check_ending,
+    spare_inputs,
+    write_map,
+    write_plot,
+    write_table,
+)
+from leaveby.matrices import read_ends
+from planner.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLACES = "A CSV, Parquet, GeoJSON or GeoPackage file of places."
+Origins = Annotated[Path, typer.Option(help=_PLACES)]
+Destinations = Annotated[Path | None, typer.Option(help="By default, the origins.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        help="A .csv, .parquet, .geojson or .gpkg file. By default, CSV is printed.",
+    ),
+]
+Pairs = Annotated[Path | None, typer.Option(help="A table of from_id and to_id: only these pairs.")]
+Span = Annotated[str | None, typer.Option("--window", help="Repeat for each minute of this span.")]
+Percentiles = Annotated[str | None, typer.Option(help="Of the window's minutes, such as 25,50,75.")]
+Cutoffs = Annotated[str, typer.Option(help="Travel times, such as 15min,30min.")]
+Threads = Annotated[int | None, typer.Option(help="By default, one for each core.")]
+Cluster = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
+
+
+@app.command()
+@travel_flags()
+def matrix(
+    network: NetworkFile,
+    origins: Origins,
+    destinations: Destinations = None,
+    depart_at: DepartAt = None,
+    arrive_by: ArriveBy = None,
+    window: Span = None,
+    percentiles: Percentiles = None,
+    pairs: Pairs = None,
+    output: Output = None,
+    parts: Annotated[
+        Path | None, typer.Option(help="Stream to this folder; resumes a stopped run.")
+    ] = None,
+    threads: Threads = None,
+    cluster: Cluster = None,
+    **options: Any,
+) -> None:
+    """Travel times between many places."""
+    _check_output(output, origins, destinations, pairs)
+    if parts is not None and output is not None:
+        raise InputError("Give either --output or --parts, not both.")
+    loaded, (starts, ends, _) = leaveby.load(network), read_ends(origins, destinations)
+    options |= {
+        "depart_at": depart_at,
+        "arrive_by": arrive_by,
+        "threads": threads,
+        "cluster": cluster,
+    }
+    options |= {"window": window, "percentiles": _numbers(percentiles), "pairs": pairs}
+    if parts is not None:
+        say_error(f"Wrote the matrix to {loaded.write_matrix(parts, starts, ends, **options)}")
+        return
+    table = loaded.matrix(starts, ends, **options)
+    write_table(table, output, partial(_lines, table, starts, ends))
+
+
+@app.command()
+@travel_flags("max_duration")
+def isochrones(
+    network: NetworkFile,
+    place: Annotated[
+        str, typer.Option("--place", "--from", "--to", help="LAT,LON, a stop's name, or stop:ID.")
+    ],
+    cutoffs: Cutoffs = "15min,30min,45min",
+    depart_at: DepartAt = None,
+    arrive_by: ArriveBy = None,
+    window: Span = None,
+    percentile: Annotated[float | None, typer.Option(help="Of the window's minutes.")] = None,
+    output: Output = None,
+    map_file: MapFile = None,
+    **options: Any,
+) -> None:
+    """The areas within some travel times of a place: outward, or inward with --arrive-by."""
+    _check_output(output)
+    options |= {
+        "depart_at": depart_at,
+        "arrive_by": arrive_by,
+        "window": window,
+        "percentile": percentile,
+    }
+    areas = leaveby.load(network).isochrones(place, cutoffs.split(","), **options)
+    write_table(areas, output)
+    write_map(
+        lambda: areas[~areas.is_empty][::-1].explore(
+            "travel_time", categorical=True, cmap="viridis"
+        ),
+        map_file,
+    )
+
+
+@app.command()
+@travel_flags()
+def accessibility(
+    network: NetworkFile,
+    origins: Origins,
+    opportunities: Annotated[
+        str, typer.Option(help="Columns of the destinations, such as jobs,schools.")
+    ],
+    destinations: Destinations = None,
+    cutoffs: Cutoffs = "45min",
+    decay: Annotated[str, typer.Option(help="step, linear, exponential or logistic.")] = "step",
+    width: Annotated[str, typer.Option(help="How gently linear and logistic fall.")] = "10min",
+    depart_at: DepartAt = None,
+    arrive_by: ArriveBy = None,
+    window: Span = None,
+    percentiles: Percentiles = None,
+    output: Output = None,
+    threads: Threads = None,
+    cluster: Cluster = None,
+    **options: Any,
+) -> None:
+    """The opportunities that each origin reaches."""
+    _check_output(output, origins, destinations)
+    starts, _, _ = read_ends(origins, None)
+    table = leaveby.load(network).accessibility(
+        starts,
+        destinations or origins,
+        opportunities=[name.strip() for name in opportunities.split(",")],
+        cutoffs=cutoffs.split(","),
+        decay=decay,
+        width=width,
+        depart_at=depart_at,
+        arrive_by=arrive_by,
+        window=window,
+        percentiles=_numbers(percentiles),
+        threads=threads,
+        cluster=cluster,
+        **options,
+    )
+    write_table(table, output, lambda: _points(table["id"], starts))
+
+
+@app.command()
+@travel_flags()
+def compare(
+    network: NetworkFile,
+    origins: Annotated[
+        str, typer.Option("--from", "--origins", help="One place, or a file of them.")
+    ],
+    destinations: Annotated[
+        str | None, typer.Option("--to", "--destinations", help="By default, the origins.")
+    ] = None,
+    depart_at: DepartAt = None,
+    arrive_by: ArriveBy = None,
+    hours: Annotated[
+        str | None, typer.Option(help="Of that date, such as 6-21 or 8,12,17.")
+    ] = None,
+    pairs: Pairs = None,
+    output: Output = None,
+    plot: PlotFile = None,
+    map_file: MapFile = None,
+    threads: Threads = None,
+    cluster: Cluster = None,
+    **options: Any,
+) -> None:
+    """Transit beside car: times, their ratio, and what a reliability costs each."""
+    _check_output(output, origins, destinations, pairs)
+    check_ending(plot, PICTURE_ENDINGS)
+    options |= {
+        "depart_at": depart_at,
+        "arrive_by": arrive_by,
+        "threads": threads,
+        "cluster": cluster,
+    }
+    found = leaveby.load(network).compare(
+        origins, destinations, hours=_numbers(hours), pairs=pairs, **options
+    )
+    write_table(
+        found.table, output, partial(_lines, found.table, found.origins, found.destinations)
+    )
+    write_plot(found.plot, plot)
+    write_map(found.explore, map_file)
+
+
+def _check_output(output: Path | None, *inputs: Path | str | None) -> None:
+    check_ending(output, TABLE_ENDINGS)
+    spare_inputs(output, inputs)
+
+
+def _numbers(text: str | None) -> list[float] | None:
+    """Numbers between commas, where `6-9` stands for 6, 7, 8 and 9."""
+    if text is None:
+        return None
+    numbers: list[float] = []
+    for part in text.split(","):
+        if span := re.fullmatch(r"\s*(\d{1,3})\s*-\s*(\d{1,3})\s*", part):
+            numbers += range(int(span[1]), int(span[2]) + 1)
+        elif re.fullmatch(r"\s*\d+(\.\d+)?\s*", part):
+            numbers.append(float(part))
+        else:
+            raise InputError(f"Cannot read {text!r} as numbers. Write them as 8,12,17 or 6-21.")
+    return numbers
+
+
+def _points(ids: pd.Series, places: pd.DataFrame) -> Any:
+    import shapely
+
+    lon, lat = places.set_index("id").loc[ids, ["lon", "lat"]].to_numpy().T
+    points = shapely.points(lon, lat)
+    points[~shapely.is_valid(points)] = None
+    return points
+
+
+def _lines(table: pd.DataFrame, origins: pd.DataFrame, destinations: pd.DataFrame) -> Any:
+    """A straight line for each row's pair."""
+    import shapely
+
+    return shapely.shortest_line(
+        _points(table["from_id"], origins), _points(table["to_id"], destinations)
+    )

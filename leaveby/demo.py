@@ -1,0 +1,142 @@
+"""A network and a question to ask of it: from the synthetic town, or a folder of city files."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from leaveby.network import Network, build
+from planner.arrays import Array
+from planner.errors import InputError, LeavebyError, LeavebyWarning
+from planner.graph.clock import DAY_SECONDS, date_of
+from planner.graph.geo import distances_m
+from planner.graph.streets import WALK
+from planner.queries.atlas import Atlas
+from planner.queries.places import PlaceLike
+from planner.queries.times import parse_time
+
+_STREET_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
+_TRIES = 40
+_TYPICAL_TRIP_M = 6000
+
+
+class Example(NamedTuple):
+    """Two places with a journey between them, a time to leave and a time to arrive by."""
+
+    network: Network
+    origin: PlaceLike
+    destination: PlaceLike
+    depart_at: datetime
+    arrive_by: datetime
+
+
+def write_town(folder: str | os.PathLike[str]) -> Path:
+    """Write the synthetic town as town.osm, gtfs.zip and places.csv. Return the folder."""
+    import_module("leaveby_data.demo_town").write(folder)
+    return Path(folder)
+
+
+def city_files(folder: str | os.PathLike[str]) -> tuple[Path | None, list[Path]]:
+    """The street file and the GTFS feeds, zipped or not, that lie in a folder."""
+    folder = Path(folder).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"There is no folder {folder}. Give one with OSM and GTFS files in it.")
+    entries = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+    streets = [each for each in entries if each.name.lower().endswith(_STREET_ENDINGS)]
+    feeds = [each for each in entries if each.suffix.lower() == ".zip"]
+    zipped = {each.stem for each in feeds}
+    feeds += [
+        each
+        for each in (folder, *entries)
+        if (each / "stop_times.txt").exists() and each.name not in zipped
+    ]
+    if len(streets) > 1:
+        names = ", ".join(each.name for each in streets)
+        raise InputError(f"{folder} holds several street files ({names}). Keep one of them there.")
+    if not streets and not feeds:
+        raise InputError(f"{folder} holds no street file (.pbf, .osm) and no GTFS zip or folder.")
+    return (streets[0] if streets else None), feeds
+
+
+def example(
+    folder: str | os.PathLike[str] | None = None, *, progress: Callable[[str], None] | None = None
+) -> Example:
+    """Build the synthetic town, or the city in a folder, and choose a question that suits it."""
+    if folder is not None:
+        return example_in(build(*city_files(folder), progress=progress))
+    town = import_module("leaveby_data.demo_town")
+    with tempfile.TemporaryDirectory() as scratch:
+        network = build(*city_files(write_town(scratch)), progress=progress)
+    zone = network.timezone
+    leave, arrive = (
+        datetime.fromtimestamp(parse_time(each, zone), zone)
+        for each in (town.DEPART_AT, town.ARRIVE_BY)
+    )
+    return Example(network, town.ORIGIN, town.DESTINATION, leave, arrive)
+
+
+def example_in(network: Network) -> Example:
+    """A trip of some kilometres between busy stops, at a busy hour of a well-served day."""
+    atlas = network._router.atlas
+    time, mode = _busy_time(atlas), "transit" if network.served_dates else "car"
+    places, lat, lon = _candidates(atlas)
+    cause = "it has no two places"
+    for at in range(min(len(places), _TRIES) if len(places) > 1 else 0):
+        misfit = np.nan_to_num(abs(distances_m(lat, lon, lat[at], lon[at]) - _TYPICAL_TRIP_M))
+        misfit[at] = np.inf
+        ends = places[at], places[misfit.argmin()]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", LeavebyWarning)
+                journey = network.route(*ends, depart_at=time, mode=mode)
+        except LeavebyError as error:
+            cause = str(error)
+            continue
+        deadline = journey.arrival + timedelta(minutes=30 - journey.arrival.minute % 15)
+        return Example(network, *ends, time, deadline.replace(second=0))
+    raise InputError(f"Found no journey to show in this network. The last try said: {cause}")
+
+
+def _busy_time(atlas: Atlas) -> datetime:
+    """The day on which most feeds and most runs are active, and 08:00 unless little runs then."""
+    spans = [atlas.calendar.served_span(feed) for feed in range(len(atlas.timetable.feed_name))]
+    days = {min(first + shift, last) for first, last in filter(None, spans) for shift in range(28)}
+    if not days:
+        today = datetime.now(atlas.zone).replace(hour=8, minute=0, second=0, microsecond=0)
+        return today + timedelta(days=7 - today.weekday())
+
+    def service(day: int) -> tuple[int, int]:
+        runs = [atlas.calendar.run_count(day, feed) for feed in range(len(spans))]
+        return sum(map(bool, runs)), sum(runs)
+
+    table = atlas.timetable
+    times = (
+        table.start_time if len(table.start_time) > len(table.trip_route) else table.call_departure
+    )
+    by_hour = np.bincount(times % DAY_SECONDS // 3600, minlength=24)
+    hour = 8 if by_hour[7:9].min() > by_hour.max() / 2 else int(by_hour.argmax())
+    date = date_of(max(sorted(days), key=service))
+    return datetime(date.year, date.month, date.day, hour, tzinfo=atlas.zone)
+
+
+def _candidates(atlas: Atlas) -> tuple[list[PlaceLike], Array, Array]:
+    """The busiest stops, on the streets if any are; without a timetable, points on the streets."""
+    table, streets = atlas.timetable, atlas.streets
+    if len(table.call_stop) == 0:
+        chosen = np.linspace(0, len(streets.point_lat) - 1, 200).astype(int)
+        lat, lon = streets.point_lat[chosen], streets.point_lon[chosen]
+        return list(zip(lat.tolist(), lon.tolist(), strict=True)), lat, lon
+    calls = np.bincount(table.call_stop, minlength=len(table.stop_lat))
+    stops = np.lexsort((-calls, atlas.links(WALK).off_street_stops, calls == 0))[:200]
+    stops = stops[calls[stops] > 0]
+    return (
+        list(map(atlas.gazetteer.reference, stops.tolist())),
+        table.stop_lat[stops],
+        table.stop_lon[stops],
+    )

@@ -1,0 +1,151 @@
+"""The network's travel-time matrices."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from leaveby.base import NetworkBase
+from leaveby.progress import progress_bar
+from planner.queries.options import Options, TravelOptions, takes_options
+from planner.queries.request import asked_time
+from planner.queries.times import DurationLike, TimeLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from planner.queries.city.matrix import Cells
+
+CITY_MAX_DURATION = "3h"
+
+
+class MatrixQueries(NetworkBase):
+    """Part of `Network`."""
+
+    @takes_options
+    def matrix(
+        self,
+        origins: Any,
+        destinations: Any = None,
+        *,
+        depart_at: TimeLike | None = None,
+        arrive_by: TimeLike | None = None,
+        window: DurationLike | None = None,
+        percentiles: float | Iterable[float] | None = None,
+        pairs: Any = None,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> pd.DataFrame:
+        """Travel times between many places, each as `route` would give it.
+
+        Parameters
+        ----------
+        origins, destinations
+            A GeoDataFrame in any CRS, or a DataFrame or file with `id`, `lat` and `lon`.
+            Without destinations, the origins serve as both.
+        depart_at, arrive_by
+            Exactly one. Times are counted from or to it, so they include waiting.
+        window
+            Repeat for each minute of this span after `depart_at` or before `arrive_by`.
+        percentiles
+            Which percentiles of the window's minutes to report; by default the median.
+        pairs
+            Only these cells: `(from_id, to_id)` tuples, or a table or file with those columns.
+        threads
+            By default, one for each core.
+        cluster
+            A Dask distributed `Client`, or its scheduler's address, to do the work.
+        progress
+            Whether to show a bar. By default it shows for slow runs in a terminal or notebook.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `from_id`, `to_id`, and `travel_time` in minutes, NaN where unreachable. With a window,
+            `travel_time_p50` and so on.
+        """
+        from planner.queries.city.matrix import Effort
+
+        cells = self._cells(
+            (origins, destinations, pairs), (depart_at, arrive_by), (window, percentiles), options
+        )
+        with progress_bar(len(cells.survey.sources.lat), progress) as advance:
+            return cells.whole(Effort(advance, threads, cluster))
+
+    @takes_options
+    def write_matrix(
+        self,
+        folder: str | os.PathLike[str],
+        origins: Any,
+        destinations: Any = None,
+        *,
+        depart_at: TimeLike | None = None,
+        arrive_by: TimeLike | None = None,
+        window: DurationLike | None = None,
+        percentiles: float | Iterable[float] | None = None,
+        pairs: Any = None,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> Path:
+        """Stream a `matrix` of any size to Parquet parts in a folder, and return the folder.
+
+        The same call again resumes a run that stopped; a call with other inputs is refused.
+        Read the result with `leaveby.read_matrix`, or in pieces with any Parquet reader.
+        """
+        from planner.queries.city.matrix import Effort
+        from planner.queries.city.parts import write_parts
+
+        cells = self._cells(
+            (origins, destinations, pairs), (depart_at, arrive_by), (window, percentiles), options
+        )
+        with progress_bar(len(cells.survey.sources.lat), progress) as advance:
+            write_parts(cells, Path(folder).expanduser(), Effort(advance, threads, cluster))
+        return Path(folder).expanduser()
+
+    def _cells(
+        self,
+        places: tuple[Any, Any, Any],
+        times: tuple[TimeLike | None, TimeLike | None],
+        window: tuple[Any, Any],
+        options: TravelOptions,
+    ) -> Cells:
+        from planner.queries.city.matrix import Cells
+        from planner.queries.city.placing import survey_of
+        from planner.queries.city.survey import Window
+
+        parsed, asked = Options.parse(options, CITY_MAX_DURATION), asked_time(self._router, *times)
+        origins, destinations, pairs = read_ends(*places)
+        survey = survey_of(
+            self._router, origins, destinations, asked, parsed, Window.parse(*window)
+        )
+        return Cells(survey, origins["id"], destinations["id"], pairs)
+
+
+def read_ends(
+    origins: Any, destinations: Any, pairs: Any = None
+) -> tuple[pd.DataFrame, pd.DataFrame, Any]:
+    """Tables of origins and destinations, and any pairs of ids as positions in them."""
+    from importers.pairs import read_pairs
+    from importers.places import read_places
+    from planner.queries.city.matrix import chosen_pairs
+
+    origins = read_places(origins, what="origins")
+    destinations = (
+        origins if destinations is None else read_places(destinations, what="destinations")
+    )
+    if pairs is None:
+        return origins, destinations, None
+    return chosen_pairs(origins, destinations, read_pairs(pairs))
+
+
+def read_matrix(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read all the parts that `Network.write_matrix` wrote. An unfinished run is refused."""
+    from planner.queries.city.parts import read_parts
+
+    return read_parts(Path(folder).expanduser())

@@ -1,0 +1,183 @@
+"""The network's whole-city studies: isochrones, accessibility, and transit beside car."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+from leaveby.base import NetworkBase
+from leaveby.matrices import CITY_MAX_DURATION, read_ends
+from leaveby.progress import progress_bar
+from planner.graph.costs import FORWARD
+from planner.queries.options import Options, TravelOptions, parse_cutoffs, takes_options
+from planner.queries.places import Place, PlaceLike
+from planner.queries.request import Request, asked_time
+from planner.queries.times import DurationLike, TimeLike
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas as pd
+
+    from planner.queries.city.comparison import Comparison
+
+
+class CityStudies(NetworkBase):
+    """Part of `Network`."""
+
+    @takes_options
+    def isochrones(
+        self,
+        place: PlaceLike,
+        cutoffs: DurationLike | Iterable[DurationLike] = ("15min", "30min", "45min"),
+        *,
+        depart_at: TimeLike | None = None,
+        arrive_by: TimeLike | None = None,
+        window: DurationLike | None = None,
+        percentile: float | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> geopandas.GeoDataFrame:
+        """The areas within some travel times of a place, following the streets.
+
+        Parameters
+        ----------
+        place
+            As for `route`. A stop counts as its position.
+        cutoffs
+            The travel times.
+        depart_at, arrive_by
+            Exactly one: outward from the place, or inward to it.
+        window, percentile
+            As for `matrix`, with one percentile.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            For each cut-off, `travel_time` in minutes and the whole area within it.
+        """
+        from planner.queries.city.isochrones import isochrones
+        from planner.queries.city.survey import Window
+
+        request = Request.parse(
+            self._router, (place, place), depart_at, arrive_by, Options.parse(options)
+        )
+        return isochrones(request, parse_cutoffs(cutoffs), Window.parse(window, percentile))
+
+    @takes_options
+    def accessibility(
+        self,
+        origins: Any,
+        destinations: Any = None,
+        *,
+        opportunities: str | Iterable[str],
+        cutoffs: DurationLike | Iterable[DurationLike] = "45min",
+        decay: str = "step",
+        width: DurationLike = "10min",
+        depart_at: TimeLike | None = None,
+        arrive_by: TimeLike | None = None,
+        window: DurationLike | None = None,
+        percentiles: float | Iterable[float] | None = None,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> pd.DataFrame:
+        """The opportunities that each origin reaches. The matrix is never held whole.
+
+        Parameters
+        ----------
+        opportunities
+            Numeric columns of the destinations, such as "jobs". A blank counts as none.
+        cutoffs
+            One travel time or several.
+        decay
+            "step" counts what is within the cut-off. "linear", "exponential" and "logistic"
+            fall smoothly, through half weight at the cut-off.
+        width
+            The span over which "linear" falls from 1 to 0; the standard deviation of "logistic".
+        origins, destinations, depart_at, arrive_by, window, percentiles, threads, cluster, progress
+            As for `matrix`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `id`, `opportunity`, `cutoff` in minutes, `percentile` with a window, `accessibility`.
+        """
+        from planner.queries.city.accessibility import Decay, accessibility, opportunity_columns
+        from planner.queries.city.matrix import Effort
+        from planner.queries.city.placing import survey_of
+        from planner.queries.city.survey import Window
+
+        limits, weighting = parse_cutoffs(cutoffs), Decay.parse(decay, width)
+        parsed = Options.parse(options, CITY_MAX_DURATION)
+        if options.get("max_duration") is None:
+            parsed = replace(parsed, max_duration=weighting.reach(max(limits), parsed.max_duration))
+        asked = asked_time(self._router, depart_at, arrive_by)
+        origins, destinations, _ = read_ends(origins, destinations)
+        counts = opportunity_columns(destinations, opportunities)
+        survey = survey_of(
+            self._router, origins, destinations, asked, parsed, Window.parse(window, percentiles)
+        )
+        with progress_bar(len(survey.sources.lat), progress) as advance:
+            return accessibility(
+                survey,
+                origins["id"],
+                counts,
+                (weighting, limits),
+                Effort(advance, threads, cluster),
+            )
+
+    @takes_options
+    def compare(
+        self,
+        origins: Any,
+        destinations: Any = None,
+        *,
+        depart_at: TimeLike | Iterable[TimeLike] | None = None,
+        arrive_by: TimeLike | Iterable[TimeLike] | None = None,
+        hours: Iterable[float] | None = None,
+        pairs: Any = None,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> Comparison:
+        """Transit beside car: times, their ratio, and the minutes that a reliability costs each.
+
+        Parameters
+        ----------
+        origins, destinations
+            Each one place as for `route`, or many as for `matrix`.
+        depart_at, arrive_by
+            Exactly one: a time or several, or with `hours` a date.
+        hours
+            The hours of that date to compare, such as `range(6, 22)`.
+        pairs, threads, cluster, progress
+            As for `matrix`.
+
+        Notes
+        -----
+        `mode` chooses the kind of transit, and `parking_time` is added to the car.
+        """
+        from planner.queries.city import compare
+        from planner.queries.city.matrix import Effort
+
+        router, parsed = self._router, Options.parse(options, CITY_MAX_DURATION)
+        asked = times, direction = compare.asked_times(router, depart_at, arrive_by, hours)
+        ends = [
+            router.atlas.gazetteer.resolve(each) if compare.is_one_place(each) else each
+            for each in (origins, destinations)
+        ]
+        if isinstance(ends[0], Place) and isinstance(ends[1], Place):
+            return compare.compare_pair(router, (ends[0], ends[1]), asked, parsed)
+        tables = [
+            compare.one_place_table(each) if isinstance(each, Place) else each for each in ends
+        ]
+        places = read_ends(tables[0], tables[1], pairs)
+        sources = places[0] if direction == FORWARD else places[1]
+        with progress_bar(
+            len(sources) * len(times) * len(compare.variants_of(parsed)), progress
+        ) as advance:
+            return compare.compare_many(
+                router, places, asked, parsed, Effort(advance, threads, cluster)
+            )

@@ -1,0 +1,23 @@
+"""The journeys that trade time against rides."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from planner.errors import NoJourney
+from planner.queries.journey import Journey
+from planner.queries.request import Request
+from planner.queries.route import best_journey
+from planner.queries.transit_journeys import TransitQuery
+
+
+def alternatives(request: Request) -> list[Journey]:
+    """The best journey, and after it each that is the best with fewer rides than the one before."""
+    options = request.options
+    if options.uses_transit and options.reliability is None:
+        return TransitQuery(request).journeys(by_rides=True)
+    found = [best_journey(request)]
+    with suppress(NoJourney):
+        while found[-1].rides > 0:
+            fewer = replace(options, max_rides=found[-1].rides - 1)
+            found.append(best_journey(request._replace(options=fewer)))
+    return found

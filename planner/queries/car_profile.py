@@ -1,0 +1,52 @@
+"""Many drives between the same two places, sharing one search for how far the goal still is."""
+
+import numpy as np
+
+from planner.arrays import Float64s, Int64s
+from planner.graph.costs import BACKWARD, FORWARD, Costs, constant_costs, highest_shares
+from planner.graph.snapping import OFF_STREET, Sites
+from planner.graph.streets import CAR
+from planner.queries.request import Request
+from planner.queries.street_router import StreetRouter
+from planner.solvers.dijkstra import NO_AIM, NO_NODE, Aim, reset, settle
+from planner.solvers.street_path import set_out
+
+_SHARED_SECONDS = 2 * 3600  # Over a longer span, the highest speeds say too little of each hour.
+
+
+def car_arrivals(request: Request, departures: Int64s) -> Float64s:
+    """The arrival from each departure, with parking, or infinity."""
+    router, options = request.router, request.options
+    roads, travel = router.street_travel("car", FORWARD, request.time, options)
+    ends, longest = request.ends(CAR), options.max_duration - options.parking_time
+    arrivals = np.full(len(departures), np.inf)
+    aim, aimed_at, bounded_until = None, -np.inf, -np.inf
+    for at, departure in enumerate(departures.tolist()):
+        if aim is not None and departure <= aimed_at + _SHARED_SECONDS:
+            # An answer is proven only if it lies in the span for which the aim's bounds hold.
+            arrivals[at] = roads.path(
+                travel, ends, departure, min(bounded_until, departure + longest), aim
+            ).label
+        if np.isinf(arrivals[at]):
+            arrivals[at] = roads.path(travel, ends, departure, departure + longest).label
+            if np.isfinite(arrivals[at]) and ends.spot[1] != OFF_STREET:
+                reach = 1.25 * (arrivals[at] - departure)
+                aimed_at, bounded_until = (
+                    departure,
+                    min(departures[-1], departure + _SHARED_SECONDS) + reach,
+                )
+                aim = _aim_at(roads, travel.costs, ends, (departure, bounded_until), reach)
+    return np.ceil(arrivals) + options.parking_time
+
+
+def _aim_at(
+    roads: StreetRouter, costs: Costs, ends: Sites, span: tuple[float, float], reach: float
+) -> Aim:
+    """The time from each node to the destination at the span's highest speeds, up to `reach`."""
+    least = constant_costs(costs.seconds / highest_shares(costs, *span)[costs.table])
+    travel = roads.travel(BACKWARD, 0.0, least)
+    with roads.searches.lend() as search:
+        reset(search)
+        set_out(travel, NO_AIM, search, ends, 1, 0.0)
+        settle(travel.streets.graph, least, NO_AIM, search, float(reach), NO_NODE)
+        return Aim(cost_to_goal=np.minimum(search.label, reach))

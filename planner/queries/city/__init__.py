@@ -1,0 +1,1 @@
+"""Whole-city questions: matrices, isochrones, accessibility and transit beside car."""

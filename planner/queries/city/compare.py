@@ -1,0 +1,145 @@
+"""Running the same questions by transit and by car."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from planner.arrays import Array
+from planner.errors import InputError, LeavebyWarning, NoJourney
+from planner.graph.costs import FORWARD
+from planner.queries.city.comparison import Comparison, comparison_table
+from planner.queries.city.matrix import Cells, Effort
+from planner.queries.city.placing import check_service, survey_of
+from planner.queries.city.survey import MINUTE, Window
+from planner.queries.options import Options
+from planner.queries.places import Place
+from planner.queries.request import Request, asked_time
+from planner.queries.route import best_journey
+from planner.queries.router import Router
+from planner.queries.times import parse_date
+
+_TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".geojson", ".json", ".gpkg"}
+
+
+def is_one_place(given: Any) -> bool:
+    """Whether something stands for a single place rather than a table or file of them."""
+    if isinstance(given, str):
+        return Path(given).suffix.lower() not in _TABLE_ENDINGS
+    return isinstance(given, tuple | list | np.ndarray) or isinstance(
+        getattr(given, "geom_type", None), str
+    )
+
+
+def asked_times(
+    router: Router, depart_at: Any, arrive_by: Any, hours: Iterable[float] | None
+) -> tuple[list[int], int]:
+    """The times to compare, and the direction to search from them."""
+    if (depart_at is None) == (arrive_by is None):
+        asked_time(router, depart_at, arrive_by)
+    name, given = ("depart_at", depart_at) if arrive_by is None else ("arrive_by", arrive_by)
+    if hours is not None:
+        start = datetime.combine(parse_date(given, name), datetime.min.time(), router.zone)
+        listed = list(hours) if isinstance(hours, Iterable) else [hours]
+        if not all(isinstance(hour, numbers.Real) and 0 <= hour <= 48 for hour in listed):  # type: ignore[operator]
+            raise InputError(f"hours must be numbers from 0 to 48, not {hours!r}.")
+        given = [start + timedelta(hours=float(hour)) for hour in listed]
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    asked = [
+        asked_time(router, *((each, None) if arrive_by is None else (None, each)))
+        for each in (given if several else [given])
+    ]
+    if not asked:
+        raise InputError(f"{name} and hours give no time to compare.")
+    return sorted({time for time, _ in asked}), asked[0][1]
+
+
+def variants_of(options: Options) -> dict[str, Options]:
+    """The options behind each column of minutes."""
+    if not options.uses_transit:
+        raise InputError(f"A comparison sets a transit mode beside the car, not {options.mode!r}.")
+    reliable = {"transit": options, "car": replace(options, mode="car")}
+    plain = {name: replace(each, reliability=None) for name, each in reliable.items()}
+    if options.reliability is None:
+        return plain
+    return plain | {f"{name}_reliable": each for name, each in reliable.items()}
+
+
+def compare_pair(
+    router: Router, pair: tuple[Place, Place], asked: tuple[list[int], int], options: Options
+) -> Comparison:
+    """Two places, by the journeys that `route` gives."""
+    times, direction = asked
+    minutes = {
+        name: [_minutes(Request(router, *pair, time, direction, variant)) for time in times]
+        for name, variant in variants_of(options).items()
+    }
+    keys = pd.DataFrame(
+        {"from_id": pair[0].name, "to_id": pair[1].name, "time": map(router.local, times)}
+    )
+    return Comparison(
+        comparison_table(keys, minutes), options.reliability, *map(one_place_table, pair)
+    )
+
+
+def compare_many(
+    router: Router,
+    places: tuple[pd.DataFrame, pd.DataFrame, Array | None],
+    asked: tuple[list[int], int],
+    options: Options,
+    effort: Effort,
+) -> Comparison:
+    """Tables of origins and destinations, with or without pairs, by matrices."""
+    origins, destinations, pairs = places
+    times, direction = asked
+    minutes, keys = {}, []
+    with _each_warning_once():
+        for name, variant in variants_of(options).items():
+            frames = []
+            for time in times:
+                survey = survey_of(
+                    router, origins, destinations, (time, direction), variant, Window()
+                )
+                cells = Cells(survey, origins["id"], destinations["id"], pairs)
+                cells.refuse_if_too_large(copies=3 * len(times))
+                frames.append(cells.whole(effort).assign(time=router.local(time)))
+            minutes[name] = np.concatenate([frame.pop("travel_time") for frame in frames])
+            keys = frames
+    table = comparison_table(pd.concat(keys, ignore_index=True), minutes)
+    return Comparison(table, options.reliability, origins, destinations)
+
+
+def one_place_table(place: Place) -> pd.DataFrame:
+    """A place as a table of one."""
+    return pd.DataFrame({"id": [place.name], "lat": [place.lat], "lon": [place.lon]})
+
+
+def _minutes(request: Request) -> float:
+    check_service(request.router, request.time, request.options)
+    try:
+        journey = best_journey(request)
+    except NoJourney:
+        return math.nan
+    far_end = journey.departure
+    if request.direction == FORWARD:
+        far_end = journey.reliable_arrival or journey.arrival
+    return abs(far_end.timestamp() - request.time) / MINUTE
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LeavebyWarning)
+        yield
+    for warning in {str(each.message): each.message for each in caught}.values():
+        warnings.warn(warning, stacklevel=4)

@@ -1,0 +1,139 @@
+"""A travel-time matrix as rows of `from_id`, `to_id` and minutes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from planner.arrays import Array, Int32s, group_by
+from planner.errors import InputError
+from planner.queries.city.survey import Survey, as_minutes
+from planner.queries.city.workers import compute, parts_of
+
+Advance = Callable[[int], None]
+
+
+class Effort(NamedTuple):
+    """Where the work is done, and whom to tell of each few sources finished."""
+
+    advance: Advance
+    threads: int | None = None
+    cluster: Any = None
+
+
+class Cells:
+    """The cells that are wanted of a survey: all of them, or a list of pairs."""
+
+    def __init__(
+        self, survey: Survey, origin_ids: pd.Series, destination_ids: pd.Series, pairs: Array | None
+    ) -> None:
+        """`pairs` holds rows of an origin's position and a destination's."""
+        self.survey, self.pairs = survey, pairs
+        self.origin_ids, self.destination_ids = origin_ids, destination_ids
+        if pairs is not None:
+            self._source, self._target = pairs.T if survey.is_forward else pairs.T[::-1]
+            self._first_pair, self._by_source = group_by(self._source, len(survey.sources.lat))
+
+    def count(self, sources: slice) -> int:
+        """The number of cells of some sources."""
+        if self.pairs is not None:
+            return int(self._first_pair[sources.stop] - self._first_pair[sources.start])
+        return int((sources.stop - sources.start) * len(self.survey.targets.lat))
+
+    def whole(self, effort: Effort) -> pd.DataFrame:
+        """Every row, by origin and then destination, or in the order of the pairs."""
+        survey, columns = self.survey, len(self.survey.window.columns)
+        origins, destinations = len(self.origin_ids), len(self.destination_ids)
+        self.refuse_if_too_large()
+        shape = (origins, destinations) if self.pairs is None else (len(self.pairs),)
+        minutes = np.empty((columns, *shape))
+        for sources, seconds in compute(survey, parts_of(survey), effort.threads, effort.cluster):
+            if self.pairs is None:
+                by_source = minutes.transpose((1, 2, 0) if survey.is_forward else (2, 1, 0))
+                by_source[sources] = self._minutes(seconds)
+            else:
+                rows, chosen = self._pairs_in(sources, seconds)
+                minutes[:, rows] = self._minutes(chosen).T
+            effort.advance(sources.stop - sources.start)
+        ends = (
+            _all_pairs(np.arange(origins), np.arange(destinations))
+            if self.pairs is None
+            else self.pairs.T
+        )
+        return self._frame(*ends, minutes.reshape(columns, -1))
+
+    def part(self, sources: slice, seconds: Int32s) -> pd.DataFrame:
+        """The rows of some sources."""
+        if self.pairs is not None:
+            rows, chosen = self._pairs_in(sources, seconds)
+            return self._frame(*self.pairs[rows].T, self._minutes(chosen).T)
+        ends = _all_pairs(np.arange(sources.start, sources.stop), np.arange(seconds.shape[1]))
+        minutes = self._minutes(seconds).reshape(-1, seconds.shape[2]).T
+        return self._frame(*(ends if self.survey.is_forward else ends[::-1]), minutes)
+
+    def _pairs_in(self, sources: slice, seconds: Int32s) -> tuple[Array, Int32s]:
+        rows = self._by_source[self._first_pair[sources.start] : self._first_pair[sources.stop]]
+        return rows, seconds[self._source[rows] - sources.start, self._target[rows]]
+
+    def _minutes(self, seconds: Int32s) -> Array:
+        return as_minutes(seconds, self.survey.options.max_duration)
+
+    def _frame(self, origin: Array, destination: Array, minutes: Array) -> pd.DataFrame:
+        ids = {
+            "from_id": self.origin_ids.array.take(origin),
+            "to_id": self.destination_ids.array.take(destination),
+        }
+        times = dict(zip(self.survey.window.columns, minutes, strict=True))
+        return pd.DataFrame(ids | times, copy=False)
+
+    def refuse_if_too_large(self, copies: int = 1) -> None:
+        """Raise `InputError` if the rows would not fit into memory so many times over."""
+        cells = copies * self.count(slice(0, len(self.survey.sources.lat)))
+        ids = (self.origin_ids, self.destination_ids)
+        id_bytes = sum(each.memory_usage(index=False) / max(len(each), 1) + 8 for each in ids)
+        needed, memory = cells * (id_bytes + 8 * len(self.survey.window.columns)), memory_bytes()
+        if needed > memory / 2:
+            raise InputError(
+                f"A matrix of {cells:,} cells needs about {needed / 1e9:,.1f} GB, over half "
+                f"of this machine's {memory / 1e9:,.1f} GB. Stream it to Parquet parts with "
+                "`write_matrix`, or with `leaveby matrix --parts FOLDER`."
+            )
+
+
+def _all_pairs(slow: Array, fast: Array) -> tuple[Array, Array]:
+    return slow.repeat(len(fast)), np.tile(fast, len(slow))
+
+
+def memory_bytes() -> int:
+    """The memory of this machine or container; 16 GB where the system does not tell."""
+    memory = 16 * 10**9
+    with suppress(AttributeError, ValueError, OSError):
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(ValueError, OSError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory
+
+
+def chosen_pairs(
+    origins: pd.DataFrame, destinations: pd.DataFrame, pairs: tuple[list[str], list[str]]
+) -> tuple[pd.DataFrame, pd.DataFrame, Array]:
+    """The places that pairs of ids use, and the pairs as positions among those."""
+    sides, positions = [], []
+    for name, places, ids in zip(
+        ("origins", "destinations"), (origins, destinations), pairs, strict=True
+    ):
+        found = pd.Index(places["id"].astype(str)).get_indexer(ids)
+        if (found < 0).any():
+            raise InputError(
+                f"The pairs name {ids[found.argmin()]!r}, which is no id of the {name}."
+            )
+        used, position = np.unique(found, return_inverse=True)
+        sides.append(places.iloc[used].reset_index(drop=True))
+        positions.append(position)
+    return sides[0], sides[1], np.stack(positions, axis=1)

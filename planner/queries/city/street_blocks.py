@@ -1,0 +1,58 @@
+"""Blocks of a matrix by car, by bike or on foot."""
+
+import numpy as np
+
+from planner.arrays import Int32s, owners
+from planner.graph.gates import travel_seconds
+from planner.queries.city.survey import Points, Survey
+from planner.queries.options import reach_cm
+from planner.queries.street_router import Reached
+from planner.solvers.transit import NEVER
+from planner.solvers.transit_lanes import Ways
+
+
+class StreetBlocks:
+    """One Dijkstra from each source; for cars, one for each minute of the window too."""
+
+    sources_per_block = 16
+
+    def __init__(self, survey: Survey, mode: str, longest: int) -> None:
+        """`longest` is in seconds, with the parking."""
+        router, options = survey.router, survey.options
+        self._survey, self._mode = survey, mode
+        self._parking = 0 if mode == "walk" else options.parking_time
+        self._longest = longest - self._parking
+        self._streets, self._travel = router.street_travel(
+            mode, survey.direction, survey.time, options
+        )
+        self._targets = self._streets.targets(self._streets.snap(*survey.targets), survey.direction)
+
+    def seconds(self, sources: Points) -> Int32s:
+        """Travel times [source, target, column], or NEVER."""
+        survey = self._survey
+        shape = len(sources.lat), len(survey.targets.lat)
+        if self._mode != "car":
+            times = _dense(self.ways(sources), shape)[..., np.newaxis]
+            return times.repeat(len(survey.window.columns), axis=2)
+        by_minute = [_dense(self.ways(sources, start), shape) for start in survey.starts.tolist()]
+        return survey.window.summarise(np.stack(by_minute, axis=2))
+
+    def ways(self, sources: Points, start: int = 0) -> Ways:
+        """The targets within reach of each source. Only a car's depend on the label `start`."""
+        if self._mode == "car":
+            start += 0 if self._survey.is_forward else self._parking  # One parks at the end.
+            first, target, label = self._spread(sources, start, start + self._longest)
+            return Ways(first, target, (np.ceil(label) - start).astype(np.int32) + self._parking)
+        kmh = self._survey.options.speed_of(self._mode)
+        first, target, cm = self._spread(sources, 0, reach_cm(self._longest, kmh) + 0.5)
+        return Ways(first, target, travel_seconds(np.rint(cm), kmh) + self._parking)
+
+    def _spread(self, sources: Points, label: float, limit: float) -> Reached:
+        sites = self._streets.snap(*sources)
+        return self._streets.spread_each(self._travel, sites, self._targets, label, limit)
+
+
+def _dense(ways: Ways, shape: tuple[int, int]) -> Int32s:
+    seconds = np.full(shape, NEVER, np.int32)
+    seconds[owners(ways.first), ways.target] = ways.seconds
+    return seconds

@@ -1,0 +1,172 @@
+"""Blocks of a matrix in the transit modes."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from planner.arrays import Array, Int32s, owners
+from planner.cache import Spares
+from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.gates import travel_seconds
+from planner.graph.links import Links
+from planner.graph.streets import BIKE, CAR
+from planner.queries.approaches import car_parks, latest_drives
+from planner.queries.city.street_blocks import StreetBlocks
+from planner.queries.city.survey import MINUTE, Points, Survey
+from planner.queries.options import reach_cm
+from planner.solvers.lanes import LANES, new_rows
+from planner.solvers.transit import NEVER
+from planner.solvers.transit_lanes import (
+    LaneLabels,
+    Sweep,
+    Ways,
+    new_lane_labels,
+    sweep,
+    walk_to_targets,
+)
+from planner.threads import batches
+
+
+class TransitEnds:
+    """The ways between a survey's places and the stops, and those that need no ride."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey, options = survey, survey.options
+        make = partial(self.to_stops, survey.targets, -survey.direction)
+        key = (
+            survey.targets_key,
+            survey.direction,
+            replace(options, max_duration=0, reliability=None),
+        )
+        self.egress: Ways = survey.router.derived.get(key, make) if survey.targets_key else make()
+        longest_walk = options.max_duration if options.max_walk is None else options.max_walk
+        self._direct = [StreetBlocks(survey, "walk", min(longest_walk, options.max_duration))]
+        if options.mode == "bike+transit":
+            longest_ride = min(options.max_bike + options.parking_time, options.max_duration)
+            self._direct.append(StreetBlocks(survey, "bike", longest_ride))
+
+    def to_stops(self, points: Points, direction: int) -> Ways:
+        """From origins to stops going forward; to destinations going backward. No drives."""
+        atlas, options = self._survey.router.atlas, self._survey.options
+        on_foot = atlas.links(options.foot_mode)
+        walks = on_foot.near(on_foot.streets.snap(*points), direction, options.max_walk_cm)
+        ways = Ways(walks.first, walks.target, travel_seconds(walks.cm, options.walk_speed))
+        if direction == BACKWARD or options.mode != "bike+transit":
+            return ways
+        by_bike, kmh = atlas.links(BIKE), options.bike_speed
+        sites, radius_cm = by_bike.streets.snap(*points), reach_cm(options.max_bike, kmh)
+        first, stop, cm = by_bike.near(sites, FORWARD, radius_cm, kmh / options.walk_speed)
+        return quickest_of(ways, Ways(first, stop, travel_seconds(cm, kmh) + options.parking_time))
+
+    def drives(self, origins: Points, departure: int) -> Ways:
+        """From origins to the stops at which a car may be left, with the parking."""
+        router, options = self._survey.router, self._survey.options
+        roads, travel = router.street_travel("car", FORWARD, departure, options)
+        parks, limit = car_parks(router, options), departure + options.max_duration
+        first, park, label = roads.spread_each(
+            travel, roads.snap(*origins), parks.targets, departure, limit
+        )
+        seconds = (np.ceil(label) - departure).astype(np.int32) + options.parking_time
+        return Ways(first, parks.stop[park], seconds)
+
+    def go_direct(self, sources: Points, seconds: Int32s) -> None:
+        """Lower `seconds[source, target, column]` to those of going all the way without a ride."""
+        for streets in self._direct:
+            ways = streets.ways(sources)
+            cells = owners(ways.first), ways.target
+            seconds[cells] = np.minimum(seconds[cells], ways.seconds[:, np.newaxis])
+
+
+def quickest_of(one: Ways, other: Ways) -> Ways:
+    """Two tables for the same places as one."""
+    columns = zip(
+        *((owners(each.first), each.target, each.seconds) for each in (one, other)), strict=True
+    )
+    place, stop, seconds = map(np.concatenate, columns)
+    return Ways(*Links.shortest(place, stop, seconds, len(one.first) - 1))
+
+
+class TransitBlocks:
+    """Sweeps of 64 lanes, filled with the minutes of as many sources as fit."""
+
+    def __init__(self, survey: Survey) -> None:
+        router, options, minutes = survey.router, survey.options, survey.window.minutes
+        self._survey, self._ends = survey, TransitEnds(survey)
+        service = router.service(survey.time, options, MINUTE * (minutes - 1))
+        self._transit, self._origin = service.transit(survey.direction), service.schedule.origin
+        self._horizon = options.max_duration + MINUTE * (min(minutes, LANES) - 1)
+        self._labels = Spares(lambda: new_lane_labels(self._transit, self._horizon))
+        self._sources_per_sweep = max(LANES // minutes, 1)
+        self.sources_per_block = max(self._sources_per_sweep, 8)
+        if options.mode == "car+transit" and not survey.is_forward:
+            roads = router.atlas.street_router(CAR)
+            self._road_targets = roads.targets(roads.snap(*survey.targets), BACKWARD)
+
+    def seconds(self, sources: Points) -> Int32s:
+        """Travel times [source, target, column]. Any beyond `max_duration` means unreachable."""
+        survey, count = self._survey, len(sources.lat)
+        access = self._ends.to_stops(sources, survey.direction)
+        seconds = np.empty((count, len(survey.targets.lat), len(survey.window.columns)), np.int32)
+        with self._labels.lend() as labels:
+            for some in batches(count, self._sources_per_sweep):
+                parts = [
+                    self._sweep(sources, access, some, survey.starts[minutes], labels)
+                    for minutes in batches(survey.window.minutes, LANES)
+                ]
+                by_minute = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+                seconds[some] = survey.window.summarise(by_minute).transpose(1, 0, 2)
+        self._ends.go_direct(sources, seconds)
+        return seconds
+
+    def _sweep(
+        self, sources: Points, access: Ways, some: slice, starts: Array, labels: LaneLabels
+    ) -> Array:
+        """Travel times [target, source, minute] for up to 64 pairs of a source and a minute."""
+        survey, options = self._survey, self._survey.options
+        rows = np.arange(some.start, some.stop, dtype=np.int32).repeat(len(starts))
+        lane_start = np.tile(starts - starts[0], some.stop - some.start).astype(np.int32)
+        by_car = options.mode == "car+transit"
+        if by_car and survey.is_forward:
+            access = self._with_drives(sources, access, rows, lane_start + starts[0])
+            rows = np.arange(len(rows), dtype=np.int32)
+        base = int(starts[0]) - survey.direction * self._origin
+        sweep(
+            self._transit,
+            Sweep(base, self._horizon, options.max_rides, access, rows, lane_start),
+            labels,
+        )
+        reached = new_rows(len(survey.targets.lat), labels.arrived.dtype.type)
+        walk_to_targets(self._transit.first_gate, self._ends.egress, self._horizon, labels, reached)
+        reached = reached[:, : len(rows)]
+        if by_car and not survey.is_forward:
+            reached = np.minimum(reached, self._drives_back(labels, len(rows), int(starts[0])))
+        if reached.dtype != np.uint16:
+            reached = np.minimum(reached, NEVER).astype(np.int32)
+        seconds: Array = reached - lane_start
+        return seconds.reshape(len(reached), -1, len(starts))
+
+    def _with_drives(self, sources: Points, walks: Ways, rows: Int32s, departures: Array) -> Ways:
+        """A row of access for each lane, since a drive depends on the minute."""
+        tables = []
+        for row, departure in zip(rows.tolist(), departures.tolist(), strict=True):
+            own = slice(walks.first[row], walks.first[row + 1])
+            walked = Ways(
+                walks.first[row : row + 2] - own.start, walks.target[own], walks.seconds[own]
+            )
+            driven = self._ends.drives(sources.take(slice(row, row + 1)), departure)
+            tables.append(Links(*quickest_of(walked, driven)))
+        return Ways(*Links.stacked(tables))
+
+    def _drives_back(self, labels: LaneLabels, lanes: int, start: int) -> Array:
+        """Labels [origin, lane] for driving off in time for the rides of a backward sweep."""
+        survey = self._survey
+        by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self._transit.first_gate[:-1])
+        due = by_stop[car_parks(survey.router, survey.options).stop].T + np.float64(start)
+        limit = np.full(lanes, float(start + self._horizon))
+        return (
+            latest_drives(
+                survey.router, survey.options, survey.time, due, self._road_targets, limit
+            )
+            - start
+        ).T

@@ -1,0 +1,183 @@
+"""Duration against departure time over a window (paper, section III.A.1)."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from planner.arrays import Float64s, Int64s
+from planner.errors import InputError, NoJourney
+from planner.graph.clock import local_day
+from planner.queries.car_profile import car_arrivals
+from planner.queries.journey import Journey
+from planner.queries.request import Request
+from planner.queries.route import best_journey
+from planner.queries.times import duration_text
+from planner.queries.transit_journeys import TransitQuery
+from planner.queries.transit_search import TransitSearch
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+LONGEST_WINDOW_SECONDS = 7 * 86_400
+MOST_SAMPLES = 100_000
+
+
+@dataclass(frozen=True, repr=False)
+class Profile:
+    """How long a trip takes for each departure in a window, waiting included.
+
+    Attributes
+    ----------
+    departures, arrivals
+        The sampled times, and the arrival from each, or None. With a reliability, the arrival is
+        the one that is met that often.
+    best
+        The journey from the departure with the least duration.
+    error_bound
+        No departure in the window beats `best` by more than this: the step, by Proposition III.2,
+        or zero where the profile is exact.
+    steps
+        For transit by the timetable, each pair of a departure and an arrival that no other
+        beats. Leaving later than one of them means arriving at the next.
+    """
+
+    departures: tuple[datetime, ...]
+    arrivals: tuple[datetime | None, ...]
+    best: Journey
+    error_bound: timedelta
+    steps: tuple[tuple[datetime, datetime], ...]
+    _corners: tuple[tuple[datetime, float], ...]  # the line to plot, in minutes
+    _best_point: tuple[datetime, float]
+
+    @property
+    def durations(self) -> tuple[timedelta | None, ...]:
+        """From each sampled departure to its arrival."""
+        return tuple(
+            arrival and timedelta(seconds=arrival.timestamp() - departure.timestamp())
+            for departure, arrival in zip(self.departures, self.arrivals, strict=True)
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The samples as `departure`, `arrival` and `travel_time` in minutes."""
+        import pandas as pd
+
+        columns = {"departure": self.departures, "arrival": self.arrivals}
+        return pd.DataFrame(columns).assign(travel_time=np.array(self._minutes(), float))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The profile as JSON types."""
+        samples = zip(self.departures, self.arrivals, self._minutes(), strict=True)
+        return {
+            "samples": [
+                {"departure": a.isoformat(), "arrival": b and b.isoformat(), "travel_time": minutes}
+                for a, b, minutes in samples
+            ],
+            "steps": [
+                {"departure": a.isoformat(), "arrival": b.isoformat()} for a, b in self.steps
+            ],
+            "best": self.best.to_dict(),
+            "error_bound_seconds": self.error_bound.total_seconds(),
+        }
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Duration against departure time, with the best departure marked."""
+        from planner.queries.plots import clock_axis, new_axes
+
+        ax = ax or new_axes()
+        times, minutes = zip(*self._corners, strict=True)
+        (line,) = ax.plot(times, minutes)
+        when, least = self._best_point
+        label = f"best: leave {when:%H:%M}, {duration_text(least * 60)}"
+        ax.plot(np.array([when]), [least], "o", color=line.get_color(), label=label)
+        clock_axis(ax, when.tzinfo, "Departure")
+        ax.set(ylabel="Minutes to arrival, with waiting", ylim=(0, 1.15 * ax.dataLim.y1 + 0.1))
+        ax.legend(frameon=False)
+        return ax
+
+    def _minutes(self) -> list[float | None]:
+        return [None if each is None else each.total_seconds() / 60 for each in self.durations]
+
+    def __repr__(self) -> str:
+        taken = [each.total_seconds() for each in self.durations if each is not None]
+        bound = self.error_bound.total_seconds()
+        lines = [
+            f"Leaving from {self.departures[0]:%H:%M} to {self.departures[-1]:%H:%M} takes "
+            f"{duration_text(self._best_point[1] * 60)} to {duration_text(max(taken, default=0))}.",
+            *(f"  leave {a:%H:%M:%S}, arrive {b:%H:%M:%S}" for a, b in self.steps),
+            f"The best, to within {duration_text(bound)}:" if bound else "The best:",
+        ]
+        return "\n".join([*lines, repr(self.best)])
+
+
+def profile(request: Request, latest: int, step: int) -> Profile:
+    """The profile of a forward request, from its time until `latest`."""
+    options, local = request.options, request.router.local
+    departures = _sampled(request.time, latest, step)
+    steps, bound = np.zeros((0, 2), np.int64), step
+    if options.uses_transit and options.reliability is None:
+        steps, direct = _transit_steps(request, latest)
+        # The duration jumps just after each step, and falls with slope -1 between them.
+        corners = np.concatenate([departures, steps[:, 0], steps[:, 0] + 1])
+        times, bound = np.unique(corners.clip(max=latest)), 0
+        next_arrival = np.append(steps[:, 1], np.inf)[steps[:, 0].searchsorted(times)]
+        taken = np.minimum(next_arrival - times, direct)
+        taken[taken > options.max_duration] = np.inf
+    else:
+        times, taken = departures, _sampled_arrivals(request, departures) - departures
+    at = int(taken.argmin())
+    best = best_journey(request._replace(time=int(times[at])))  # Says why, if there is none.
+    arrivals = departures + taken[times.searchsorted(departures)]
+    minutes = np.where(np.isfinite(taken), taken / 60, np.nan).tolist()
+    return Profile(
+        tuple(map(local, departures.tolist())),
+        tuple(local(each) if each < math.inf else None for each in arrivals.tolist()),
+        best,
+        timedelta(seconds=bound),
+        tuple((local(a), local(b)) for a, b in steps.tolist()),
+        tuple(zip(map(local, times.tolist()), minutes, strict=True)),
+        (local(int(times[at])), minutes[at]),
+    )
+
+
+def _sampled(earliest: int, latest: int, step: int) -> Int64s:
+    """Every step, and the end of the window, without which the bound would not hold."""
+    if not 0 <= latest - earliest <= LONGEST_WINDOW_SECONDS:
+        raise InputError("latest must not be before earliest, nor more than 7 days after it.")
+    if step == 0 or (latest - earliest) / step > MOST_SAMPLES:
+        raise InputError(f"That step gives more than {MOST_SAMPLES:,} samples. Use a longer one.")
+    return np.append(np.arange(earliest, latest, step), latest)
+
+
+def _transit_steps(request: Request, latest: int) -> tuple[Int64s, float]:
+    """The steps that beat going without a ride, and the seconds that that takes."""
+    query = TransitQuery(request, latest - request.time)
+    for time in (*range(request.time, latest, 86_400), latest)[1:]:
+        if local_day(time, request.router.zone) != local_day(request.time, request.router.zone):
+            request.router.check_date(time)
+    direct = query.without_riding()
+    seconds = math.inf if direct is None else direct.duration.total_seconds()
+    with query.service.labels.lend() as labels:
+        search = TransitSearch(request, query.service, query.approaches, labels)
+        found = search.steps(latest, int(min(request.options.max_duration, seconds - 1)))
+    return np.array(found, np.int64).reshape(-1, 2), seconds
+
+
+def _sampled_arrivals(request: Request, departures: Int64s) -> Float64s:
+    options = request.options
+    if options.mode in ("walk", "bike"):
+        return departures + np.float64(best_journey(request).duration.total_seconds())
+    if options.reliability is None:
+        return car_arrivals(request, departures)
+    arrivals = np.full(len(departures), np.inf)
+    for at, time in enumerate(departures.tolist()):
+        with suppress(NoJourney):
+            journey = best_journey(request._replace(time=time))
+            arrivals[at] = (journey.reliable_arrival or journey.arrival).timestamp()
+    return arrivals
