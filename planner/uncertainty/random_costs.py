@@ -2,8 +2,8 @@
 
 A trip draws one *outcome* for each edge, and each outcome is a FIFO cost function. An outcome is an
 edge of a `Costs`, driven at a *severity*: in each slot of the week the road is then
-`exp(spread * severity)` times as slow as usual. Roads have one edge and many severities. Hand-made
-graphs have an edge for each outcome, all at severity 0.
+`slowness(spread * severity)` times as slow as usual. Roads have one edge and many severities.
+Hand-made graphs have an edge for each outcome, all at severity 0.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s, Int32s
-from planner.graph.costs import DISRUPTED_ROAD, Costs, _disruption, _share, cross_part
+from planner.arrays import Array, Float32s, Float64s, Int32s
+from planner.graph.costs import DISRUPTED_ROAD, Costs, cross_part, disruption_at, share_in_slot
 from planner.graph.streets import SLOT_SECONDS
 from planner.jit import inline, kernel
 
@@ -24,7 +24,7 @@ class RandomCosts(NamedTuple):
     spread: Costs
 
     @classmethod
-    def of(cls, usual: Costs, profile_spread: np.ndarray | None = None) -> "RandomCosts":
+    def of(cls, usual: Costs, profile_spread: Float32s | None = None) -> "RandomCosts":
         """Join costs with a table of spreads that has the shape of their profiles."""
         if profile_spread is None:
             return cls(usual, usual)
@@ -37,6 +37,11 @@ class Outcomes(NamedTuple):
     edge: Int32s  # by outcome
     severity: Float64s  # by level and outcome
     probability: Float64s  # by level and outcome; each row adds up to 1
+
+
+def slowness(deviation: Array) -> Array:
+    """How many times as slow: a deviation of 0.5 takes 50% more time, and -0.5 is 50% faster."""
+    return (1 + np.maximum(deviation, 0)) / (1 - np.minimum(deviation, 0))
 
 
 @inline
@@ -57,10 +62,11 @@ def _drive_at(
     while left > 0 and label < math.inf:
         slot = math.floor(label / SLOT_SECONDS)
         until = float((slot + 1) * SLOT_SECONDS)
-        share = _share(usual, edge, slot, direction)
-        share *= math.exp(-severity * _share(costs.spread, edge, slot, direction))
+        share = share_in_slot(usual, edge, slot, direction)
+        deviation = severity * share_in_slot(costs.spread, edge, slot, direction)
+        share = share / (1 + deviation) if deviation > 0 else share * (1 - deviation)
         if usual.kind[edge] == DISRUPTED_ROAD:
-            disrupted_share, disrupted_until = _disruption(usual, edge, label, direction)
+            disrupted_share, disrupted_until = disruption_at(usual, edge, label, direction)
             share *= disrupted_share
             until = disrupted_until if share == 0 else min(until, disrupted_until)
         if left <= (until - label) * share:

@@ -1,0 +1,117 @@
+"""A router's roads under its road model, as the probabilistic solvers take them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Array, Float32s, Float64s, Int32s, group_by, items_of
+from planner.graph.costs import Costs, highest_shares
+from planner.queries.router import Router
+from planner.solvers.convolution import Cloud, convolve
+from planner.solvers.street_path import Path
+from planner.uncertainty.distribution import Distribution
+from planner.uncertainty.normal import normal_grid, normal_score
+from planner.uncertainty.random_costs import Outcomes, RandomCosts, slowness
+
+_SHARED_SCORES, _SHARED_CHANCE = normal_grid(41, 4.0)
+_OWN_SCORES, _OWN_CHANCE = normal_grid(9, 3.2)
+_BINS = 6
+# The roads of a typical route vary, on their own account, as much as so many equal ones would.
+_TYPICAL_ROAD_COUNT = 25
+
+
+class Stretches(NamedTuple):
+    """Arcs of the car graph, each driven from one share of its length to another."""
+
+    arc: Int32s
+    start: Float64s
+    end: Float64s
+
+    @classmethod
+    def of(cls, path: Path) -> "Stretches":
+        """The stretches of a path that has arcs."""
+        start, end = np.zeros(len(path.arcs)), np.ones(len(path.arcs))
+        start[0], end[-1] = path.start, path.end
+        return cls(path.arcs, start, end)
+
+    def costs(self, costs: Costs) -> Costs:
+        """The costs of the car graph, with an edge for each stretch."""
+        chosen = costs._replace(
+            kind=costs.kind[self.arc],
+            seconds=costs.seconds[self.arc] * (self.end - self.start),
+            table=costs.table[self.arc],
+        )
+        if len(costs.span_edge) == 0:
+            return chosen
+        span, stretch = items_of(group_by(costs.span_edge, len(costs.kind))[0], self.arc)
+        return chosen._replace(
+            span_edge=stretch.astype(np.int32),
+            span_start=costs.span_start[span],
+            span_end=costs.span_end[span],
+            span_share=costs.span_share[span],
+        )
+
+
+class RandomDrives:
+    """The car graph's random costs around a moment."""
+
+    def __init__(self, router: Router, time: float) -> None:
+        self._router, self.model = router, router.road_model
+        self.usual = router.car_costs(time)
+        self.spread = router.modelled_streets.profile_spread
+
+    def along(self, path: Path, label: float, direction: int) -> Distribution:
+        """The distribution of the label after driving a forward path, or before it backward."""
+        costs = RandomCosts.of(Stretches.of(path).costs(self.usual), self.spread)
+        severity = self._severities(_SHARED_SCORES, self.model.correlation)
+        chance = np.tile(_OWN_CHANCE, (len(severity), 1))
+        cloud = Cloud.at(label, len(severity))
+        for stretch in range(len(path.arcs))[::direction]:
+            outcomes = Outcomes(np.full(len(_OWN_SCORES), stretch, np.int32), severity, chance)
+            cloud = convolve(cloud, costs, outcomes, direction, _BINS)
+        return cloud.mixed(_SHARED_CHANCE)
+
+    def shares_at(self, severity: float) -> Float32s:
+        """The speed profiles when every road has one severity."""
+
+        def make() -> Float32s:
+            return np.asarray(self.usual.profile_share / slowness(self.spread * severity), "f4")
+
+        shares: Float32s = self._router.derived.get(("road shares", severity), make)
+        return shares
+
+    def on_a_bad_day(self, shared_score: float, start: float, end: float) -> Costs:
+        """Mean costs at a level of the shared factor, for a span of time. None is below usual."""
+        spread = highest_shares(RandomCosts.of(self.usual, self.spread).spread, start, end)
+        factor = np.maximum(self.mean_slowness(spread, shared_score, self.model.correlation), 1)
+        return self.usual._replace(seconds=self.usual.seconds * factor[self.usual.table])
+
+    def mean_slowness(self, spread: Array, shared_score: float, correlation: float) -> Array:
+        """How many times as slow roads of some spreads are on average, at a shared score."""
+        severity = self._severities(np.array([shared_score]), correlation)[0]
+        sampled = np.linspace(0, spread.max(initial=0) + 1e-9, 64)
+        return np.interp(spread, sampled, slowness(np.outer(sampled, severity)) @ _OWN_CHANCE)
+
+    def _severities(self, shared_scores: Float64s, correlation: float) -> Float64s:
+        shared = math.sqrt(correlation) * shared_scores[:, None]
+        return self.model.severity_at(shared + math.sqrt(1 - correlation) * _OWN_SCORES)
+
+
+def reliable_car_costs(router: Router, time: float, reliability: float) -> Costs:
+    """Costs whose shortest times come close to those of calibrated car journeys, in both directions.
+
+    Every road takes its mean time at the level of the shared factor that is met with the
+    reliability. Below about 0.5 that is faster than usual, so search these costs without an aim.
+    """
+    drives = RandomDrives(router, time)
+
+    def make() -> Float32s:
+        correlation = drives.model.correlation
+        correlation += (1 - correlation) / _TYPICAL_ROAD_COUNT
+        factor = drives.mean_slowness(drives.spread, normal_score(reliability), correlation)
+        return np.asarray(drives.usual.profile_share / factor, np.float32)
+
+    return drives.usual._replace(
+        profile_share=router.derived.get(("reliable road shares", reliability), make)
+    )

@@ -1,0 +1,173 @@
+"""Journeys on the streets that are on time with a probability. Walking and cycling are certain."""
+
+import math
+
+import numpy as np
+
+from planner.errors import NoJourney
+from planner.graph.costs import FORWARD, cross_part
+from planner.graph.streets import CAR
+from planner.queries.forecast import Forecast
+from planner.queries.guaranteed_drives import guaranteed_drive
+from planner.queries.journey import Journey, promising
+from planner.queries.plan import StreetTrip
+from planner.queries.random_drives import RandomDrives, Stretches
+from planner.queries.request import Request
+from planner.queries.street_journeys import journey_of_trip, parking_seconds, street_journey
+from planner.queries.times import duration_text
+from planner.solvers.street_path import Path, walk_cost
+from planner.uncertainty.distribution import Distribution
+
+# The levels of the shared factor at which the quickest path is a candidate. They do not depend on
+# the reliability, which is why a higher one is never bolder.
+_BAD_DAYS = (0.5, 1.5, 2.25, 3.0)
+
+
+def reliable_street_journey(request: Request) -> Journey:
+    """The best journey by car, bike or on foot at the request's reliability, by its method."""
+    journey, reliability = street_journey(request), request.options.reliability
+    trip = journey._plan.street_trip
+    assert trip is not None and reliability is not None
+    if _is_certain(trip):
+        return promising(journey, street_forecast(request, trip))
+
+    drive = _Drive(request, trip)
+    path = drive.best_path(reliability)
+    label = path.label + drive.last_walk + drive.parking
+    departure = request.time if request.direction == FORWARD else math.floor(-label)
+    trip = drive.trip_leaving_at(departure, path)
+    forecast = street_forecast(request, trip)
+    promised = label if request.direction == FORWARD else request.time
+    forecast = Forecast(_keeping(forecast.arrival, promised, reliability), forecast.learned)
+    bound = promised if request.options.method == "guaranteed" else None
+    return promising(journey_of_trip(request, trip), forecast, bound)
+
+
+def trip_distribution(request: Request, trip: StreetTrip) -> Distribution:
+    """When a trip that sets out at its departure arrives, before any parking."""
+    if _is_certain(trip):
+        return Distribution.of([trip.arrival])
+    before, after = _walk_seconds(request, trip)
+    drives = RandomDrives(request.router, trip.departure)
+    return drives.along(trip.path, trip.departure + before, FORWARD).shifted(after)
+
+
+def street_forecast(request: Request, trip: StreetTrip) -> Forecast:
+    """The forecast of a journey that is one trip on the streets."""
+    arrival = trip_distribution(request, trip).shifted(parking_seconds(request, trip.mode))
+    return Forecast(arrival, learned_share(request, trip))
+
+
+def learned_share(request: Request, trip: StreetTrip) -> float:
+    """The share of a drive, by time, on roads that were observed."""
+    if _is_certain(trip):
+        return 0.0
+    costs = Stretches.of(trip.path).costs(request.router.car_costs(trip.departure))
+    is_learned = costs.table >= request.router.modelled_streets.first_learned_profile
+    total = costs.seconds.sum()
+    return float(1 - costs.seconds[~is_learned].sum() / total) if total else 0.0
+
+
+def _is_certain(trip: StreetTrip) -> bool:
+    return trip.mode != "car" or len(trip.path.arcs) == 0
+
+
+def _walk_seconds(request: Request, trip: StreetTrip) -> tuple[float, float]:
+    """The walks to the road and from it."""
+    _, travel = request.router.street_travel("car", FORWARD, trip.departure, request.options)
+    before, after = (walk_cost(travel, cm) for cm in trip.ends.link_cm)
+    return before, after
+
+
+def _keeping(arrival: Distribution, promised: float, reliability: float) -> Distribution:
+    """Make the forward convolution agree with a promise that was reached another way.
+
+    The backward convolution and Algorithm 4 round differently, by a few thousandths at most.
+    """
+    if arrival.cdf(promised) >= reliability:
+        return arrival
+    late = arrival.times > promised
+    times = np.concatenate([arrival.times[arrival.times < promised], [promised]])
+    cumulative = [*arrival.cumulative[: len(times) - 1], reliability + 1e-12]
+    cumulative += arrival.cumulative[late].clip(cumulative[-1]).tolist()
+    return Distribution.of(np.append(times, arrival.times[late]), np.diff(cumulative, prepend=0))
+
+
+class _Drive:
+    """The search for one reliable drive. Its labels count from kerb to kerb."""
+
+    def __init__(self, request: Request, usual_trip: StreetTrip) -> None:
+        self._request, self._usual, self._direction = request, usual_trip, request.direction
+        self._drives = RandomDrives(request.router, request.time)
+        self._walks = _walk_seconds(request, usual_trip)
+        first_walk, self.last_walk = self._walks[:: self._direction]
+        parking = parking_seconds(request, "car")
+        self.parking = parking if self._direction == FORWARD else 0
+        asked = self._direction * request.time
+        self._door_label = asked + parking - self.parking
+        self._label = self._door_label + first_walk
+        self._limit = asked + request.options.max_duration - self.last_walk - self.parking
+
+    def best_path(self, reliability: float) -> Path:
+        """The forward path whose label, met with the reliability, is best."""
+        best, limit = None, self._limit
+        if self._request.options.method == "calibrated":
+            found = [
+                path._replace(label=labels.quantile(reliability))
+                for path, labels in self._candidates()
+            ]
+            best = min(found, key=lambda path: path.label)
+            best, limit = (best, best.label) if best.label <= limit else (None, limit)
+        # For "calibrated" the limit nearly always ends this at once. It is what makes sure that
+        # the answer is never gloomier than the guarantee.
+        roads = self._request.router.atlas.street_router(CAR).graph.view(FORWARD)
+        bound = guaranteed_drive(
+            self._drives,
+            roads,
+            self._usual.ends,
+            self._direction,
+            (self._label, limit),
+            reliability,
+        )
+        if bound and bound.label <= limit:
+            return bound
+        if best is None:
+            raise self._too_long(reliability)
+        return best
+
+    def trip_leaving_at(self, departure: int, path: Path) -> StreetTrip:
+        """A path, driven at the usual speeds."""
+        costs, time = Stretches.of(path).costs(self._drives.usual), departure + self._walks[0]
+        for stretch in range(len(path.arcs)):
+            time = cross_part(costs, stretch, time, FORWARD, 1.0)
+        path = path._replace(label=time + self._walks[1])
+        return StreetTrip("car", self._usual.ends, path, departure, math.ceil(path.label))
+
+    def _candidates(self) -> list[tuple[Path, Distribution]]:
+        """The quickest paths from a usual day to a very bad one, with their convolutions."""
+        request, usual, direction = self._request, self._usual, self._direction
+        streets, travel = request.router.street_travel(
+            "car", direction, request.time, request.options
+        )
+        paths = {usual.path.arcs.tobytes(): usual.path}
+        for score in _BAD_DAYS:
+            costs = self._drives.on_a_bad_day(score, usual.departure, usual.arrival)
+            path = streets.path(
+                travel._replace(costs=costs), usual.ends, self._door_label, math.inf
+            )
+            if direction != FORWARD:
+                path = Path(path.label, path.arcs[::-1].copy(), 1 - path.end, 1 - path.start)
+            if len(path.arcs):
+                paths.setdefault(path.arcs.tobytes(), path)
+        return [(path, self._drives.along(path, self._label, direction)) for path in paths.values()]
+
+    def _too_long(self, reliability: float) -> NoJourney:
+        request = self._request
+        best = max(labels.cdf(self._limit) for _, labels in self._candidates())
+        method = "" if request.options.method == "calibrated" else ' with method "calibrated"'
+        return NoJourney(
+            f"No drive from {request.origin.name} to {request.destination.name} takes at most "
+            f"{duration_text(request.options.max_duration)} with probability {reliability:g}. "
+            f"The best probability{method} is {math.floor(best * 1000) / 1000:g}. Ask for that, "
+            "or for a longer max_duration."
+        )
