@@ -1,5 +1,6 @@
 """The graph of one street mode, with its costs and the ways onto and off it."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +35,12 @@ class StreetView(NamedTuple):
     segment_count: int
 
 
+def _road_costs(streets: Streets, edge: Int32s) -> Costs:
+    seconds = streets.segment_cm[edge >> 1] / 100 / streets.edge_speed[edge]
+    kind = np.full(len(edge), ROAD, np.uint8)
+    return Costs(kind, seconds, streets.edge_profile[edge], streets.profile_share)
+
+
 class StreetGraph:
     """Cars' costs are in seconds. Walking and cycling cost centimetres, whatever the speed."""
 
@@ -43,12 +50,9 @@ class StreetGraph:
         self.node_count = len(self.arcs.street_node)
         self._views: dict[int, StreetView] = {}
         edge = self.arcs.street_edge
-        cm = streets.segment_cm[edge >> 1].astype(np.float64)
-        seconds = cm / 100 / streets.edge_speed[edge]
-        if mode == CAR:
-            kind = np.full(len(edge), ROAD, np.uint8)
-            self.costs = Costs(kind, seconds, streets.edge_profile[edge], streets.profile_share)
-        else:
+        self.costs = _road_costs(streets, edge)
+        if mode != CAR:
+            cm, seconds = streets.segment_cm[edge >> 1], self.costs.seconds
             is_ferry = streets.segment_class[edge >> 1] == ROAD_CLASSES.index("ferry")
             usual_kmh = DEFAULT_BIKE_KMH if mode == BIKE else DEFAULT_WALK_KMH
             self.costs = constant_costs(
@@ -81,6 +85,13 @@ class StreetGraph:
             span_end=spans.end[span],
             span_share=spans.share[span],
         )
+
+    def at_speeds_of(self, streets: Streets) -> "StreetGraph":
+        """The car graph of the same map with other speeds. Arcs and nodes keep their numbers."""
+        graph = copy.copy(self)
+        vars(graph).pop("least_cost_per_metre", None)
+        graph.streets, graph.costs = streets, _road_costs(streets, self.arcs.street_edge)
+        return graph
 
     @cached_property
     def node_position(self) -> Float64s:

@@ -22,6 +22,7 @@ from planner.queries.service_dates import ServiceDate, judge_date, no_service
 from planner.queries.street_router import StreetRouter
 from planner.solvers.street_path import Travel
 from planner.solvers.transit import Labels, Transit, new_labels
+from planner.uncertainty.roads import ModelledStreets, RoadModel
 
 
 class Service:
@@ -107,7 +108,7 @@ class Router:
         bit = {"car": CAR, "bike": BIKE, "walk": options.foot_mode}[mode]
         if mode != "walk" or not options.uses_transit:  # Riders can walk without streets.
             self.atlas.require_streets(bit, options.mode)
-        streets = self.atlas.street_router(bit)
+        streets = self._car_streets if mode == "car" else self.atlas.street_router(bit)
         if mode == "car":
             return streets, streets.travel(
                 direction, 0.036 / options.walk_speed, self.car_costs(time)
@@ -118,7 +119,25 @@ class Router:
         """The costs of the car graph's arcs, on the local clock around a moment."""
         return self._car_costs._replace(clock=clock_near(time, self.zone))
 
+    @property
+    def road_model(self) -> RoadModel:
+        """How road times vary."""
+        return self.uncertainty.roads if self.uncertainty else RoadModel.prior()
+
+    @cached_property
+    def modelled_streets(self) -> ModelledStreets:
+        """The streets with the road model's speeds and spreads."""
+        return self.road_model.lay_over(self.atlas.streets, self.atlas.grid)
+
+    @cached_property
+    def _car_streets(self) -> StreetRouter:
+        """Learned speeds need a router of their own, since its aim rests on the highest speed."""
+        built = self.atlas.street_router(CAR)
+        if not self.road_model.is_learned:
+            return built
+        return StreetRouter(built.grid, built.graph.at_speeds_of(self.modelled_streets.streets))
+
     @cached_property
     def _car_costs(self) -> Costs:
-        graph, roads = self.atlas.street_router(CAR).graph, self.disruptions.roads
+        graph, roads = self._car_streets.graph, self.disruptions.roads
         return graph.disrupted_costs(roads) if len(roads.edge) else graph.costs

@@ -119,7 +119,7 @@ def speed_notes(request: Request, trip: StreetTrip | None) -> tuple[str, ...]:
         return ()
     streets, _ = request.router.street_travel("car", FORWARD, trip.departure, request.options)
     edges = streets.graph.arcs.street_edge[trip.path.arcs]
-    assumed = request.router.atlas.streets.edge_speed_is_assumed[edges]
+    assumed = streets.graph.streets.edge_speed_is_assumed[edges]
     if assumed.all() or not assumed.any():
         return (ASSUMED_SPEEDS,) if assumed.any() else ()
     return (f"On {assumed.mean():.0%} of the roads driven, speeds are assumed from their class.",)
