@@ -101,6 +101,10 @@ def _usable_rows(
             report.add(table.name, action, what, int(rows.sum()), example)
             is_used[rows] = False
 
+    if np.isnan(value).all():
+        raise InputError(
+            f"{table.name} holds no speeds. Check its rows, and the order of its columns."
+        )
     leave_out(np.isnan(value), "ignored", "rows without a speed")
     leave_out(~np.isin(stretch, matches.stretch), "ignored", "rows that match no road")
     if periods.is_dated:

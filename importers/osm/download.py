@@ -1,8 +1,8 @@
 """Fetching the streets of a place or a box through osmnx."""
 
+import os
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from importers.osm.tags import NODE_KEYS, WAY_KEYS
@@ -16,7 +16,9 @@ _ADVICE = "Or download an extract, and give its .osm.pbf file."
 
 def is_place_name(text: str) -> bool:
     """Whether to ask a geocoder. A path stays on this machine, even a mistyped one."""
-    return bool(text.strip()) and not _LIKE_A_PATH.search(text) and not Path(text[:200]).exists()
+    # Unlike Path.exists, this answers for text that is too long to be a file's name.
+    exists = os.path.exists(text)  # noqa: PTH110
+    return bool(text.strip()) and not exists and not _LIKE_A_PATH.search(text)
 
 
 def download_place(name: str) -> Any:

@@ -37,12 +37,12 @@ _ADVICE = "Download it again; Leaveby reads .osm.pbf, .osm, .osm.gz and .osm.bz2
 
 def read_file(path: Path, report: Report) -> RawMap:
     """Read a PBF or XML file, packed or not. Its content decides which, not its name."""
-    if not path.is_file():
-        problem = "is a folder, not a street file" if path.is_dir() else "no such file"
-        raise InputError(f"{path}: {problem}. Give the path of an .osm.pbf or .osm file.")
     with tempfile.TemporaryDirectory(prefix="leaveby-") as scratch:
         opl = Path(scratch, "streets.opl")
         try:
+            if not path.is_file():
+                problem = "is a folder, not a street file" if path.is_dir() else "no such file"
+                raise InputError(f"{path}: {problem}. Give the path of an .osm.pbf or .osm file.")
             plain = _unpacked(path, Path(scratch, "unpacked"))
             file_format = _format_of(plain, path)
             _write_opl(plain, file_format, opl)

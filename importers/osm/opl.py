@@ -55,8 +55,8 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
     point_lat, point_lon = _locate(point_id, nodes)
     tag_set_of_way, tag_sets, way_name, names = _distinct_tags(way_tags)
     relations = [_parse_relation(line) for line in relation_lines]
-    areas = [each.id for each in relations if is_park_and_ride(each.tags)]
-    report.add(source, "ignored", "car parks mapped as relations", len(areas), areas[:1])
+    areas = [f"relation {each.id}" for each in relations if is_park_and_ride(each.tags)]
+    report.add(source, "ignored", "car parks mapped as relations", len(areas), *areas[:1])
     return RawMap(
         source=source,
         way_id=way_id,

@@ -177,6 +177,8 @@ def test_an_unknown_place_says_what_to_try(asked):
     [
         *((path, "no such file") for path in ("city.osm.pbf", "city.pfb", "maps/city", r"C:\city")),
         ("new york.osm", "no such file"),
+        ("", "is a folder"),
+        pytest.param("x" * 5000 + ".osm", "cannot be read", id="a name too long"),
         ((13.42, 52.49, 13.39, 52.51), "west, south, east, north"),
         (("a", "b", "c", "d"), "not four numbers"),
         (42, "cannot be read from"),
