@@ -4,6 +4,7 @@ net = leaveby.build(osm="city.osm.pbf", gtfs=["bus.zip", "metro.zip"])
 net.route(home, work, arrive_by="2019-05-13 15:00", reliability=0.95)
 """
 
+from leaveby.live import fetch_realtime
 from leaveby.matrices import read_matrix
 from leaveby.network import Network, build, load, read_feed
 from planner.errors import InputError, LeavebyError, LeavebyWarning, NoJourney
@@ -18,6 +19,7 @@ __all__ = [
     "Network",
     "NoJourney",
     "build",
+    "fetch_realtime",
     "load",
     "read_feed",
     "read_matrix",

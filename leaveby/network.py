@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from leaveby.journeys import JourneyQueries
+from leaveby.live import LiveChanges
 from leaveby.matrices import MatrixQueries
 from leaveby.studies import CityStudies
 from planner.graph.city import City
@@ -15,6 +16,7 @@ from planner.report import Report
 
 class Network(
     JourneyQueries,
+    LiveChanges,
     MatrixQueries,
     CityStudies,
 ):

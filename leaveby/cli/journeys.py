@@ -16,6 +16,7 @@ from leaveby.cli.arguments import (
     Origin,
     travel_flags,
 )
+from leaveby.cli.disruptions import Incidents, Realtime, disrupted
 from planner.files import replacing
 
 
@@ -27,12 +28,14 @@ def route(
     destination: Destination,
     depart_at: DepartAt = None,
     arrive_by: ArriveBy = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
     as_json: AsJson = False,
     map_file: Annotated[Path | None, typer.Option("--map", help="Also write an HTML map.")] = None,
     **options: Any,
 ) -> None:
     """Plan one journey."""
-    loaded = leaveby.load(network)
+    loaded = disrupted(leaveby.load(network), incidents, realtime)
     journey = loaded.route(origin, destination, depart_at=depart_at, arrive_by=arrive_by, **options)
     if map_file is not None:
         with replacing(map_file) as scratch:

@@ -1,12 +1,18 @@
 """Departures from the plan, laid over a network without changing it. Times are since 1970."""
 
+import time as wall_clock
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.arrays import Bools, Float64s, Int32s
+from planner.errors import LeavebyWarning
+from planner.graph.added_trips import AddedTrip
+from planner.report import Report
 
 
 class RunKey(NamedTuple):
@@ -24,6 +30,49 @@ class RunChange(NamedTuple):
     departure_delay: Int32s
     skipped: Bools
     known: Bools  # False where nothing was reported, so that the usual delays still apply
+    reported: bool = True  # the known times come from a live feed, not from an incident alone
+    cut_short: bool = False  # the vehicle does not go on as any other run
+
+
+class RunUpdate(NamedTuple):
+    """What a snapshot says of one run. An added trip takes the place of `run`, if there is one."""
+
+    entity: str
+    run: RunKey | None
+    change: RunChange | None  # None cancels the run
+    added: AddedTrip | None = None
+
+
+class Snapshot(NamedTuple):
+    """The live state of one feed."""
+
+    feed: str
+    time: datetime | None
+    stale_after: float  # seconds
+    updates: tuple[RunUpdate, ...]
+    unmatched: int
+    report: Report
+
+    def warn_if_stale(self, now: float) -> None:
+        """Warn if the snapshot is too old to be trusted at a moment."""
+        if self.time is not None and now - self.time.timestamp() > self.stale_after:
+            warnings.warn(
+                f"The live updates for {self.feed} are stale: they date from "
+                f"{self.time:%Y-%m-%d %H:%M}, more than {self.stale_after / 60:g} min earlier. "
+                "Apply a newer snapshot, or raise stale_after.",
+                LeavebyWarning,
+                stacklevel=2,
+            )
+
+
+class ServiceIncident(NamedTuple):
+    """A delay or cancellation. It keeps ids, since each snapshot numbers its added trips anew."""
+
+    trips: tuple[tuple[int, str], ...]  # feed and id
+    routes: tuple[tuple[int, str], ...]
+    start: int
+    end: int
+    delay: int | None  # None cancels
 
 
 class StopClosure(NamedTuple):
@@ -45,9 +94,24 @@ class RoadSpans(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Disruptions:
-    """Changed and cancelled runs, closed stops and slowed roads."""
+    """Changed and cancelled runs, closed stops and slowed roads.
+
+    The runs are worked out from `snapshots` and then `service_incidents`, whichever came first.
+    """
 
     changed_runs: Mapping[RunKey, RunChange] = field(default_factory=dict)
     cancelled_runs: frozenset[RunKey] = frozenset()
     closed_stops: tuple[StopClosure, ...] = ()
     roads: RoadSpans = field(default_factory=RoadSpans)
+    snapshots: tuple[Snapshot, ...] = ()
+    service_incidents: tuple[ServiceIncident, ...] = ()
+    incident_texts: tuple[str, ...] = ()
+
+    def warn_if_stale(self, time: float) -> None:
+        """Warn of snapshots too old for a question about a moment.
+
+        A question about the past is a replay, in which that moment is the present. For one about
+        the future, no snapshot could be newer than the clock.
+        """
+        for snapshot in self.snapshots:
+            snapshot.warn_if_stale(min(time, wall_clock.time()))

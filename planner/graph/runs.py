@@ -11,7 +11,10 @@ from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
 from planner.graph.disruptions import Disruptions, RunKey
 from planner.graph.timetable import ALIGHT, BOARD, Timetable
 
-LIVE = 8  # A further bit of an event's flags: its times were reported, not only timetabled.
+# Further bits of an event's flags.
+LIVE = 8  # Its delay is known, so that the usual delay does not come on top.
+REPORTED = 16  # That delay comes from a live feed.
+CUT_SHORT = 32  # At a run's last event: the vehicle never gets here.
 
 
 class Runs(NamedTuple):
@@ -44,9 +47,14 @@ class Events(NamedTuple):
 
 
 def runs_between(
-    timetable: Timetable, calendar: Calendar, origin: int, start: int, end: int
+    timetable: Timetable,
+    calendar: Calendar,
+    origin: int,
+    start: int,
+    end: int,
+    trips: Bools | None = None,
 ) -> Runs:
-    """The runs timetabled to be under way at some moment from `start` to `end`."""
+    """The runs, of all trips or some, timetabled to be under way from `start` to `end`."""
     table = timetable
     listed = np.zeros(len(table.trip_route), bool)
     listed[table.start_trip] = True
@@ -55,6 +63,8 @@ def runs_between(
     trip = np.concatenate([plain, table.start_trip])
     begins = np.concatenate([first_departure[plain], table.start_time])
     headway = np.concatenate([np.zeros(len(plain), np.int32), table.start_headway])
+    if trips is not None:
+        trip, begins, headway = (values[trips[trip]] for values in (trip, begins, headway))
     offset = begins - first_departure[trip]
     ends = table.call_arrival[table.first_call[trip + 1] - 1] + offset
     zones = [zone_named(name) for name in table.feed_timezone]
@@ -103,15 +113,23 @@ def change_runs(runs: Runs, events: Events, disruptions: Disruptions) -> None:
         events.arrival[own] += change.arrival_delay
         events.departure[own] += change.departure_delay
         events.flags[own][change.skipped] &= ~np.uint8(BOARD | ALIGHT)
-        events.flags[own][change.known] |= LIVE
+        events.flags[own][change.known] |= LIVE | REPORTED * change.reported
+        events.flags[own.stop - 1] |= CUT_SHORT * change.cut_short
+        if change.reported and change.known.any():
+            runs.headway[run] = 0  # Its start is no longer a guess.
 
 
 def close_stops(
     timetable: Timetable, events: Events, origin: int, disruptions: Disruptions
 ) -> None:
     """Take boarding and alighting away from the events that fall into a stop's closure."""
+    if not disruptions.closed_stops:
+        return
+    is_closed = np.isin(timetable.call_stop, [each.stop for each in disruptions.closed_stops])
+    concerned = np.flatnonzero(is_closed[events.call])
+    their_stop = timetable.call_stop[events.call[concerned]]
     for stop, start, end in disruptions.closed_stops:
-        here = np.flatnonzero(timetable.call_stop[events.call] == stop)
+        here = concerned[their_stop == stop]
         for times, flag in ((events.departure, BOARD), (events.arrival, ALIGHT)):
             closed = (times[here] >= start - origin) & (times[here] < end - origin)
             events.flags[here[closed]] &= ~np.uint8(flag)

@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.arrays import Int32s, offsets_from_counts
 from planner.errors import InputError
-from planner.graph.runs import LIVE, Events, Runs
+from planner.graph.runs import CUT_SHORT, LIVE, REPORTED, Events, Runs
 from planner.graph.timetable import Timetable
 
 # Vehicles that split and join again multiply the ways through them.
@@ -47,12 +47,13 @@ def continuations(timetable: Timetable, runs: Runs) -> dict[int, list[int]]:
 def carry_delays(events: Events, onward: dict[int, list[int]]) -> None:
     """A vehicle that arrives after its next run is due starts that run late, unless reported."""
     for run, following in onward.items():
+        last = events.first[run + 1] - 1
         for other in following:
             own = slice(events.first[other], events.first[other + 1])
-            late = events.arrival[events.first[run + 1] - 1] - events.departure[own.start]
-            if late <= 0 or events.flags[own.start] & LIVE:
+            late = events.arrival[last] - events.departure[own.start]
+            if late <= 0 or events.flags[own.start] & REPORTED or events.flags[last] & CUT_SHORT:
                 continue
-            reported = np.flatnonzero(events.flags[own] & LIVE)
+            reported = np.flatnonzero(events.flags[own] & REPORTED)
             ceiling = np.iinfo(np.int32).max
             if len(reported):
                 own = slice(own.start, own.start + reported[0])
@@ -71,6 +72,7 @@ def chains(events: Events, onward: dict[int, list[int]]) -> tuple[Int32s, Int32s
             if events.departure[events.first[other]] >= events.arrival[events.first[run + 1] - 1]
         ]
         for run, following in onward.items()
+        if not events.flags[events.first[run + 1] - 1] & CUT_SHORT
     }
     continued = {other for following in onward.values() for other in following}
     alone = np.ones(len(events.first) - 1, bool)

@@ -1,0 +1,93 @@
+"""Fetching a snapshot over HTTP, within limits of time and size."""
+
+import http.client
+import threading
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Mapping
+from concurrent.futures import Future
+from urllib.parse import urlsplit
+
+from planner.errors import InputError
+
+
+def is_url(source: object) -> bool:
+    """Whether a source is text of the form `scheme://...`."""
+    return isinstance(source, str) and "://" in source[:20]
+
+
+def url_name(url: str) -> str:
+    """A URL for messages: without its password and its query, which may hold a key."""
+    scheme, _, rest = url.partition("?")[0].partition("://")
+    host, slash, path = rest.partition("/")
+    return f"{scheme}://{host.rpartition('@')[2]}{slash}{path}"
+
+
+def download(url: str, headers: Mapping[str, str], timeout: float, most_bytes: int) -> bytes:
+    """The body at an http(s) URL, if all of it comes within `timeout` seconds."""
+    reply: Future[bytes] = Future()
+
+    def work() -> None:
+        try:
+            reply.set_result(_body(url, headers, timeout, most_bytes))
+        except Exception as error:
+            reply.set_exception(error)
+
+    # A socket's time-out starts again with every byte, and does not cover looking up the host.
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        return reply.result(timeout)
+    except urllib.error.HTTPError as error:
+        error.close()
+        cause = f"the server answered {error.code} {error.reason}. Check the address and any key"
+    except (OSError, http.client.HTTPException) as error:
+        reason = getattr(error, "reason", error)
+        cause = f"{reason}. Check the address and the connection"
+        if isinstance(reason, TimeoutError):
+            cause = f"it timed out after {timeout:g} s. Try again, or raise timeout"
+        elif isinstance(error, http.client.InvalidURL):
+            cause = "the address is not valid. Check its port, and escape any spaces"
+    except ValueError:  # Its text would repeat the URL or the header, and so any key.
+        cause = "the address or a header is not valid. Check them"
+    raise InputError(f"Cannot fetch {url_name(url)}: {cause}.")
+
+
+def _body(url: str, headers: Mapping[str, str], timeout: float, most_bytes: int) -> bytes:
+    if urlsplit(url).scheme not in ("http", "https"):
+        raise InputError(f"Cannot fetch {url_name(url)}: give an http or https URL, or a file.")
+    deadline = time.monotonic() + timeout
+    request = urllib.request.Request(url, headers={"User-Agent": "leaveby"})
+    for name, value in headers.items():
+        request.add_unredirected_header(name, value)  # A key is for this host alone.
+    with _web_opener().open(request, timeout=timeout) as response:
+        body = bytearray()
+        while len(body) + (response.length or 0) <= most_bytes:
+            piece = response.read1(2**16)
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            if not piece and response.length:
+                raise ConnectionError("the reply was cut short")
+            if not piece:
+                return bytes(body)
+            body += piece
+    raise InputError(
+        f"The reply from {url_name(url)} is over the limit of {most_bytes:,} bytes. "
+        "Check that it is a TripUpdates feed, or raise max_bytes."
+    )
+
+
+def _web_opener() -> urllib.request.OpenerDirector:
+    """Unlike the default opener, it cannot be redirected to FTP."""
+    opener = urllib.request.OpenerDirector()
+    for handler in (
+        urllib.request.ProxyHandler(),
+        urllib.request.HTTPHandler(),
+        urllib.request.HTTPSHandler(),
+        urllib.request.HTTPRedirectHandler(),
+        urllib.request.HTTPDefaultErrorHandler(),
+        urllib.request.HTTPErrorProcessor(),
+        urllib.request.UnknownHandler(),
+    ):
+        opener.add_handler(handler)
+    return opener

@@ -1,0 +1,133 @@
+"""Finding the run that a trip descriptor means."""
+
+from functools import cache
+
+import numpy as np
+
+from importers.realtime.feed_ids import feed_ids
+from importers.realtime.messages import Message, day_number, seconds_of, text_of
+from planner.graph.calendar import Calendar
+from planner.graph.clock import DAY_SECONDS, local_day, service_day_start, zone_named
+from planner.graph.disruptions import RunKey
+from planner.graph.timetable import Timetable
+from planner.report import Action, Report
+
+
+class Unmatched(Exception):
+    """An update cannot be applied. The argument names such updates, in the plural."""
+
+
+class LiveFeed:
+    """One feed of a timetable, as a snapshot made at the moment `now` sees it."""
+
+    def __init__(self, timetable: Timetable, feed: int, now: float) -> None:
+        self.table, self.feed, self.now = timetable, feed, now
+        self.name, self.ids = timetable.feed_name[feed], feed_ids(timetable)[feed]
+        self.zone = zone = zone_named(timetable.feed_timezone[feed])
+        self.report = Report()
+        self.day_start = cache(lambda day: service_day_start(day, zone))
+        self._services_on = cache(Calendar(timetable).services_on)
+
+    def note(self, action: Action, what: str, update: Message) -> None:
+        """Count one piece of trouble with a trip update."""
+        trip = update.trip
+        example = f"trip {text_of(trip.trip_id)}" if trip.trip_id else f"route {trip.route_id}"
+        self.report.add(self.name, action, what, 1, example)
+
+    def trip_with_id(self, descriptor: Message) -> int:
+        """The timetabled trip that a descriptor names."""
+        trip = self.ids.trips.get(text_of(descriptor.trip_id))
+        if trip is None:
+            raise Unmatched("updates of trips that are not in the timetable")
+        return trip
+
+    def run_of(self, update: Message) -> tuple[RunKey, int]:
+        """The run that an update is about, and when it really starts within its service day.
+
+        The two starts differ for headway service, where the timetable's is only an estimate.
+        """
+        descriptor = update.trip
+        start = seconds_of(descriptor.start_time)
+        if descriptor.trip_id:
+            return self._run_of_trip(self.trip_with_id(descriptor), start, update)
+        route = self.ids.routes.get(text_of(descriptor.route_id))
+        if route is None or start is None:
+            raise Unmatched("updates that name neither a trip nor a known route and a start_time")
+        found = []
+        for trip in self._trips_like(route, start, update):
+            try:
+                found.append(self._run_of_trip(trip, start, update))
+            except Unmatched:
+                continue
+        if len(found) != 1:
+            raise Unmatched("updates whose route and start_time fit no run, or several")
+        return found[0]
+
+    def first_departure(self, trip: int) -> int:
+        """When a trip leaves its first stop, within the service day."""
+        return int(self.table.call_departure[self.table.first_call[trip]])
+
+    def moment_of(self, update: Message) -> float:
+        """A moment near an update's run: its first stated time, or else the snapshot's."""
+        events = (
+            event for each in update.stop_time_update for event in (each.arrival, each.departure)
+        )
+        times = (event.time - event.delay for event in events if event.time)
+        return next((time for time in times if abs(time - self.now) < 400 * DAY_SECONDS), self.now)
+
+    def _run_of_trip(self, trip: int, start: int | None, update: Message) -> tuple[RunKey, int]:
+        table = self.table
+        listed = np.flatnonzero(table.start_trip == trip) if len(table.start_trip) else ()
+        if len(listed) == 0:
+            planned = self.first_departure(trip)
+            # Some feeds give 25:10 of one service day as 01:10 of the next.
+            days_back = (planned - start) // DAY_SECONDS if start == planned % DAY_SECONDS else 0
+            return RunKey(trip, self._day(trip, planned, update, days_back), planned), planned
+        if start is None:
+            raise Unmatched("updates of headway trips without a start_time")
+        nearest = listed[np.abs(table.start_time[listed] - start).argmin()]
+        planned = int(table.start_time[nearest])
+        if abs(planned - start) > table.start_headway[nearest]:
+            raise Unmatched("updates of headway trips with a start_time at which none leaves")
+        return RunKey(trip, self._day(trip, start, update, 0), planned), start
+
+    def _day(self, trip: int, start: int, update: Message, days_back: int) -> int:
+        """The stated service day, or else that of the run nearest in time."""
+        table, service = self.table, self.table.trip_service[trip]
+        if update.trip.start_date:
+            day = day_number(update.trip.start_date)
+            if day is None:
+                raise Unmatched("updates with an unreadable start_date")
+            days = [day - days_back]
+        else:
+            moment = self.moment_of(update)
+            length = int(table.call_arrival[table.first_call[trip + 1] - 1])
+            length -= self.first_departure(trip)
+
+            def seconds_away(day: int) -> float:
+                leaves = self.day_start(day) + start
+                return max(leaves - moment, moment - leaves - length, 0)
+
+            today = local_day(moment, self.zone)
+            days = sorted(
+                range(today - (start + length) // DAY_SECONDS - 1, today + 2), key=seconds_away
+            )
+            days = [day for day in days if seconds_away(day) <= DAY_SECONDS / 2]
+        for day in days:
+            if self._services_on(day)[service]:
+                return day
+        raise Unmatched("updates of trips that do not run on their date")
+
+    def _trips_like(self, route: int, start: int, update: Message) -> list[int]:
+        """A route's trips that may start at a time. The update's stops tell their direction."""
+        table = self.table
+        trips = np.flatnonzero(table.trip_route == route)
+        on_time = (table.call_departure[table.first_call[trips]] - start) % DAY_SECONDS == 0
+        trips = trips[on_time | np.isin(trips, table.start_trip)]
+        stops = [self.ids.stops.get(text_of(each.stop_id)) for each in update.stop_time_update]
+
+        def calls_in_order(trip: int) -> bool:
+            ahead = iter(table.call_stop[table.first_call[trip] : table.first_call[trip + 1]])
+            return all(stop in ahead for stop in stops if stop is not None)
+
+        return list(filter(calls_in_order, trips.tolist()))

@@ -1,0 +1,193 @@
+"""Networks that differ from the plan: incidents and live updates."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from leaveby.base import NetworkBase
+from planner.errors import InputError
+from planner.queries import incidents
+from planner.queries.live import RealtimeReport, with_snapshots
+from planner.queries.times import DurationLike, TimeLike, parse_duration
+
+MOST_SNAPSHOT_BYTES = 64 * 2**20
+
+
+class LiveChanges(NetworkBase):
+    """Part of `Network`."""
+
+    def with_realtime(
+        self,
+        trip_updates: Any,
+        *,
+        feed: str | None = None,
+        stale_after: DurationLike | None = "30min",
+        headers: Mapping[str, str] | None = None,
+        timeout: DurationLike = "10s",
+        max_bytes: int = MOST_SNAPSHOT_BYTES,
+    ) -> Self:
+        """The network with a GTFS-Realtime snapshot. Its `realtime` tells what was applied.
+
+        The snapshot takes the place of its feed's last one. Incidents and the uncertainty model
+        stay, and this network does not change.
+
+        Parameters
+        ----------
+        trip_updates
+            Bytes or a file, gzipped or not; a `FeedMessage`; an http(s) URL; or a list of these.
+        feed
+            The name of the feed that the updates are about. By default their ids tell.
+        stale_after
+            A question warns if it is about a time more than this after the snapshot, and the
+            snapshot is also that old by the clock. One from a URL warns at once. None never warns.
+        headers, timeout, max_bytes
+            As for `fetch_realtime`. The size limit holds for files and bytes too.
+
+        Raises
+        ------
+        InputError
+            If the snapshot cannot be fetched or read. Updates that match nothing are only counted.
+        """
+        from importers.realtime.download import is_url
+        from importers.realtime.messages import read_message
+        from importers.realtime.snapshots import read_snapshots
+
+        router = self._router
+        router.atlas.require_timetable()
+        limit = math.inf if stale_after is None else parse_duration(stale_after, "stale_after")
+        for source in trip_updates if isinstance(trip_updates, list | tuple) else [trip_updates]:
+            if is_url(source):
+                message = fetch_realtime(
+                    source, headers=headers, timeout=timeout, max_bytes=max_bytes
+                )
+            else:
+                message = read_message(source, _checked_size(max_bytes))
+            snapshots = read_snapshots(
+                router.atlas.as_built.timetable,
+                message,
+                router.disruptions.snapshots,
+                feed_name=feed,
+                zone=router.zone,
+                stale_after=limit,
+            )
+            if is_url(source):
+                snapshots[0].warn_if_stale(time.time())
+            router = with_snapshots(router, snapshots)
+        return type(self)(router)
+
+    def with_incident(
+        self,
+        *,
+        road: Any = None,
+        stop: str | Iterable[str] | None = None,
+        trip: str | Iterable[str] | None = None,
+        route: str | Iterable[str] | None = None,
+        start: TimeLike,
+        end: TimeLike | None = None,
+        duration: DurationLike | None = None,
+        speed_factor: float | None = None,
+        delay: DurationLike | None = None,
+    ) -> Self:
+        """The network with a road or a stop closed, or a trip or a route cancelled, for a time.
+
+        Give one of `road`, `stop`, `trip` and `route`; each may be a list. Incidents add to each
+        other and to live updates, and this network does not change.
+
+        Parameters
+        ----------
+        road
+            An OpenStreetMap way id, a name, a `(lat, lon)` on the road, or a shapely shape that
+            meets it. Cars go round it or wait. Walkers, cyclists and timetables are not held up.
+        stop
+            A stop's or station's name, or `"stop:ID"`. Vehicles pass, and nobody gets on or off.
+        trip, route
+            An id, `"FEED:ID"`, or a route's name. This means each run that is under way between
+            `start` and `end`. One that left before `start` changes only from then on.
+        start, end, duration
+            When it begins, and either when it ends or how long it lasts.
+        speed_factor
+            Slows the road to this share of its speed, such as 0.3, instead of closing it.
+        delay
+            Makes the runs this much later, instead of cancelling them.
+
+        Raises
+        ------
+        InputError
+            If the incident touches nothing, or an argument cannot be used.
+        """
+        targets = {"road": road, "stop": stop, "trip": trip, "route": route}
+        given = [kind for kind, target in targets.items() if target is not None]
+        if len(given) != 1:
+            raise InputError(
+                "Give an incident exactly one of road, stop, trip and route. "
+                "For several kinds, add one incident after another."
+            )
+        kind, router = given[0], self._router
+        if speed_factor is not None and kind != "road":
+            raise InputError(
+                f"speed_factor is for a road, not a {kind}. A trip or route takes delay."
+            )
+        if delay is not None and kind in ("road", "stop"):
+            raise InputError(
+                f"delay is for a trip or route, not a {kind}. A road takes speed_factor."
+            )
+        span = incidents.Span.parse(router, start, end, duration)
+        if kind == "road":
+            return type(self)(incidents.with_slow_roads(router, road, span, speed_factor))
+        if kind == "stop":
+            return type(self)(incidents.with_closed_stops(router, stop, span))
+        return type(self)(incidents.with_changed_service(router, kind, targets[kind], span, delay))
+
+    @property
+    def realtime(self) -> tuple[RealtimeReport, ...]:
+        """For each feed with a snapshot: its timestamp, what was applied and what was not."""
+        return tuple(map(RealtimeReport.of, self._router.disruptions.snapshots))
+
+    @property
+    def incidents(self) -> tuple[str, ...]:
+        """What each incident touches, in words."""
+        return self._router.disruptions.incident_texts
+
+
+def fetch_realtime(
+    url: str,
+    *,
+    headers: Mapping[str, str] | None = None,
+    timeout: DurationLike = "10s",
+    max_bytes: int = MOST_SNAPSHOT_BYTES,
+) -> Any:
+    """Fetch a GTFS-Realtime snapshot as a `FeedMessage`, to give to `Network.with_realtime`.
+
+    Parameters
+    ----------
+    url
+        An http or https address. Messages show it without its query, which may hold a key.
+    headers
+        Sent to that address alone, such as `{"x-api-key": ...}`.
+    timeout
+        For the whole reply.
+    max_bytes
+        The most that the reply may hold, packed or unpacked.
+
+    Raises
+    ------
+    InputError
+        If there is no reply in time, or it is an error, too large or not a snapshot.
+    """
+    from importers.realtime.download import download, url_name
+    from importers.realtime.messages import read_message
+
+    seconds = parse_duration(timeout, "timeout")
+    if not 1 <= seconds <= 3600:
+        raise InputError(f"timeout must be from a second to an hour, not {timeout!r}.")
+    body = download(str(url), headers or {}, seconds, _checked_size(max_bytes))
+    return read_message(body, max_bytes, f"The reply from {url_name(url)}")
+
+
+def _checked_size(max_bytes: int) -> int:
+    if not (isinstance(max_bytes, int) and 0 < max_bytes < 2**31):
+        raise InputError(f"max_bytes must be a whole number under 2 GiB, not {max_bytes!r}.")
+    return max_bytes
