@@ -44,3 +44,10 @@ def test_the_rush_hour_slows_cars(town):
     rush = town.route(*TRIP, depart_at=demo_town.DEPART_AT, mode="car")
     night = town.route(*TRIP, depart_at=f"{demo_town.DATE} 03:00", mode="car")
     assert rush.duration > 1.3 * night.duration
+
+
+def test_a_reliable_journey_avoids_the_tight_change(town):
+    quickest = town.route(*TRIP, arrive_by=demo_town.ARRIVE_BY)
+    reliable = town.route(*TRIP, arrive_by=demo_town.ARRIVE_BY, reliability=0.95)
+    assert lines(reliable) == ["2"]
+    assert reliable.departure < quickest.departure
