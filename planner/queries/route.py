@@ -1,6 +1,8 @@
 """The best journey for a request, in any mode."""
 
 from planner.queries.journey import Journey
+from planner.queries.reliable_streets import reliable_street_journey
+from planner.queries.reliable_transit import reliable_transit_journey
 from planner.queries.request import Request
 from planner.queries.street_journeys import street_journey
 from planner.queries.transit_journeys import TransitQuery
@@ -8,6 +10,7 @@ from planner.queries.transit_journeys import TransitQuery
 
 def best_journey(request: Request) -> Journey:
     """Raise `NoJourney` where there is none."""
-    if request.options.uses_transit:
-        return TransitQuery(request).journeys()[0]
-    return street_journey(request)
+    by_transit = request.options.uses_transit
+    if request.options.reliability is not None:
+        return (reliable_transit_journey if by_transit else reliable_street_journey)(request)
+    return TransitQuery(request).journeys()[0] if by_transit else street_journey(request)

@@ -1,0 +1,99 @@
+"""The calibrated method for transit: forecast many plans, and take the best at the reliability.
+
+Neither the spans that are searched nor the plans found in them depend on the reliability, and a
+span answers only for the times that the one before left out. So a higher one is never bolder.
+"""
+
+import numpy as np
+
+from planner.arrays import Int32s, Int64s
+from planner.graph.costs import FORWARD
+from planner.queries.reliable_ground import Choice, Ground, ride_counts
+from planner.solvers.plan_scores import Goal, latest_starts, reliable_arrivals
+from planner.solvers.transit import NEVER
+
+
+def calibrated_choice(ground: Ground, probability: float, spans: list[int]) -> Choice | None:
+    """The best choice within the first of `spans`, in seconds from the asked time, that has one."""
+    choose = _earliest if ground.request.direction == FORWARD else _latest
+    searched = -1
+    for seconds in spans:
+        scores = _Scores(ground, probability, ground.span(seconds))
+        if choice := choose(scores, ground.plans(scores.span), searched + 1):
+            return choice
+        searched = seconds
+    return None
+
+
+def best_chance(ground: Ground, seconds: int) -> float:
+    """The highest probability that can be met within so long of the asked time."""
+    span = ground.span(seconds)
+    return float(ground.chances(ground.plans(span), *span).max(initial=0))
+
+
+class _Scores:
+    """What plans can promise within one span. Only the best values are sure to be filled in."""
+
+    def __init__(self, ground: Ground, probability: float, span: tuple[int, int]) -> None:
+        self.ground, self.span, self._probability = ground, span, probability
+        self._outcomes = ground.outcomes(span)
+
+    def arrivals(self, plans: Int32s, departure: int, soonest: int) -> Int64s:
+        """Each plan's reliable arrival, from `soonest` on, or NEVER."""
+        ground, goal = self.ground, Goal(self._probability, self.span[1], True)
+        timetabled = ground.arrivals(plans)
+        order = np.argsort(timetabled, kind="stable")
+        plans, found = plans[order], timetabled[order].clip(min=soonest)
+        ready = ground.ready(plans, departure)
+        reliable_arrivals(ground.network, ground.ends, plans, ready, goal, self._outcomes, found)
+        return found[np.argsort(order)]
+
+    def departures(self, plans: Int32s, deadline: int, latest: int) -> Int64s:
+        """Each plan's latest reliable departure, up to `latest`, or some time before the span."""
+        # A drive's time depends on the hour, so being ready later need not mean leaving later.
+        ground, goal = self.ground, Goal(self._probability, deadline, not self.ground.drives)
+        earliest = ground.ready(plans, self.span[0])
+        ready = np.minimum(ground.boarding_times(plans), ground.ready(plans, latest))
+        order = np.argsort(earliest - ready, kind="stable")
+        plans, ready = plans[order], ready[order]
+        latest_starts(
+            ground.network, ground.ends, plans, earliest[order], goal, self._outcomes, ready
+        )
+        found, met = np.full(len(plans), -NEVER), ready > -NEVER
+        if met.any():
+            found[order[met]] = ground.departures(plans[met], ready[met], self.span[0])
+        return found.clip(max=latest)
+
+
+def _earliest(scores: _Scores, plans: Int32s, least_seconds: int) -> Choice | None:
+    start = scores.span[0]
+    arrivals = scores.arrivals(plans, start, start + least_seconds)
+    if (arrival := int(arrivals.min(initial=NEVER))) == NEVER:
+        return None
+    plans = _with_fewest_rides(plans[arrivals == arrival])
+    departures = scores.departures(plans, arrival, arrival).clip(min=start)
+    departure = int(departures.max())
+    return Choice(_easiest(scores.ground, plans[departures == departure]), departure, arrival)
+
+
+def _latest(scores: _Scores, plans: Int32s, least_seconds: int) -> Choice | None:
+    start, deadline = scores.span
+    departures = scores.departures(plans, deadline, deadline - least_seconds)
+    if (departure := int(departures.max(initial=-NEVER))) < start:
+        return None
+    plans = _with_fewest_rides(plans[departures == departure])
+    arrivals = scores.arrivals(plans, departure, start).clip(max=deadline)
+    arrival = int(arrivals.min())
+    return Choice(_easiest(scores.ground, plans[arrivals == arrival]), departure, arrival)
+
+
+def _with_fewest_rides(plans: Int32s) -> Int32s:
+    rides = ride_counts(plans)
+    return np.ascontiguousarray(plans[rides == rides.min(), : rides.min()])
+
+
+def _easiest(ground: Ground, plans: Int32s) -> Int32s:
+    """The plan with the least walking, and then the earliest by the timetable."""
+    walking = [ground.seconds_off_board(plan) for plan in plans]
+    plan: Int32s = plans[np.lexsort((ground.arrivals(plans), walking))[0]]
+    return plan

@@ -1,0 +1,89 @@
+"""Questions about a journey that is already planned, in any mode."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from planner.arrays import Float64s
+from planner.errors import InputError, NoJourney
+from planner.graph.costs import BACKWARD
+from planner.queries.approaches import Approaches
+from planner.queries.forecast import Forecast, OnTimeCurve
+from planner.queries.journey import Journey
+from planner.queries.options import bounded_duration
+from planner.queries.reliable_ground import Ground
+from planner.queries.reliable_streets import street_forecast
+from planner.queries.request import Request
+from planner.queries.ride_forecasts import ride_forecast
+from planner.queries.street_journeys import trip_leaving_at
+from planner.queries.times import DurationLike
+from planner.queries.transit_journeys import TransitQuery
+from planner.queries.transit_legs import LegWriter
+from planner.uncertainty.distribution import Distribution
+
+MOST_DEPARTURES = 1441
+
+
+def forecast_of(journey: Journey) -> Forecast:
+    """How a journey turns out."""
+    plan = journey._plan
+    if plan.service is not None and plan.rides:
+        writer = LegWriter(plan.request, plan.service, Approaches(plan.request))
+        return ride_forecast(journey, writer)
+    if plan.street_trip is not None:
+        return street_forecast(plan.request, plan.street_trip)
+    return Forecast(Distribution.of([journey.arrival.timestamp()]), 0.0)
+
+
+def on_time_curve(
+    journey: Journey, deadline: float, window: DurationLike, step: DurationLike
+) -> OnTimeCurve:
+    """The best chance of meeting a deadline, for departures around a journey's own."""
+    seconds, pace = bounded_duration(window, "window"), bounded_duration(step, "step")
+    if pace == 0 or seconds // pace >= MOST_DEPARTURES:
+        raise InputError(
+            f"A curve has at most {MOST_DEPARTURES:,} departures. "
+            "Use a shorter window or a longer step."
+        )
+    request = journey._plan.request._replace(time=math.floor(deadline), direction=BACKWARD)
+    own, each_side = int(journey.departure.timestamp()), seconds // pace // 2
+    departures = range(own - each_side * pace, own + each_side * pace + 1, pace)
+    by_mode = _by_transit if request.options.uses_transit else _on_streets
+    chance = by_mode(request, journey, departures)
+    chance[each_side] = max(chance[each_side], journey.forecast.arrival.cdf(deadline))
+    # Whoever is ready early can wait.
+    chance = np.maximum.accumulate(chance[::-1])[::-1]
+    local = request.router.local
+    return OnTimeCurve(local(deadline), tuple(map(local, departures)), tuple(chance.tolist()))
+
+
+def _on_streets(request: Request, journey: Journey, departures: Sequence[int]) -> Float64s:
+    own = journey._plan.street_trip
+    assert own is not None
+    chance = np.zeros(len(departures))
+    for at, departure in enumerate(departures):
+        longest = min(2 * (request.time - departure), request.options.max_duration)
+        if trip := trip_leaving_at(request, own.mode, own.ends, departure, longest):
+            chance[at] = street_forecast(request, trip).arrival.cdf(request.time)
+    return chance
+
+
+def _by_transit(request: Request, journey: Journey, departures: Sequence[int]) -> Float64s:
+    chance = np.zeros(len(departures))
+    try:
+        query = TransitQuery(request)
+    except NoJourney:  # Nothing runs on the deadline's date.
+        return chance
+    ground = Ground(query, journey)
+    start = max(departures[0], request.time - request.options.max_duration) - ground.origin
+    if start <= ground.time and request.options.max_rides:
+        plans = ground.plans((start, ground.time))
+        ceiling, best = ground.chances(plans, start, ground.time), 0.0
+        for at in reversed(range(len(departures))):
+            departure = max(departures[at] - ground.origin, start)
+            found = ground.chances(plans[ceiling > best + 1e-4], departure, ground.time)
+            chance[at] = best = found.max(initial=best)
+    if direct := query.without_riding():
+        chance[np.array(departures) <= direct.departure.timestamp()] = 1
+    return chance

@@ -1,0 +1,77 @@
+"""A router's service with the delays of its model, or of the priors."""
+
+import numpy as np
+
+from planner.arrays import Bools, Int32s, Int64s, owners
+from planner.graph.costs import FORWARD
+from planner.graph.gates import Changes
+from planner.graph.patterns import Patterns
+from planner.graph.timetable import TIMED
+from planner.queries.atlas import Atlas
+from planner.queries.router import Router, Service
+from planner.solvers.random_transit import RandomTransit
+from planner.uncertainty.event_delays import DelayRows, call_delays, event_delays
+from planner.uncertainty.transit_model import TransitModel
+
+
+def delays_of_calls(router: Router) -> tuple[DelayRows, Int32s]:
+    """The delay distributions that a router plans with, and the row of each call."""
+
+    def make() -> tuple[DelayRows, Int32s]:
+        model = router.uncertainty.transit if router.uncertainty else TransitModel.empty()
+        return call_delays(model, router.atlas.timetable)
+
+    delays: tuple[DelayRows, Int32s] = router.derived.get("call delays", make)
+    return delays
+
+
+def random_transit(router: Router, service: Service) -> RandomTransit:
+    """The graph of a service for reliable searches."""
+    rows, call_row = delays_of_calls(router)
+
+    def make() -> RandomTransit:
+        transit, schedule = service.transit(FORWARD), service.schedule
+        delays, event_slot = event_delays(rows, call_row, schedule), _slots(transit.patterns)
+        return RandomTransit(
+            transit,
+            delays,
+            router.atlas.gates.stop,
+            event_slot,
+            schedule.event_run,
+            _timed_pairs(router.atlas, transit.changes),
+            _runs_alike(transit.patterns, event_slot, delays.row),
+        )
+
+    network: RandomTransit = router.derived.get(("random transit", service), make)
+    return network
+
+
+def _slots(patterns: Patterns) -> Int32s:
+    """The slot of each event."""
+    pattern = owners(patterns.first_event)
+    within = np.arange(len(pattern), dtype=np.int32) - patterns.first_event[pattern]
+    slot: Int32s = patterns.first_slot[pattern] + within % np.diff(patterns.first_slot)[pattern]
+    return slot
+
+
+def _runs_alike(patterns: Patterns, event_slot: Int32s, event_row: Int32s) -> Bools:
+    slot_row = np.empty(len(patterns.slot_gate), np.int32)
+    slot_row[event_slot] = event_row
+    alike = np.ones(len(patterns.first_slot) - 1, bool)
+    alike[patterns.slot_pattern[event_slot[slot_row[event_slot] != event_row]]] = False
+    return alike
+
+
+def _timed_pairs(atlas: Atlas, changes: Changes) -> Int64s:
+    table, gates = atlas.timetable, atlas.gates
+    timed, source = table.rule_kind == TIMED, owners(changes.first).astype(np.int64)
+    named = table.rule_from_stop[timed].astype(np.int64) << 32 | table.rule_to_stop[timed]
+    ruled = np.isin(gates.stop[source].astype(np.int64) << 32 | gates.stop[changes.gate], named)
+    pairs = [
+        leaving << 32 | joining
+        for leaving, joining in zip(
+            source[ruled].tolist(), changes.gate[ruled].tolist(), strict=True
+        )
+        if (rule := gates.rule_between(leaving, joining)) >= 0 and timed[rule]
+    ]
+    return np.array(sorted(pairs), np.int64)

@@ -1,0 +1,79 @@
+"""Journeys of the transit modes that are on time with a probability."""
+
+import math
+
+from planner.errors import NoJourney
+from planner.graph.costs import FORWARD
+from planner.queries.calibrated_rides import best_chance, calibrated_choice
+from planner.queries.guaranteed_rides import best_guarantee, guaranteed_choice
+from planner.queries.journey import Journey, promising
+from planner.queries.plan import Ride
+from planner.queries.reliable_ground import Choice, Ground, widening
+from planner.queries.request import Request
+from planner.queries.ride_forecasts import ride_forecast
+from planner.queries.times import duration_text
+from planner.queries.transit_journeys import TransitQuery
+from planner.queries.transit_search import Itinerary
+
+
+def reliable_transit_journey(request: Request) -> Journey:
+    """The best journey at the request's reliability, by its method."""
+    query = TransitQuery(request)
+    usual = query.journeys()[0]
+    if not usual.rides:
+        return promising(usual, usual.forecast)
+
+    # Walking or cycling all the way is certain, so riding has to beat it.
+    ground, direct = Ground(query, usual), query.without_riding()
+    longest = _seconds_to(request, direct) - 1 if direct else request.options.max_duration
+    choice = _choose(ground, _seconds_to(request, usual), longest)
+    if choice is None:
+        if direct is None:
+            raise _out_of_reach(ground)
+        return promising(direct, direct.forecast)
+    rides = tuple(Ride(*ride) for ride in choice.plan.tolist())
+    journey = query.writer.journey(Itinerary(ground.origin + choice.departure, rides))
+    forecast = ride_forecast(journey, query.writer, ground.ends)
+    return promising(journey, forecast, ground.origin + choice.arrival)
+
+
+def _choose(ground: Ground, least: int, longest: int) -> Choice | None:
+    request, spans = ground.request, widening(least, longest)
+    probability = request.options.reliability
+    assert probability is not None
+    choice = None
+    if request.options.method == "calibrated" and (
+        choice := calibrated_choice(ground, probability, spans)
+    ):
+        # Algorithm 4 hardly ever beats this. Letting it try is what makes that a certainty.
+        far_end = choice.arrival if request.direction == FORWARD else choice.departure
+        seconds = abs(far_end - ground.time)
+        spans = [seconds - 1] if seconds > least else []
+    return guaranteed_choice(ground, probability, spans, least) or choice
+
+
+def _seconds_to(request: Request, journey: Journey) -> int:
+    """From the asked time to the journey's far end."""
+    far_end = journey.arrival if request.direction == FORWARD else journey.departure
+    return abs(int(far_end.timestamp()) - request.time)
+
+
+def _out_of_reach(ground: Ground) -> NoJourney:
+    request, options = ground.request, ground.request.options
+    assert options.reliability is not None
+    best, other = _rounded_down(best_chance(ground, options.max_duration)), ""
+    if options.method == "guaranteed":
+        other = f' Method "calibrated", which counts on backups, can meet {best:g}.'
+        best = best_guarantee(ground, options.max_duration, options.reliability)
+    return NoJourney(
+        f"No journey from {request.origin.name} to {request.destination.name} within "
+        f"{duration_text(options.max_duration)} is on time with probability "
+        f"{options.reliability:g}. The best probability that can be met is {best:g}.{other} "
+        "Ask for that, or try another time or a longer max_duration."
+    )
+
+
+def _rounded_down(probability: float) -> float:
+    """To three places, or to as many as a probability near 1 needs."""
+    scale = 10 ** (3 if probability < 0.999 else 4 if probability < 0.9999 else 6)
+    return float(min(math.floor(probability * scale + 1e-7), scale - 1) / scale)

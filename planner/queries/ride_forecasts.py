@@ -1,0 +1,90 @@
+"""The forecast of a journey that rides vehicles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner.arrays import Float64s, Int32s
+from planner.graph.clock import DAY_SECONDS
+from planner.queries.forecast import Boarding, Forecast
+from planner.queries.journey import Journey, Leg
+from planner.queries.plan import Ride, StreetTrip
+from planner.queries.random_service import random_transit
+from planner.queries.reliable_streets import learned_share, trip_distribution
+from planner.queries.request import Request
+from planner.queries.transit_legs import LegWriter
+from planner.solvers.random_transit import NO_EVENT, Ends
+from planner.solvers.ride_forecast import NEGLIGIBLE, follow, new_outcomes
+from planner.uncertainty.distribution import Distribution
+from planner.uncertainty.ranks import ARRIVAL_SHARE, RANKS
+
+
+def drive_excess(request: Request, trip: StreetTrip | None) -> Float64s:
+    """By rank, the share by which a drive takes longer than planned."""
+    if trip is None or trip.mode != "car" or trip.arrival == trip.departure:
+        return np.zeros(RANKS)
+    arrival = trip_distribution(request, trip)
+    times = np.array([arrival.quantile(share) for share in ARRIVAL_SHARE])
+    excess: Float64s = (times - trip.arrival).clip(max=DAY_SECONDS) / (
+        trip.arrival - trip.departure
+    )
+    return excess
+
+
+def ride_forecast(
+    journey: Journey, writer: LegWriter, planned_with: Ends | None = None
+) -> Forecast:
+    """Convolve a journey's rides, between its own ends or those that it was planned with."""
+    request, trip, service, rides = journey._plan[:4]
+    assert service is not None
+    network, origin = random_transit(request.router, service), service.schedule.origin
+    legs = journey.legs
+    boarded = [
+        at for at, leg in enumerate(legs) if leg.trip_id is not None and not leg.stays_seated
+    ]
+    ready = legs[boarded[0] - 1].arrival if boarded[0] else journey.departure
+    start, arrival = int(ready.timestamp()) - origin, int(journey.arrival.timestamp()) - origin
+
+    def everywhere(seconds: int) -> Int32s:
+        return np.full(len(network.transit.first_gate) - 1, seconds, np.int32)
+
+    egress = everywhere(arrival - network.transit.patterns.arrival[rides[-1].alighted])
+    drives = trip is not None and trip.mode == "car"
+    driven = everywhere(trip.arrival - trip.departure if trip and drives else 0)
+    ends = planned_with or Ends(everywhere(0), egress, driven, drive_excess(request, trip))
+    limit = arrival + max(request.options.max_duration, DAY_SECONDS)
+    outcomes, plan = new_outcomes(network, limit - start, len(rides)), np.array(rides, np.int32)
+    count = follow(network, ends, plan, start, limit, outcomes)
+
+    mass = outcomes.mass[:count]
+    stranded = 1 - mass.sum()
+    distribution = Distribution.of(
+        np.append(outcomes.time[:count] + float(origin), np.inf),
+        np.append(mass, stranded if stranded > NEGLIGIBLE * len(rides) else 0),
+    )
+    boardings = [
+        Boarding(
+            leg, risk, None if backup[0] == NO_EVENT else _as_one(writer.ride_legs(Ride(*backup)))
+        )
+        for leg, risk, backup in zip(
+            boarded, outcomes.risk.tolist(), outcomes.backup.tolist(), strict=True
+        )
+    ]
+    learned = network.delays.rows.learned[network.delays.row[plan]].mean(axis=1).tolist()
+    if trip and drives:
+        learned.append(learned_share(request, trip))
+    return Forecast(distribution, float(np.mean(learned)), tuple(boardings))
+
+
+def _as_one(legs: list[Leg]) -> Leg:
+    """The trips that a rider sits through, under the name of the first."""
+    last = legs[-1]
+    return replace(
+        legs[0],
+        arrival=last.arrival,
+        scheduled_arrival=last.scheduled_arrival,
+        to_name=last.to_name,
+        to_stop_id=last.to_stop_id,
+        distance=sum(leg.distance for leg in legs),
+        coordinates=np.concatenate([leg.coordinates for leg in legs]),
+    )

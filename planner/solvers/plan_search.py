@@ -1,0 +1,264 @@
+"""The plans worth forecasting. The search knows no reliability, so every one gets the same choice.
+
+Round by round, it finds the safest way onto each run: the one whose changes most often all hold.
+That yields a plan for every run that reaches the far end, the slower and steadier ones too. Where
+there are few plans in all, a thorough search lists every one. Backward, it runs on the mirror.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Float64s, Int32s
+from planner.graph.costs import FORWARD
+from planner.graph.patterns import event_at, next_row, run_count
+from planner.graph.timetable import ALIGHT
+from planner.jit import inline, kernel, widen
+from planner.solvers.random_transit import (
+    HOLD_SECONDS,
+    NO_EVENT,
+    NO_GATE,
+    Ends,
+    RandomTransit,
+    change_seconds,
+    gate_of,
+    is_timed,
+    stop_of,
+)
+from planner.solvers.ride_forecast import next_ride, open_lines, ride_count
+from planner.solvers.transit import ARRIVED, NEVER, NO_LABEL, READY, Transit
+from planner.uncertainty.event_delays import PUNCTUAL, TIMETABLED
+from planner.uncertainty.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
+
+THOROUGH_LABELS = 2000
+# A label's score is the probability that all holds, less a little for each ride and for walking,
+# so that neither is spent on a trifle.
+_PER_RIDE, _PER_SECOND = 0.998, 3e-6
+_LEAST_GAIN = 1.001
+_SURE = 0.995  # Once a run is caught this often, waiting for later ones gains nothing.
+_PARENT, _BOARDED, _ALIGHTED, _GATE = range(4)
+
+
+class Corridor(NamedTuple):
+    """Where a search may go. Times are labels, and `opposite` is as for `transit.search`."""
+
+    transit: Transit
+    direction: int
+    start: int
+    limit: int
+    opposite: Int32s
+
+
+class _Labels(NamedTuple):
+    thorough: bool
+    store: Int32s  # [label, column]
+    score: Float64s  # by label
+    best: Float64s  # by event: the best score of a rider who arrives there
+    label_at: Int32s  # by event: 1 more than that rider's label
+    sizes: Int32s  # of all labels, and of those from earlier rounds
+
+
+def search_plans(network: RandomTransit, corridor: Corridor, ends: Ends) -> Int32s:
+    """Plans, as [plan, ride, boarded or alighted], whose timetabled times lie in the corridor."""
+    forward = corridor.direction == FORWARD
+    near, far = (ends.access, ends.egress) if forward else (ends.egress, ends.access)
+    events, capacity = len(network.event_run), THOROUGH_LABELS
+    while True:
+        labels = _Labels(
+            capacity == THOROUGH_LABELS,
+            np.empty((capacity, 4), np.int32),
+            np.empty(capacity),
+            np.zeros(events),
+            np.zeros(events, np.int32),
+            np.zeros(2, np.int32),
+        )
+        if _search(network, corridor, near, labels):
+            break
+        capacity *= 32
+    store = labels.store[: labels.sizes[0]]
+    exit_seconds = far[network.gate_stop[store[:, _GATE]]].astype(np.int64)
+    arrival = corridor.transit.patterns.arrival[store[:, _ALIGHTED]] + exit_seconds
+    plans = _traced(store, np.flatnonzero(arrival <= corridor.limit), events, forward)
+    hastened = plans.copy()
+    lines = np.empty((len(network.transit.patterns.boarding_slot), 4), np.int32)
+    _hasten(network, ends, corridor.start if forward else NEVER, lines, hastened)
+    return np.concatenate([plans, hastened[(hastened != plans).any(axis=(1, 2))]])
+
+
+def _traced(store: Int32s, label: Int32s, events: int, forward: bool) -> Int32s:
+    """The plans behind labels, in forward events and in the order of riding."""
+    rides = []
+    while not rides or (label != NO_LABEL).any():
+        ride = store[label, _BOARDED : _ALIGHTED + 1]
+        ride = ride if forward else events - 1 - ride[:, ::-1]
+        rides.append(np.where(label[:, np.newaxis] != NO_LABEL, ride, NO_EVENT))
+        label = np.where(label != NO_LABEL, store[label, _PARENT], NO_LABEL)
+    plans = np.stack(rides, axis=1).astype(np.int32)
+    if forward:
+        count = (plans[:, :, 0] != NO_EVENT).sum(axis=1)
+        order = (count[:, np.newaxis] - 1 - np.arange(len(rides))) % len(rides)
+        plans = np.take_along_axis(plans, order[:, :, np.newaxis], axis=1)
+    return np.ascontiguousarray(plans)
+
+
+@kernel
+def _search(network: RandomTransit, corridor: Corridor, near: Int32s, labels: _Labels) -> bool:
+    """Fill `labels`, and return False if their store was too small."""
+    changes, count, opposite = corridor.transit.changes, labels.sizes, corridor.opposite
+    rides_left, first = len(opposite) - 1, 0
+    for gate in range(len(network.gate_stop)):
+        seconds = widen(near[network.gate_stop[gate]])
+        if seconds < NEVER:
+            _board(network, corridor, labels, widen(NO_LABEL), gate, seconds, rides_left)
+    while rides_left > 1 and first < count[0] < len(labels.score):
+        rides_left, count[1] = rides_left - 1, count[0]
+        for label in range(first, count[1]):
+            source = labels.store[label, _GATE]
+            time = corridor.transit.patterns.arrival[labels.store[label, _ALIGHTED]]
+            for change in range(changes.first[source], changes.first[source + 1]):
+                gate, seconds = widen(changes.gate[change]), widen(changes.seconds[change])
+                if opposite[rides_left, 2 * gate + READY ^ 1] + time + seconds <= 0:
+                    _board(network, corridor, labels, label, gate, seconds, rides_left)
+        first = count[1]
+    return bool(count[0] < len(labels.score))
+
+
+@kernel
+def _board(
+    network: RandomTransit,
+    corridor: Corridor,
+    labels: _Labels,
+    label: int,
+    gate: int,
+    seconds: int,
+    rides_left: int,
+) -> None:
+    """Offer the rider of a label, `seconds` later, to the runs at a gate."""
+    patterns, forward = corridor.transit.patterns, corridor.direction == FORWARD
+    ready, before, score, hold = corridor.start + seconds, NO_EVENT, 1 - _PER_SECOND * seconds, 0
+    if label != NO_LABEL:
+        alighted, source = labels.store[label, _ALIGHTED], widen(labels.store[label, _GATE])
+        ready, before = patterns.arrival[alighted] + seconds, _forward(network, forward, alighted)
+        timed = is_timed(network, source, gate) if forward else is_timed(network, gate, source)
+        score, hold = score * _PER_RIDE * labels.score[label], HOLD_SECONDS * timed
+    latest = -corridor.opposite[rides_left, 2 * gate + READY ^ 1]
+    for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
+        slot = patterns.boarding_slot[boarding]
+        pattern = patterns.slot_pattern[slot]
+        rows = run_count(patterns, pattern)
+        for row in range(next_row(patterns, slot, ready, rows), rows):
+            event = event_at(patterns, slot, row)
+            if patterns.departure[event] > latest:
+                break
+            after = _forward(network, forward, event)
+            beaten = 0.0 if labels.thorough else labels.best[event + 1] * _LEAST_GAIN
+            if score <= beaten or (
+                label != NO_LABEL and network.event_run[before] == network.event_run[after]
+            ):
+                continue
+            first, second = (before, after) if forward else (after, before)
+            slack = patterns.departure[event] - ready + hold
+            holds = _chance_to_connect(network, first, second, slack, beaten / score)
+            _ride(corridor, labels, label, slot, event, score * holds, rides_left - 1)
+            if holds >= _SURE and network.runs_alike[_pattern_of(network, after)]:
+                if not labels.thorough:
+                    break
+
+
+@inline
+def _forward(network: RandomTransit, forward: bool, event: int) -> int:
+    return widen(event) if forward else len(network.event_run) - 1 - event
+
+
+@inline
+def _pattern_of(network: RandomTransit, event: int) -> int:
+    return widen(network.transit.patterns.slot_pattern[network.event_slot[event]])
+
+
+@inline
+def _chance_to_connect(
+    network: RandomTransit, alighted: int, boarded: int, slack: int, least: float
+) -> float:
+    """How often a change holds, or some chance up to `least`. `NO_EVENT` is never late."""
+    delays, rows = network.delays, network.delays.rows
+    arriving = PUNCTUAL if alighted == NO_EVENT else delays.row[alighted]
+    leaving = PUNCTUAL if boarded == NO_EVENT else delays.row[boarded]
+    if alighted != NO_EVENT and delays.wait_opens[alighted] != TIMETABLED:
+        # The estimated times already hold half of the random wait, on average.
+        slack += (network.transit.patterns.departure[alighted] - delays.wait_opens[alighted]) // 2
+    chance, gone = 1.0, RANKS
+    for rank in range(RANKS - 1, -1, -1):
+        while gone and rows.departure[leaving, gone - 1] + slack >= rows.arrival[arriving, rank]:
+            gone -= 1
+        if gone == 0 or chance <= least:
+            break
+        chance -= RANK_WEIGHT[rank] * RANK_EDGE[gone]
+    return max(chance, 1e-3) * (1 - float(rows.cancelled[leaving]))
+
+
+@inline
+def _ride(
+    corridor: Corridor,
+    labels: _Labels,
+    parent: int,
+    slot: int,
+    boarded: int,
+    score: float,
+    rides_left: int,
+) -> None:
+    """Stay aboard for as long as nobody on this run has a better score."""
+    patterns, store, count = corridor.transit.patterns, labels.store, labels.sizes
+    for hops in range(1, patterns.first_slot[patterns.slot_pattern[slot] + 1] - slot):
+        event, gate = boarded + hops, patterns.slot_gate[slot + hops]
+        arrival = patterns.arrival[event]
+        if arrival > corridor.limit or count[0] == len(store):
+            return
+        if not labels.thorough and score <= labels.best[event] * _LEAST_GAIN:
+            return
+        labels.best[event] = score
+        in_time = corridor.opposite[rides_left, 2 * gate + ARRIVED ^ 1] + arrival <= 0
+        if in_time and patterns.slot_flags[slot + hops] & ALIGHT:
+            if labels.thorough or labels.label_at[event] <= count[1]:
+                count[0] += 1
+                labels.label_at[event] = count[0]
+            label = labels.label_at[event] - 1
+            store[label, _PARENT], store[label, _GATE], labels.score[label] = parent, gate, score
+            store[label, _BOARDED], store[label, _ALIGHTED] = boarded, event
+
+
+@kernel
+def _hasten(network: RandomTransit, ends: Ends, start: int, lines: Int32s, plans: Int32s) -> None:
+    """Plan each ride on the soonest run between its stops, which makes the safe run a backup.
+
+    With a `start` of NEVER, the first ride stays as it is.
+    """
+    patterns = network.transit.patterns
+    for at in range(len(plans)):
+        plan, gate, run = plans[at], widen(NO_GATE), -1
+        time, last = start + ends.access[stop_of(network, widen(plan[0, 0]))], ride_count(plan) - 1
+        for ride in range(last + 1):
+            safe = widen(plan[ride, 0]), widen(plan[ride, 1])
+            count = open_lines(network, safe[0], safe[1], time, lines)
+            while True:
+                boarded, alighted = next_ride(network, lines, count)
+                if (
+                    boarded == NO_EVENT
+                    or patterns.departure[boarded] >= patterns.departure[safe[0]]
+                ):
+                    break
+                # Equal gates keep the rules for the changes on either side.
+                if (
+                    gate_of(network, boarded) == gate_of(network, safe[0])
+                    and gate_of(network, alighted) == gate_of(network, safe[1])
+                    and patterns.arrival[alighted] < patterns.arrival[plan[ride, 1]]
+                    and network.event_run[boarded] != run
+                    and (
+                        ride == last
+                        or network.event_run[alighted] != network.event_run[plan[ride + 1, 0]]
+                    )
+                ):
+                    plan[ride, 0], plan[ride, 1] = boarded, alighted
+            if ride < last:
+                gate, run = gate_of(network, safe[1]), network.event_run[plan[ride, 1]]
+                change = change_seconds(network, gate, gate_of(network, widen(plan[ride + 1, 0])))
+                time = patterns.arrival[plan[ride, 1]] + change
