@@ -3,7 +3,12 @@
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
 import leaveby
+from planner.graph.geo import positions_m
 
 
 class City(NamedTuple):
@@ -19,6 +24,26 @@ class City(NamedTuple):
         """Build it from its raw files."""
         return leaveby.build(osm=self.osm, gtfs=self.gtfs)
 
+    def places(self, network: leaveby.Network, count: int = 1227) -> pd.DataFrame:
+        """Its own grid of points, or else `count` random points beside its streets."""
+        if self.points is not None:
+            return pd.read_csv(self.points)
+        return points_on_streets(network, count)
+
+
+def points_on_streets(network: leaveby.Network, count: int) -> pd.DataFrame:
+    """Seeded random points, each some 30 m from a street that is near a served stop."""
+    atlas, chance = network._router.atlas, np.random.default_rng(1)
+    streets, table = atlas.streets, atlas.timetable
+    stops = positions_m(table.stop_lat[atlas.served_stops], table.stop_lon[atlas.served_stops])
+    metres, _ = KDTree(stops).query(positions_m(streets.point_lat, streets.point_lon))
+    chosen = chance.choice(np.flatnonzero(metres < 800), count)
+    lat, lon = (
+        axis[chosen] + chance.normal(0, 0.0003, count)
+        for axis in (streets.point_lat, streets.point_lon)
+    )
+    return pd.DataFrame({"id": [f"p{n}" for n in range(count)], "lat": lat, "lon": lon})
+
 
 def porto_alegre(data: Path) -> City:
     """Buses and metro, with a grid of 1,227 points."""
@@ -33,6 +58,13 @@ def porto(data: Path) -> City:
     folder = data / "porto"
     streets = folder / "porto_portugal.osm.pbf"
     return City("Porto", streets, [folder / "gtfs_stcp.zip"], "2023-10-11 14:00")
+
+
+def sao_paulo(data: Path) -> City:
+    """Headway service only, with a grid of 323 points."""
+    folder = data / "sao-paulo"
+    files = folder / "spo_osm.pbf", [folder / "spo.zip"]
+    return City("São Paulo", *files, "2019-05-13 14:00", folder / "spo_hexgrid.csv")
 
 
 def demo_town(folder: Path) -> City:

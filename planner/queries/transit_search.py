@@ -20,6 +20,7 @@ from planner.solvers import transit
 from planner.solvers.transit import Approach, Labels, Question
 
 _ANYWHERE = np.zeros((0, 0), np.int32)
+_NO_END = Approach(*np.zeros((3, 0), np.int32))
 
 
 class Itinerary(NamedTuple):
@@ -68,7 +69,8 @@ class TransitSearch:
         last = min(
             int(self._sweep(0, FORWARD, ask(latest, latest + longest))[rides]), latest + longest
         )
-        self._sweep(1, BACKWARD, ask(-last, -time))
+        # With no end to stop at, it bounds the journeys that leave long before the last one too.
+        self._search(1, BACKWARD, ask(-last, -time), (self._approaches.egress, _NO_END), _ANYWHERE)
         while time <= latest:
             arrival = int(self._sweep(0, FORWARD, ask(time, last), self._labels[1].best)[rides])
             if arrival > last:
