@@ -11,12 +11,11 @@ from planner.graph.snapping import Sites
 from planner.graph.street_graph import Doors, StreetView
 from planner.queries.random_drives import RandomDrives, Stretches
 from planner.solvers.dijkstra import NO_AIM, NO_EDGE, NO_NODE, Search, new_search, reach, settle
-from planner.solvers.guaranteed import StepCosts, guaranteed_layers, guaranteed_path
+from planner.solvers.guaranteed import DEFAULT_STEPS, StepCosts, guaranteed_layers, guaranteed_path
 from planner.solvers.street_path import Path, share_before
 from planner.uncertainty.normal import normal_score
 from planner.uncertainty.random_costs import RandomCosts
 
-STEPS = 12
 _ROUNDING_SECONDS = 0.01
 
 
@@ -38,7 +37,9 @@ def guaranteed_drive(
     source, target = (node_count - 2, node_count - 1)[::direction]
 
     usual = stretches.costs(drives.usual)
-    scores = [normal_score(reliability ** (step / STEPS)) for step in range(STEPS + 1)]
+    scores = [
+        normal_score(reliability ** (step / DEFAULT_STEPS)) for step in range(DEFAULT_STEPS + 1)
+    ]
     severity = drives.model.severity_at(np.array(scores))
     worst, boldest = (usual._replace(profile_share=drives.shares_at(severity[k])) for k in (0, -1))
 
@@ -74,22 +75,15 @@ def _with_ends_as_nodes(roads: StreetView, ends: Sites) -> tuple[Stretches, Int3
         return {arc: share_before(roads, ends, site, arc, float(site)) for arc in arcs}
 
     starts, stops = doors(roads.exits, 0), doors(roads.entries, 1)
-    parts = [(arc, start, 1, origin, head[arc]) for arc, start in starts.items()]
-    parts += [(arc, 0, stop, tail[arc], origin + 1) for arc, stop in stops.items()]
+    parts = [(arc, start, 1.0, origin, head[arc]) for arc, start in starts.items()]
+    parts += [(arc, 0.0, stop, tail[arc], origin + 1) for arc, stop in stops.items()]
     parts += [
         (arc, start, stops[arc], origin, origin + 1)
         for arc, start in starts.items()
         if start <= stops.get(arc, -math.inf)
     ]
-    whole = (
-        np.arange(len(tail), dtype=np.int32),
-        np.zeros(len(tail)),
-        np.ones(len(tail)),
-        tail,
-        head,
-    )
-    arc, start, end, tail, head = (
-        np.append(column, np.array(more, column.dtype))
-        for column, more in zip(whole, np.reshape(parts, (-1, len(whole))).T, strict=True)
-    )
-    return Stretches(arc, start, end), tail, head
+    count = len(tail)
+    whole = np.array([np.arange(count), np.zeros(count), np.ones(count), tail, head])
+    columns = np.hstack([whole, np.reshape(parts, (-1, len(whole))).T])
+    arc, tail, head = columns[[0, 3, 4]].astype(np.int32)
+    return Stretches(arc, columns[1], columns[2]), tail, head

@@ -18,12 +18,12 @@ from planner.graph.adjacency import Adjacency, adjacency
 from planner.graph.cost_functions import CostLike, pack
 from planner.graph.costs import BACKWARD, FORWARD, Costs, earliest_arrival, latest_departure
 from planner.queries.hand_made_solving import (
-    DEFAULT_STEPS,
     RandomGraph,
     labels_along,
     shortest_edges,
 )
 from planner.queries.options import METHODS, probability
+from planner.solvers.guaranteed import DEFAULT_STEPS
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.random_edges import RandomCost, checked_cost
 

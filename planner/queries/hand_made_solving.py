@@ -14,13 +14,18 @@ from planner.graph.costs import Costs, cross_part
 from planner.solvers.calibrated import best_path_at_quantile
 from planner.solvers.convolution import Cloud, convolve
 from planner.solvers.dijkstra import NO_AIM, NO_EDGE, NO_NODE, new_search, reach, settle
-from planner.solvers.guaranteed import Hop, StepCosts, guaranteed_layers, guaranteed_path
+from planner.solvers.guaranteed import (
+    DEFAULT_STEPS,
+    Hop,
+    StepCosts,
+    guaranteed_layers,
+    guaranteed_path,
+)
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.normal import normal_cdf, normal_grid
 from planner.uncertainty.random_costs import Outcomes, RandomCosts
 from planner.uncertainty.random_edges import RandomCost
 
-DEFAULT_STEPS = 20
 _BINS = 512
 _LEVELS, _BINS_OF_A_LEVEL = 41, 32
 

@@ -15,8 +15,8 @@ from planner.uncertainty.normal import normal_grid, normal_score
 from planner.uncertainty.random_costs import Outcomes, RandomCosts, slowness
 
 _SHARED_SCORES, _SHARED_CHANCE = normal_grid(41, 4.0)
-_OWN_SCORES, _OWN_CHANCE = normal_grid(9, 3.2)
-_BINS = 6
+_OWN_SCORES, _OWN_CHANCE = normal_grid(7, 3.0)
+_BINS = 8
 # The roads of a typical route vary, on their own account, as much as so many equal ones would.
 _TYPICAL_ROAD_COUNT = 25
 
@@ -99,7 +99,7 @@ class RandomDrives:
 
 
 def reliable_car_costs(router: Router, time: float, reliability: float) -> Costs:
-    """Costs whose shortest times come close to those of calibrated car journeys, in both directions.
+    """Costs whose shortest times come close to those of calibrated drives, in both directions.
 
     Every road takes its mean time at the level of the shared factor that is met with the
     reliability. Below about 0.5 that is faster than usual, so search these costs without an aim.

@@ -84,21 +84,18 @@ def _thin(
     label: Float64s, mass: Float64s, bins: Float64s, kept_label: Float64s, kept_mass: Float64s
 ) -> None:
     """Keep two labels for each bin, and a last one for never arriving."""
-    low, high = math.inf, -math.inf
-    for each in label:
-        if each < math.inf:
-            low, high = min(low, each), max(high, each)
+    centre, scale = _centre_and_scale(label, mass)
     for at in range(len(bins)):
         bins[at, _MASS] = bins[at, _SUM] = bins[at, _SQUARES] = 0.0
         bins[at, _LOWEST], bins[at, _HIGHEST] = math.inf, -math.inf
-    bins_per_unit = len(bins) / (high - low) if high > low else 0.0
     kept_label[-1] = math.inf
     for at in range(len(label)):
         if label[at] == math.inf:
             kept_mass[-1] += mass[at]
             continue
-        above = label[at] - low  # Squares of times since 1970 would lose the variance.
-        into = min(int(above * bins_per_unit), len(bins) - 1)
+        above = label[at] - centre  # Squares of times since 1970 would lose the variance.
+        # Bins are narrow in the middle and wide in the tails, so that they hold similar masses.
+        into = min(int(len(bins) / 2 * (1 + above / (scale + abs(above)))), len(bins) - 1)
         bins[into, _MASS] += mass[at]
         bins[into, _SUM] += mass[at] * above
         bins[into, _SQUARES] += mass[at] * above * above
@@ -106,17 +103,31 @@ def _thin(
         bins[into, _HIGHEST] = max(bins[into, _HIGHEST], label[at])
     for at in range(len(bins)):
         if bins[at, _MASS] > 0:
-            kept_label[2 * at], kept_label[2 * at + 1], upper = _two_points(bins[at], low)
+            kept_label[2 * at], kept_label[2 * at + 1], upper = _two_points(bins[at], centre)
             kept_mass[2 * at] = bins[at, _MASS] * (1 - upper)
             kept_mass[2 * at + 1] = bins[at, _MASS] * upper
 
 
 @inline
-def _two_points(sums: Float64s, low: float) -> tuple[float, float, float]:
+def _centre_and_scale(label: Float64s, mass: Float64s) -> tuple[float, float]:
+    """The mean of the finite labels, and their mean distance from it, which is kept above 0."""
+    total, weighted, distance = 1e-300, 0.0, 0.0
+    for at in range(len(label)):
+        if label[at] < math.inf:
+            total, weighted = total + mass[at], weighted + mass[at] * label[at]
+    centre = weighted / total
+    for at in range(len(label)):
+        if label[at] < math.inf:
+            distance += mass[at] * abs(label[at] - centre)
+    return centre, distance / total + 1e-300
+
+
+@inline
+def _two_points(sums: Float64s, centre: float) -> tuple[float, float, float]:
     """Two labels between a bin's mean and its extremes, and the upper one's share of the mass."""
     lowest, highest = sums[_LOWEST], sums[_HIGHEST]
     mean = sums[_SUM] / sums[_MASS]
-    below, above = mean - (lowest - low), (highest - low) - mean
+    below, above = mean - (lowest - centre), (highest - centre) - mean
     if below <= 0 or above <= 0:
         return lowest, highest, 1.0 if below > 0 else 0.0
     # The variance is at most below * above, and equals it where the bin held only its extremes.

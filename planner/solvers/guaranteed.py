@@ -30,6 +30,8 @@ from planner.solvers.dijkstra import (
 )
 from planner.uncertainty.random_costs import RandomCosts, cross_at
 
+DEFAULT_STEPS = 20
+
 
 class StepCosts(NamedTuple):
     """The paper's c_e(t, η^k): edge `e + k * stride` of `outcomes`, at `severity[k]`."""

@@ -41,7 +41,7 @@ class Outcomes(NamedTuple):
 
 def slowness(deviation: Array) -> Array:
     """How many times as slow: a deviation of 0.5 takes 50% more time, and -0.5 is 50% faster."""
-    return (1 + np.maximum(deviation, 0)) / (1 - np.minimum(deviation, 0))
+    return np.asarray((1 + np.maximum(deviation, 0)) / (1 - np.minimum(deviation, 0)))
 
 
 @inline

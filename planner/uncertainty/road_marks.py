@@ -70,3 +70,8 @@ def owner_of_edges(streets: Streets, grid: StreetGrid, marks: Marks) -> Int64s:
     marked_m = np.bincount(edge, marks.metres[found], len(owner))
     owner[marked_m < np.repeat(streets.segment_cm, 2) / 100 / 3] = NO_ROAD
     return owner
+
+
+def degrees_apart(one: Array, other: Array) -> Array:
+    """The angle between bearings, from 0 to 180."""
+    return np.asarray(np.abs((one - other + 180) % 360 - 180))

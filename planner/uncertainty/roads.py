@@ -43,14 +43,15 @@ PERIOD_OF_SLOT = period_at(np.arange(SLOTS_IN_WEEK) * SLOT_SECONDS)
 
 
 @cache
-def _priors() -> dict[str, Any]:
+def road_priors() -> dict[str, Any]:
+    """The assumptions that ship with Leaveby."""
     return tomllib.loads(files("leaveby_data").joinpath("road_priors.toml").read_text("utf-8"))
 
 
 def assumed_spread(speed: Array) -> Float32s:
     """The spread of roads with these speeds, a row for each road. It grows with congestion."""
     loss = 1 - speed / speed.max(axis=1, keepdims=True)
-    spread = _priors()["free_flow_spread"] + _priors()["congested_spread"] * loss
+    spread = road_priors()["free_flow_spread"] + road_priors()["congested_spread"] * loss
     return np.asarray(spread, np.float32)
 
 
@@ -93,15 +94,15 @@ class RoadModel:
     def prior() -> RoadModel:
         """What is assumed where nothing was observed."""
         ones = np.ones((len(ROAD_CLASSES), PERIODS), np.float32)
-        known = {"severity": np.array(_priors()["severity"]), "class_slowness": ones}
+        known = {"severity": np.array(road_priors()["severity"]), "class_slowness": ones}
         coverage = "Roads: nothing observed, so all speeds and spreads are assumed."
-        columns = empty_columns(RoadModel) | known | {"class_spread": ones}
-        return RoadModel(_priors()["correlation"], coverage, **columns)
+        columns: dict[str, Any] = empty_columns(RoadModel) | known | {"class_spread": ones}
+        return RoadModel(road_priors()["correlation"], coverage, **columns)
 
     @property
     def is_learned(self) -> bool:
-        """Whether any road was observed."""
-        return len(self.road_speed) > 0
+        """Whether anything was observed."""
+        return len(self.road_speed) > 0 or bool((self.class_slowness != 1).any())
 
     def severity_at(self, scores: Array) -> Float64s:
         """The severity of a road that draws each normal score."""
@@ -117,7 +118,7 @@ class RoadModel:
         )
         road = owner_of_edges(streets, grid, marks)
         is_learned = road != NO_ROAD
-        if not is_learned.any():
+        if len(self.road_speed) and not is_learned.any():
             message = "None of the model's roads is on this map, so road times are assumed."
             warnings.warn(message, LeavebyWarning, stacklevel=2)
             return RoadModel.prior().lay_over(streets, grid)

@@ -1,0 +1,49 @@
+"""Learning how road times vary from speeds, flows and timed trips."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from importers.observations.roads_measured import read_flows, read_speeds
+from importers.observations.roads_trips import read_timed_trips
+from importers.tables import TableSource
+from planner.graph.streets import CAR
+from planner.queries.router import Router
+from planner.report import Report
+from planner.uncertainty.road_fitting import fit_roads
+from planner.uncertainty.road_readings import joined
+from planner.uncertainty.roads import RoadModel
+
+Sources: TypeAlias = "TableSource | Sequence[TableSource] | None"
+
+
+def learn_roads(
+    router: Router, speeds: Sources, flows: Sources, timed_trips: Sources, report: Report
+) -> RoadModel:
+    """Fit a road model to files or DataFrames. With none of them, it is the prior.
+
+    Parameters
+    ----------
+    speeds
+        Speeds by way or by sensor, each with a timestamp, or typical ones by the hour.
+    flows
+        Vehicles an hour, by sensor or by way.
+    timed_trips
+        Drives with the position and the time of both ends.
+    report
+        Counts the rows that match no road, repeat another or are absurd.
+    """
+    sources = [
+        (read, source)
+        for read, given in (
+            (read_speeds, speeds),
+            (read_flows, flows),
+            (read_timed_trips, timed_trips),
+        )
+        if given is not None
+        for source in (given if isinstance(given, list | tuple) else [given])
+    ]
+    if not sources:
+        return RoadModel.prior()
+    router.atlas.require_streets(CAR, "car")
+    surveys = [read(router.atlas, source, report) for read, source in sources]
+    return fit_roads(router.atlas.streets, joined(surveys))
