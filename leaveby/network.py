@@ -8,6 +8,7 @@ from leaveby.journeys import JourneyQueries
 from leaveby.live import LiveChanges
 from leaveby.matrices import MatrixQueries
 from leaveby.studies import CityStudies
+from leaveby.trees import TreeQueries
 from planner.graph.city import City
 from planner.queries.atlas import Atlas
 from planner.queries.router import Router
@@ -17,6 +18,7 @@ from planner.report import Report
 class Network(
     JourneyQueries,
     LiveChanges,
+    TreeQueries,
     MatrixQueries,
     CityStudies,
 ):

@@ -1,0 +1,60 @@
+"""The network's shortest-path trees."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from leaveby.base import NetworkBase
+from planner.errors import InputError
+from planner.queries.network_grounds import StreetGround, TransitGround
+from planner.queries.options import STREET_MODES, Options, TravelOptions, takes_options
+from planner.queries.places import PlaceLike
+from planner.queries.request import asked_time
+from planner.queries.times import TimeLike
+from planner.queries.trees import Tree
+
+
+class TreeQueries(NetworkBase):
+    """Part of `Network`."""
+
+    @takes_options
+    def tree(
+        self,
+        root: PlaceLike,
+        *,
+        depart_at: TimeLike | None = None,
+        arrive_by: TimeLike | None = None,
+        **options: Unpack[TravelOptions],
+    ) -> Tree:
+        """The best paths from one place to every junction or stop, or from all of them to it.
+
+        A tree keeps one time for each node. So it does not count rides, and takes neither
+        `max_rides` nor a `reliability`. Its mode is "transit", "car", "bike" or "walk".
+
+        Parameters
+        ----------
+        root
+            `(lat, lon)`, a shapely `Point`, `"stop:ID"`, or a stop's name.
+        depart_at, arrive_by
+            When the root is left, or has to be reached. Give exactly one of the two.
+
+        Raises
+        ------
+        NoJourney
+            If the date has no service.
+        InputError
+            If the place, the time or an option cannot be used.
+        """
+        router, parsed = self._router, Options.parse(options)
+        if "max_rides" in options or parsed.reliability is not None or parsed.parking_time:
+            raise InputError(
+                "A tree keeps one time for each node, so it takes no max_rides, reliability or "
+                "parking_time. Leave them out, or use route or matrix."
+            )
+        if parsed.mode not in (*STREET_MODES, "transit"):
+            raise InputError(f"A tree has one mode, not {parsed.mode!r}. Use route or matrix.")
+        time, direction = asked_time(router, depart_at, arrive_by)
+        ground = TransitGround if parsed.uses_transit else StreetGround
+        return Tree.grow(
+            ground(router, router.atlas.gazetteer.resolve(root), direction, parsed), time
+        )

@@ -1,0 +1,226 @@
+"""Trees on a network's streets, and on its timetable."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Hashable
+from datetime import datetime
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from planner.arrays import Array, Float64s, items_of
+from planner.errors import InputError
+from planner.graph.adjacency import adjacency
+from planner.graph.costs import FORWARD, constant_costs
+from planner.graph.differences import PlainGraph
+from planner.graph.gates import travel_seconds
+from planner.graph.geo import positions_m
+from planner.graph.plain_schedule import FixedEdges, Layers, node_keys, written_out
+from planner.graph.snapping import OFF_STREET
+from planner.graph.street_graph import StreetGraph
+from planner.queries.approaches import Approaches
+from planner.queries.options import Options
+from planner.queries.places import Place
+from planner.queries.request import Request, refuse_if_far
+from planner.queries.router import Router, Service
+from planner.queries.times import parse_duration, parse_time
+from planner.queries.tree_grounds import Ground
+from planner.solvers.dijkstra import NO_EDGE
+from planner.solvers.street_path import share_before
+from planner.solvers.tree import Seeds
+
+
+class NetworkGround(Ground):
+    """A place in a network."""
+
+    def __init__(self, router: Router, place: Place, direction: int, options: Options) -> None:
+        self.root, self.direction, self.longest = place.name, direction, options.max_duration
+        self._router, self._place, self._options = router, place, options
+
+    def moved_to(self, changed: Any) -> Ground:
+        router = getattr(changed, "_router", None)
+        if not (
+            isinstance(router, Router) and router.atlas.as_built is self._router.atlas.as_built
+        ):
+            raise InputError(
+                "A tree is repaired for a network that comes from its own, as with_incident and "
+                "with_realtime make them. For any other, grow a new tree."
+            )
+        return self._on(router)
+
+    def _on(self, router: Router) -> Ground:
+        return type(self)(router, self._place, self.direction, self._options)
+
+    def read_time(self, time: Any, name: str) -> float:
+        return parse_time(time, self._router.zone, name)
+
+    def read_duration(self, duration: Any, name: str) -> float:
+        return parse_duration(duration, name)
+
+    def show_time(self, time: float) -> datetime | None:
+        return self._router.local(time) if math.isfinite(time) else None
+
+
+class StreetGround(NetworkGround):
+    """Nodes are junctions, named by their OpenStreetMap ids."""
+
+    _seeds: Seeds | None = None
+
+    def graph_at(self, time: float) -> tuple[PlainGraph, Seeds]:
+        options = self._options
+        streets, travel = self._router.street_travel(options.mode, self.direction, time, options)
+        graph, costs = streets.graph, travel.costs
+
+        def make() -> PlainGraph:
+            seconds_per_cm = 0.036 / options.speed_of(options.mode)
+            return PlainGraph(
+                lambda direction: graph.view(direction).graph,
+                costs if options.mode == "car" else constant_costs(costs.seconds * seconds_per_cm),
+                np.arange(graph.node_count),
+                lambda: graph.streets.node_id[graph.arcs.street_node].tolist(),
+            )
+
+        if self._seeds is None:
+            self._seeds = self._ways_out(graph)
+        key = "tree", graph.mode, options.speed_of(options.mode), costs.clock
+        return self._router.derived.get(key, make), self._seeds
+
+    def _on(self, router: Router) -> Ground:
+        ground = StreetGround(router, self._place, self.direction, self._options)
+        ground._seeds = self._seeds
+        return ground
+
+    def _ways_out(self, graph: StreetGraph) -> Seeds:
+        request = Request(self._router, self._place, self._place, 0, self.direction, self._options)
+        sites, view = request.ends(graph.mode), graph.view(self.direction)
+        spot = sites.spot[0]
+        if spot == OFF_STREET:
+            raise InputError(f"{self._place.name} is off the streets. Choose a place nearer one.")
+        arcs = view.exits.arc[view.exits.first_arc[spot] : view.exits.first_arc[spot + 1]]
+        part = np.array([1 - share_before(view, sites, 0, arc, 0.0) for arc in arcs])
+        node, link = view.graph.head[arcs], sites.link_cm[0] * 0.036 / self._options.walk_speed
+        if spot >= view.segment_count:  # The root is a junction, and so a node of the tree itself.
+            node, arcs, part = view.graph.tail[arcs], np.full_like(arcs, NO_EDGE), 0 * part
+        return Seeds(node, np.full(len(node), link), arcs, part)
+
+    def names_of(self, node: Any) -> list[Hashable]:
+        graph = self._street_graph
+        if isinstance(node, numbers.Integral):
+            if int(node) not in graph.streets.node_id:
+                raise InputError(f"No junction has the id {node}. Give a node of the tree.")
+            return [int(node)]
+        place = self._router.atlas.gazetteer.resolve(node)
+        refuse_if_far(self._router, place, graph.mode, by_transit=False)
+        used = np.append(graph.arcs.tail, graph.arcs.head)
+        away = graph.node_position[used] - positions_m(np.array([place.lat]), np.array([place.lon]))
+        nearest = used[(away**2).sum(axis=1).argmin()]
+        return [int(graph.streets.node_id[graph.arcs.street_node[nearest]])]
+
+    def lines(self, time: float, nodes: list[int], parent_edges: list[int]) -> list[Float64s]:
+        graph, place = self._street_graph, self._place
+        streets, lines = graph.streets, []
+        points = np.stack([streets.point_lon, streets.point_lat], axis=1)
+        for node, arc in zip(nodes, parent_edges, strict=True):
+            if arc == NO_EDGE:
+                edge = int((streets.edge_tail == graph.arcs.street_node[node]).argmax())
+                end = streets.first_point[(edge >> 1) + (edge & 1)] - (edge & 1)
+                lines.append(np.array([(place.lon, place.lat), points[end]])[:: self.direction])
+            else:
+                edge = int(graph.arcs.street_edge[arc])
+                line = points[streets.first_point[edge >> 1] : streets.first_point[(edge >> 1) + 1]]
+                lines.append(line[::-1] if edge & 1 else line)
+        return lines
+
+    @property
+    def _street_graph(self) -> StreetGraph:
+        options = self._options
+        return self._router.street_travel(options.mode, self.direction, 0, options)[0].graph
+
+
+class TransitGround(NetworkGround):
+    """Nodes are "stop:ID", and "ready at", "aboard ROUTE at" and "arrived at" each of those."""
+
+    def graph_at(self, time: float) -> tuple[PlainGraph, Seeds]:
+        router, place = self._router, self._place
+        router.check_date(time)
+        service, layers = router.service(time, self._options), self._layers
+        graph = router.derived.get(("tree", service, self.direction), lambda: self._plain(service))
+        ways = Approaches(Request(router, place, place, int(time), self.direction, self._options))
+        stop, seconds, _ = ways.walked_access if self.direction == FORWARD else ways.egress
+        gate, way = items_of(router.atlas.gates.first_gate, stop)
+        layer = layers.ready if self.direction == FORWARD else layers.arrived
+        nodes = np.append(layers.stop + stop, layer + gate).astype(np.int32)
+        return graph, Seeds.at(nodes, np.append(seconds, seconds[way]).astype(np.float64))
+
+    def names_of(self, node: Any) -> list[Hashable]:
+        if isinstance(node, str) and node.startswith(("ready at ", "aboard ", "arrived at ")):
+            return [node]
+        gazetteer = self._router.atlas.gazetteer
+        stops = gazetteer.resolve(node).stops.tolist()
+        if not stops:
+            raise InputError(f"A transit tree reaches stops, not {node!r}. Give a name or stop:ID.")
+        return list(map(gazetteer.reference, stops))
+
+    def lines(self, time: float, nodes: list[int], parent_edges: list[int]) -> list[Float64s]:
+        table, place = self._router.atlas.timetable, self._place
+        stop = self._stop_of_nodes(self._router.service(time, self._options))
+        points = np.stack([table.stop_lon[stop], table.stop_lat[stop]], axis=1)
+        tail = self.graph_at(time)[0].adjacency(self.direction).tail
+        parents = [
+            (place.lon, place.lat) if e == NO_EDGE else points[tail[e]] for e in parent_edges
+        ]
+        ends = zip(parents, points[nodes], strict=True)
+        return [np.array(both)[:: self.direction] for both in ends]
+
+    @property
+    def _layers(self) -> Layers:
+        gates = self._router.atlas.gates
+        return Layers.of(len(gates.stop), len(gates.first_gate) - 1)
+
+    def _plain(self, service: Service) -> PlainGraph:
+        (patterns, changes, _), layers = service.transit(FORWARD), self._layers
+        tail, head, costs = written_out(
+            patterns, service.schedule.origin, changes, layers, self._walks()
+        )
+        keys = node_keys(patterns, layers)
+        both_ways = cache(lambda direction: adjacency(tail, head, len(keys), direction))
+        return PlainGraph(both_ways, costs, keys, lambda: self._names(service))
+
+    def _walks(self) -> FixedEdges:
+        """The last walk of each journey from the root, or the first of each journey to it."""
+        atlas, options, layers = self._router.atlas, self._options, self._layers
+        walks = atlas.links(options.foot_mode).between_stops(options.max_walk_cm, self.direction)
+        walks = walks.where(atlas.served_stops[walks.source])
+        if options.max_walk == 0:
+            walks = walks.where(walks.source == walks.target)
+        gate, walk = items_of(atlas.gates.first_gate, walks.source)
+        stop, seconds = (
+            layers.stop + walks.target[walk],
+            travel_seconds(walks.cm, options.walk_speed),
+        )
+        if self.direction == FORWARD:
+            return FixedEdges(layers.arrived + gate, stop, seconds[walk])
+        return FixedEdges(stop, layers.ready + gate, seconds[walk])
+
+    def _stop_of_nodes(self, service: Service) -> Array:
+        gates = self._router.atlas.gates
+        stops, slot_gate = np.arange(len(gates.first_gate) - 1), service.schedule.forward.slot_gate
+        return np.concatenate([gates.stop, gates.stop, stops, gates.stop[slot_gate]])
+
+    def _names(self, service: Service) -> list[Hashable]:
+        atlas, schedule, layers = self._router.atlas, service.schedule, self._layers
+        table, patterns = atlas.timetable, schedule.forward
+        pattern = patterns.slot_pattern
+        event = (
+            patterns.first_event[pattern] + np.arange(len(pattern)) - patterns.first_slot[pattern]
+        )
+        route = table.trip_route[schedule.runs.trip[schedule.event_run[event]]]
+        routes = [name or each for name, each in zip(table.route_name, table.route_id, strict=True)]
+        states = ["ready at "] * layers.arrived + ["arrived at "] * layers.arrived
+        states += [""] * len(table.stop_id) + [f"aboard {routes[each]} at " for each in route]
+        stops = list(map(atlas.gazetteer.reference, range(len(table.stop_id))))
+        nodes = zip(states, self._stop_of_nodes(service).tolist(), strict=True)
+        return [state + stops[stop] for state, stop in nodes]
