@@ -1,8 +1,8 @@
 """A schedule written out as the paper has it: a plain graph whose timetable edges have slope -1.
 
-    ready -> aboard -> aboard -> ...      ready to board at a gate; on a vehicle as it reaches a stop
+    ready -> aboard -> aboard -> ...    ready to board at a gate; on a vehicle as it reaches one
       ^        |         |
-      +---- arrived   arrived             just got off; a walk or the slack leads on
+      +---- arrived   arrived           just got off; a walk or the slack leads on
 
 The time at an aboard node tells which run the rider is on, because no run of a pattern overtakes
 another. So staying aboard costs no change time, and cannot be mistaken for boarding.

@@ -50,6 +50,8 @@ def carry_delays(events: Events, onward: dict[int, list[int]]) -> None:
         last = events.first[run + 1] - 1
         for other in following:
             own = slice(events.first[other], events.first[other + 1])
+            # A run's first arrival may be timetabled before its vehicle is in.
+            events.arrival[own.start] = events.departure[own.start]
             late = events.arrival[last] - events.departure[own.start]
             if late <= 0 or events.flags[own.start] & REPORTED or events.flags[last] & CUT_SHORT:
                 continue

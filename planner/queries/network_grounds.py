@@ -102,6 +102,8 @@ class StreetGround(NetworkGround):
         arcs = view.exits.arc[view.exits.first_arc[spot] : view.exits.first_arc[spot + 1]]
         part = np.array([1 - share_before(view, sites, 0, arc, 0.0) for arc in arcs])
         node, link = view.graph.head[arcs], sites.link_cm[0] * 0.036 / self._options.walk_speed
+        if self._options.mode == "car":
+            link = np.rint(link)  # as `route` has it
         if spot >= view.segment_count:  # The root is a junction, and so a node of the tree itself.
             node, arcs, part = view.graph.tail[arcs], np.full_like(arcs, NO_EDGE), 0 * part
         return Seeds(node, np.full(len(node), link), arcs, part)
