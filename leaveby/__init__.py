@@ -4,11 +4,13 @@ net = leaveby.build(osm="city.osm.pbf", gtfs=["bus.zip", "metro.zip"])
 net.route(home, work, arrive_by="2019-05-13 15:00", reliability=0.95)
 """
 
+from leaveby.learning import backtest, learn
 from leaveby.live import fetch_realtime
 from leaveby.matrices import read_matrix
 from leaveby.network import Network, build, load, read_feed
 from planner.errors import InputError, LeavebyError, LeavebyWarning, NoJourney
 from planner.queries.journey import Journey, Leg
+from planner.uncertainty.model import Uncertainty
 
 __all__ = [
     "InputError",
@@ -18,8 +20,11 @@ __all__ = [
     "Leg",
     "Network",
     "NoJourney",
+    "Uncertainty",
+    "backtest",
     "build",
     "fetch_realtime",
+    "learn",
     "load",
     "read_feed",
     "read_matrix",

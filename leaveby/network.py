@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from leaveby.journeys import JourneyQueries
+from leaveby.learning import LearnedModels
 from leaveby.live import LiveChanges
 from leaveby.matrices import MatrixQueries
 from leaveby.studies import CityStudies
@@ -17,6 +18,7 @@ from planner.report import Report
 
 class Network(
     JourneyQueries,
+    LearnedModels,
     LiveChanges,
     TreeQueries,
     MatrixQueries,

@@ -8,10 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
+import leaveby
 from planner.queries.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
 
 NetworkFile = Annotated[
     Path, typer.Argument(metavar="NETWORK", help="A file from `leaveby build`.")
+]
+Model = Annotated[
+    Path | None, typer.Option(help="A file from `leaveby learn`, instead of the default priors.")
 ]
 Origin = Annotated[str, typer.Option("--from", help="LAT,LON, a stop's name, or stop:ID.")]
 Destination = Annotated[str, typer.Option("--to", help="LAT,LON, a stop's name, or stop:ID.")]
@@ -39,6 +43,12 @@ _TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {
     "routes": (list[str] | None, "Ride only this route. Repeatable."),
     "exclude_routes": (list[str] | None, "Never ride this route. Repeatable."),
 }
+
+
+def open_network(network: Path, model: Path | None) -> leaveby.Network:
+    """A saved network that plans with a saved model, if one is named."""
+    loaded = leaveby.load(network)
+    return loaded if model is None else loaded.with_uncertainty(leaveby.Uncertainty.load(model))
 
 
 def travel_flags(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

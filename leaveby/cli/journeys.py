@@ -5,15 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-import leaveby
 from leaveby.cli.app import app, say, say_json
 from leaveby.cli.arguments import (
     ArriveBy,
     AsJson,
     DepartAt,
     Destination,
+    Model,
     NetworkFile,
     Origin,
+    open_network,
     travel_flags,
 )
 from leaveby.cli.disruptions import Incidents, Realtime, disrupted
@@ -28,6 +29,7 @@ def route(
     destination: Destination,
     depart_at: DepartAt = None,
     arrive_by: ArriveBy = None,
+    model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
     as_json: AsJson = False,
@@ -35,7 +37,7 @@ def route(
     **options: Any,
 ) -> None:
     """Plan one journey."""
-    loaded = disrupted(leaveby.load(network), incidents, realtime)
+    loaded = disrupted(open_network(network, model), incidents, realtime)
     journey = loaded.route(origin, destination, depart_at=depart_at, arrive_by=arrive_by, **options)
     if map_file is not None:
         with replacing(map_file) as scratch:

@@ -94,6 +94,6 @@ def _with_fewest_rides(plans: Int32s) -> Int32s:
 
 def _easiest(ground: Ground, plans: Int32s) -> Int32s:
     """The plan with the least walking, and then the earliest by the timetable."""
-    walking = [ground.seconds_off_board(plan) for plan in plans]
+    walking = np.array([ground.seconds_off_board(plan) for plan in plans])
     plan: Int32s = plans[np.lexsort((ground.arrivals(plans), walking))[0]]
     return plan

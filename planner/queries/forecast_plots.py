@@ -1,6 +1,7 @@
 """Pictures of a journey's chances."""
 
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -67,6 +68,6 @@ def _finish(ax: Axes, journey: Journey, title: str, x_label: str, corner: str) -
     ax.legend(loc=corner)  # type: ignore[call-overload]
 
 
-def _day_number(seconds: Array | float) -> Array:
+def _day_number(seconds: Any) -> Any:
     """Seconds since 1970 as Matplotlib counts time."""
-    return np.asarray(date2num(np.datetime64(0, "s")) + seconds / 86_400)  # type: ignore[no-untyped-call]
+    return date2num(np.datetime64(0, "s")) + seconds / 86_400  # type: ignore[no-untyped-call]

@@ -46,6 +46,14 @@ def random_transit(router: Router, service: Service) -> RandomTransit:
     return network
 
 
+def seconds_between(network: RandomTransit, alighted: int, boarded: int) -> int:
+    """The time that the change between two events takes, with its slack."""
+    changes = network.transit.changes
+    source, target = network.transit.patterns.slot_gate[network.event_slot[[alighted, boarded]]]
+    own = slice(changes.first[source], changes.first[source + 1])
+    return int(changes.seconds[own][changes.gate[own] == target][0])
+
+
 def _slots(patterns: Patterns) -> Int32s:
     """The slot of each event."""
     pattern = owners(patterns.first_event)

@@ -1,4 +1,4 @@
-"""What the reliable searches of one transit request share. Times count from the schedule's origin."""
+"""What the reliable searches of a transit request share. Times count from the schedule's origin."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from planner.graph.costs import FORWARD
 from planner.graph.streets import CAR
 from planner.queries.journey import Journey
 from planner.queries.plan import StreetTrip
-from planner.queries.random_service import random_transit
+from planner.queries.random_service import random_transit, seconds_between
 from planner.queries.ride_forecasts import drive_excess
 from planner.queries.street_journeys import trip_leaving_at
 from planner.queries.transit_journeys import TransitQuery
@@ -139,19 +139,14 @@ class Ground:
         """When each plan arrives by the timetable."""
         last = plans[np.arange(len(plans)), ride_counts(plans) - 1, 1]
         arrival = self.network.transit.patterns.arrival[last].astype(np.int64)
-        arrival += self.ends.egress[self._stops(last)]
-        return arrival
+        return np.asarray(arrival + self.ends.egress[self._stops(last)])
 
     def seconds_off_board(self, plan: Int32s) -> int:
         """The time that a plan needs to reach its first stop, to change, and to leave its last."""
-        changes, network = self.network.transit.changes, self.network
-        gates = network.transit.patterns.slot_gate[network.event_slot[plan[plan != NO_EVENT]]]
-        first, last = network.gate_stop[gates[[0, -1]]]
-        seconds = int(self.ends.access[first]) + int(self.ends.egress[last])
-        for source, target in gates[1:-1].reshape(-1, 2).tolist():
-            own = slice(changes.first[source], changes.first[source + 1])
-            seconds += int(changes.seconds[own][changes.gate[own] == target][0])
-        return seconds
+        events = plan[plan != NO_EVENT]
+        first, last = self._stops(events[[0, -1]])
+        changes = (seconds_between(self.network, *pair) for pair in events[1:-1].reshape(-1, 2))
+        return int(self.ends.access[first]) + sum(changes) + int(self.ends.egress[last])
 
     def _stops(self, events: Array) -> Int32s:
         network = self.network

@@ -22,6 +22,7 @@ from planner.queries.service_dates import ServiceDate, judge_date, no_service
 from planner.queries.street_router import StreetRouter
 from planner.solvers.street_path import Travel
 from planner.solvers.transit import Labels, Transit, new_labels
+from planner.uncertainty.model import Uncertainty
 from planner.uncertainty.roads import ModelledStreets, RoadModel
 
 
@@ -54,7 +55,10 @@ class Router:
     """
 
     def __init__(
-        self, atlas: Atlas, disruptions: Disruptions | None = None, uncertainty: Any = None
+        self,
+        atlas: Atlas,
+        disruptions: Disruptions | None = None,
+        uncertainty: Uncertainty | None = None,
     ) -> None:
         self.atlas, self.zone = atlas, atlas.zone
         self.disruptions, self.uncertainty = disruptions or Disruptions(), uncertainty

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s, Int32s
+from planner.arrays import Array, Float64s, Int32s
 from planner.graph.costs import FORWARD
 from planner.graph.patterns import event_at, next_row, run_count
 from planner.graph.timetable import ALIGHT
@@ -85,9 +85,9 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: Ends) -> Int3
     return np.concatenate([plans, hastened[(hastened != plans).any(axis=(1, 2))]])
 
 
-def _traced(store: Int32s, label: Int32s, events: int, forward: bool) -> Int32s:
+def _traced(store: Int32s, label: Array, events: int, forward: bool) -> Int32s:
     """The plans behind labels, in forward events and in the order of riding."""
-    rides = []
+    rides: list[Array] = []
     while not rides or (label != NO_LABEL).any():
         ride = store[label, _BOARDED : _ALIGHTED + 1]
         ride = ride if forward else events - 1 - ride[:, ::-1]
@@ -160,9 +160,9 @@ def _board(
             slack = patterns.departure[event] - ready + hold
             holds = _chance_to_connect(network, first, second, slack, beaten / score)
             _ride(corridor, labels, label, slot, event, score * holds, rides_left - 1)
-            if holds >= _SURE and network.runs_alike[_pattern_of(network, after)]:
-                if not labels.thorough:
-                    break
+            alike = network.runs_alike[_pattern_of(network, after)]
+            if holds >= _SURE and alike and not labels.thorough:
+                break
 
 
 @inline

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Bools, Float64s, Int32s, owners
+from planner.arrays import Float64s, Int32s, owners
 from planner.graph.runs import LIVE, Runs
 from planner.graph.schedule import Schedule
 from planner.graph.timetable import VEHICLES, Timetable
 from planner.uncertainty.ranks import RANKS, prior_of, priors, with_random_wait
-from planner.uncertainty.transit_model import TransitModel
+from planner.uncertainty.transit_model import BY_VEHICLE, TransitModel
 
 PUNCTUAL, REPORTED = 0, 1  # The first rows. Those of the priors and of the model follow.
 TIMETABLED = 2**30
@@ -21,7 +21,7 @@ class DelayRows(NamedTuple):
     arrival: Int32s  # [row, rank], in seconds late
     departure: Int32s
     cancelled: Float64s
-    learned: Bools
+    learned: Float64s  # 1; 0 for a prior; a half where only other lines were observed
 
 
 class EventDelays(NamedTuple):
@@ -45,7 +45,7 @@ def call_delays(model: TransitModel, timetable: Timetable) -> tuple[DelayRows, I
         np.vstack([punctual, *arrival, model.row_arrival]),
         np.vstack([punctual, *departure, model.row_departure]),
         np.concatenate([[0], [prior.cancelled for prior in assumed], model.row_cancelled]),
-        np.arange(first_learned + len(model.row_level)) >= first_learned,
+        np.concatenate([np.zeros(first_learned), np.where(model.row_level == BY_VEHICLE, 0.5, 1)]),
     )
     vehicle = timetable.route_vehicle[timetable.trip_route][owners(timetable.first_call)]
     learned = model.rows_of(timetable)
@@ -74,7 +74,7 @@ def event_delays(rows: DelayRows, call_row: Int32s, schedule: Schedule) -> Event
         rows.learned[usual],
     )
     row[events] = len(rows.learned) + kind
-    joined = DelayRows._make(np.concatenate(pair) for pair in zip(rows, waits, strict=True))
+    joined = DelayRows._make(np.concatenate([rows[at], waits[at]]) for at in range(len(rows)))
     return EventDelays(joined, row, wait_opens)
 
 

@@ -2,42 +2,46 @@
 
 No key holds a trip's id. A call takes the most specific row that there is: that of its *service*
 (the route at that stop, in that direction, at about that time of day), of its route at that stop,
-of its route, of its kind of vehicle, or else the prior.
+of its route, of the routes with its name, of its kind of vehicle, or else the prior.
 """
 
 from __future__ import annotations
 
+import warnings
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.arrays import Array, Int32s, Int64s, UInt8s, owners
+from planner.errors import LeavebyWarning
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.columns import Texts, check, column, empty_columns, index, texts
 from planner.graph.timetable import FIRST_DAY, LAST_DAY, VEHICLES, Timetable
 from planner.uncertainty.ranks import RANKS
 
-LEVELS = ("kind of vehicle", "route", "route and stop", "route, stop and time of day")
-BY_VEHICLE, BY_ROUTE, BY_STOP, BY_TIME = range(len(LEVELS))
+LEVELS = ("kind of vehicle", "line name", "route", "route and stop", "route, stop and time of day")
+BY_VEHICLE, BY_LINE, BY_ROUTE, BY_STOP, BY_TIME = range(len(LEVELS))
 # A call that a new edition moves by no more than this is still the same service.
 SAME_SERVICE_SECONDS = 600
 
 
 @dataclass(frozen=True, eq=False)
 class TransitModel:
-    """Rows of delays by rank, and the calls that each is for. Parts of a key may be -1."""
+    """Rows of delays by rank, each with the keys of one of the calls that it is for."""
 
     route_feed: Texts = texts("route")
     route_id: Texts = texts("route")
+    route_name: Texts = texts("route")
     stop_id: Texts = texts("stop")
 
     row_level: UInt8s = column("u1", "row", high=BY_TIME)
     row_vehicle: UInt8s = column("u1", "row", high=len(VEHICLES) - 1)
-    row_route: Int32s = index("row", "route", optional=True)
-    row_stop: Int32s = index("row", "stop", optional=True)
-    row_next_stop: Int32s = index("row", "stop", optional=True)
-    row_time: Int32s = column("i4", "row", low=-1, high=DAY_SECONDS)
+    row_route: Int32s = index("row", "route")
+    row_stop: Int32s = index("row", "stop")
+    row_next: Int32s = index("row", "stop", optional=True)
+    row_time: Int32s = column("i4", "row", low=0, high=DAY_SECONDS)
 
     row_arrival: Array = column("i2", "row", width=RANKS)
     row_departure: Array = column("i2", "row", width=RANKS)
@@ -62,49 +66,79 @@ class TransitModel:
         found = np.full(len(timetable.call_stop), -1, np.int32)
         if len(self.row_level) == 0:
             return found
-        known_stop = {name: at for at, name in enumerate(self.stop_id)}
-        stop = np.array([known_stop.get(name, len(known_stop)) for name in timetable.stop_id])
-        calls = CallKeys.of(timetable)
+        calls, line = CallKeys.of(timetable), _positions(timetable.route_name, self.route_name)
+        stop = _positions(timetable.stop_id, self.stop_id)
         calls = calls._replace(
+            line=line[calls.route],
             route=self._routes_of(timetable)[calls.route],
             stop=stop[calls.stop],
             next_stop=np.append(stop, -1)[calls.next_stop],
         )
+        own_line = _positions(self.route_name, self.route_name)[self.row_route]
         own = CallKeys(
-            self.row_vehicle, self.row_route, self.row_stop, self.row_next_stop, self.row_time
+            self.row_vehicle, own_line, self.row_route, self.row_stop, self.row_next, self.row_time
         )
-        both = CallKeys(*(np.concatenate(pair) for pair in zip(own, calls, strict=True)))
+        both = CallKeys._make(map(np.concatenate, zip(own, calls, strict=True)))
         for level in range(len(LEVELS)):
             rows = np.flatnonzero(self.row_level == level)
             if len(rows):
                 place = both.places(level)
-                near = _nearest(place[rows], place[len(self.row_level) :])
-                found = np.where(near >= 0, rows[near], found)
+                wanted = place[len(self.row_level) :]
+                row = rows[nearest(place[rows], wanted)]
+                found = np.where(abs(place[row] - wanted) <= SAME_SERVICE_SECONDS, row, found)
         return found.astype(np.int32)
 
+    def coverage(self, timetable: Timetable) -> dict[str, float]:
+        """The share of a timetable's calls that take their row from each level, or from none."""
+        level = np.append(self.row_level + 1, 0)[self.rows_of(timetable)]
+        shares = np.bincount(level, minlength=len(LEVELS) + 1) / len(level)
+        return dict(zip(("assumed", *LEVELS)[::-1], shares[::-1].tolist(), strict=True))
+
+    def warn_if_foreign(self, timetable: Timetable) -> None:
+        """Warn if none of the observed routes is in a timetable."""
+        if len(self.row_level) == 0 or len(timetable.route_id) == 0:
+            return
+        if not np.isin(self._routes_of(timetable), self.row_route).any():
+            warnings.warn(
+                f"None of the model's routes, such as {self.route_id[self.row_route[0]]!r}, is in "
+                f"this timetable, whose ids look like {timetable.route_id[0]!r}. Delays are known "
+                "by kind of vehicle at most. Is this the right model?",
+                LeavebyWarning,
+                stacklevel=3,
+            )
+
     def _routes_of(self, timetable: Timetable) -> Array:
-        """A feed's name tells equal ids apart, but a later edition may have another name."""
-        named = {key: at for at, key in enumerate(zip(self.route_feed, self.route_id, strict=True))}
-        feeds, known_feeds = list(timetable.feed_name), set(self.route_feed)
-        by_id: dict[str, list[int]] = {}
-        for (feed, route), at in named.items():
-            if feed not in feeds:
-                by_id.setdefault(route, []).append(at)
-        unknown = len(named)
+        """Each route's number here: by id and name, or else by a name or an id that one has.
 
-        def find(feed: str, route: str) -> int:
-            if feed in known_feeds:
-                return named.get((feed, route), unknown)
-            return by_id[route][0] if len(by_id.get(route, ())) == 1 else unknown
+        A feed's name tells equal ids apart, but a later edition may come under another name.
+        """
+        feeds = list(timetable.feed_name)
+        kept = set(feeds) & set(self.route_feed)
 
-        pairs = zip(timetable.route_feed, timetable.route_id, strict=True)
-        return np.array([find(feeds[feed], route) for feed, route in pairs])
+        def keys(feed: str, route: str, name: str) -> list[tuple[str | None, ...]]:
+            within = feed if feed in kept else None
+            return [(within, route, name), (within, None, name), (within, route, None)]
+
+        known, unknown = defaultdict(list), len(self.route_id)
+        for at, route in enumerate(
+            zip(self.route_feed, self.route_id, self.route_name, strict=True)
+        ):
+            for key in keys(*route):
+                known[key].append(at)
+        found = []
+        for feed, *names in zip(
+            timetable.route_feed, timetable.route_id, timetable.route_name, strict=True
+        ):
+            matches = [known[key] for key in keys(feeds[feed], *names) if key[1] or key[2]]
+            found.append(next((each[0] for each in matches if len(each) == 1), unknown))
+        return np.array(found)
 
 
 class CallKeys(NamedTuple):
     """What calls are grouped by. The next stop tells the direction, and is -1 at the end."""
 
     vehicle: Array
+    line: Array  # the first route of the same name
     route: Array
     stop: Array
     next_stop: Array
@@ -114,24 +148,39 @@ class CallKeys(NamedTuple):
     def of(cls, timetable: Timetable) -> CallKeys:
         """The keys of every call."""
         route = timetable.trip_route[owners(timetable.first_call)]
-        next_stop = np.roll(timetable.call_stop, -1)
+        line = _positions(timetable.route_name, timetable.route_name)[route]
+        stop, next_stop = timetable.call_stop, np.roll(timetable.call_stop, -1)
         next_stop[timetable.first_call[1:] - 1] = -1
-        time = timetable.call_arrival % DAY_SECONDS
-        return cls(timetable.route_vehicle[route], route, timetable.call_stop, next_stop, time)
+        same = _positions(timetable.stop_id, timetable.stop_id)
+        return cls(
+            timetable.route_vehicle[route],
+            line,
+            route,
+            same[stop],
+            np.append(same, -1)[next_stop],
+            timetable.call_arrival % DAY_SECONDS,
+        )
 
     def places(self, level: int) -> Int64s:
         """Numbers that lie close together just where calls are alike at a level."""
+        at_stop = self.route, self.stop, self.next_stop
         group = self.vehicle.astype(np.int64)
-        for part in self[1 : (1, 2, 4, 4)[level]]:
+        for part in ((), (self.line,), (self.route,), at_stop, at_stop)[level]:
             group = np.unique(group << 32 | part + 1, return_inverse=True)[1]
         places: Int64s = group * 2 * DAY_SECONDS + (self.time if level == BY_TIME else 0)
         return places
 
 
-def _nearest(known: Int64s, wanted: Int64s) -> Int64s:
-    """The position of the closest known place, or -1 if it is another service."""
+def _positions(names: Texts, known: Texts) -> Int32s:
+    """Where each name first is among the known ones, or else their number."""
+    first = {name: at for at, name in reversed(list(enumerate(known)))}
+    return np.array([first.get(name, len(known)) for name in names], np.int32)
+
+
+def nearest(known: Array, wanted: Array) -> Int64s:
+    """For each wanted number, the position of the closest known one."""
     order = np.argsort(known)
     after = known[order].searchsorted(wanted)
     before, after = order[(after - 1).clip(min=0)], order[after.clip(max=len(known) - 1)]
-    closer = np.where(abs(known[before] - wanted) <= abs(known[after] - wanted), before, after)
-    return np.where(abs(known[closer] - wanted) <= SAME_SERVICE_SECONDS, closer, -1)
+    is_closer = abs(known[before] - wanted) <= abs(known[after] - wanted)
+    return np.where(is_closer, before, after).astype(np.int64)

@@ -1,0 +1,238 @@
+"""Learning how vehicles and roads vary, planning with that, and testing the promises."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Any, Self, Unpack
+
+from leaveby.base import NetworkBase
+from planner.errors import InputError
+from planner.graph.clock import DAY_SECONDS, day_of
+from planner.graph.timetable import FIRST_DAY, LAST_DAY
+from planner.queries.backtest import Design, run_trials
+from planner.queries.backtest_result import Backtest
+from planner.queries.options import Options, TravelOptions, bounded_duration, probability
+from planner.queries.router import Router
+from planner.queries.times import DurationLike
+from planner.report import Report
+from planner.uncertainty.fit_delays import fit_delays
+from planner.uncertainty.model import Uncertainty
+from planner.uncertainty.roads import RoadModel
+from planner.uncertainty.transit_model import TransitModel
+
+if TYPE_CHECKING:
+    from planner.uncertainty.visits import Visits
+
+DateLike = date | str
+_EXTRA_SEARCH_SECONDS = 3 * 3600
+
+
+class LearnedModels(NetworkBase):
+    """Part of `Network`."""
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        """The model that this network plans with, or None for the default priors."""
+        return self._router.uncertainty
+
+    def with_uncertainty(self, model: Uncertainty | None) -> Self:
+        """A network that plans with a learned model; with None, with the default priors.
+
+        The model may have been learned on an earlier edition of the feed or of the map. If none of
+        the routes that it observed is in this timetable, there is a `LeavebyWarning`.
+        """
+        if not (model is None or isinstance(model, Uncertainty)):
+            raise InputError(
+                f"with_uncertainty needs a model, not {type(model).__name__}. "
+                "Get one from leaveby.learn or leaveby.Uncertainty.load."
+            )
+        router = Router(self._router.atlas, self._router.disruptions, model)
+        if model is not None:
+            model.transit.warn_if_foreign(router.atlas.timetable)
+        return type(self)(router)
+
+
+def learn(
+    network: NetworkBase,
+    stop_visits: Any = None,
+    *,
+    trips_performed: Any = None,
+    columns: Mapping[str, str] | None = None,
+    first_day: DateLike | None = None,
+    last_day: DateLike | None = None,
+    speeds: Any = None,
+    flows: Any = None,
+    timed_trips: Any = None,
+    strict: bool = False,
+) -> Uncertainty:
+    """Learn delays and road times from observations.
+
+    Each table is a CSV or Parquet file or a DataFrame, or a list of them.
+
+    Parameters
+    ----------
+    network
+        Built from the feed and the map that held while the observations were made.
+    stop_visits, trips_performed
+        The TIDES tables. The second is optional, and gives timetabled trip ids and cancellations.
+    columns
+        For stop visits in another form, the table's own name for each TIDES column, such as
+        ``{"trip_id_performed": "trip", "actual_arrival_time": "arrived"}``.
+    first_day, last_day
+        Learn only from the stop visits of these service dates and those between.
+    speeds, flows, timed_trips
+        Road speeds by way or by sensor, vehicles an hour by sensor, and timed drives.
+    strict
+        Refuse faulty observations instead of counting them and leaving them out.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, or no observation matches the network.
+    """
+    router, report = _router_of(network), Report(strict=strict)
+    on_roads = any(table is not None for table in (speeds, flows, timed_trips))
+    if stop_visits is None and (trips_performed is not None or not on_roads):
+        raise InputError(
+            "There is nothing to learn from. Give stop_visits, speeds, flows or timed_trips."
+        )
+    transit, roads, coverage = TransitModel.empty(), RoadModel.prior(), {"assumed": 1.0}
+    if stop_visits is not None:
+        visits = _read(
+            router, (stop_visits, trips_performed), columns, (first_day, last_day), report
+        )
+        transit = fit_delays(router.atlas.timetable, visits)
+        coverage = transit.coverage(router.atlas.timetable)
+    if on_roads:
+        from importers.observations.roads import learn_roads
+
+        roads = learn_roads(Router(router.atlas), speeds, flows, timed_trips, report)
+    return Uncertainty(transit, roads, coverage, report)
+
+
+def backtest(
+    network: NetworkBase,
+    stop_visits: Any,
+    *,
+    trips_performed: Any = None,
+    columns: Mapping[str, str] | None = None,
+    first_day: DateLike | None = None,
+    last_day: DateLike | None = None,
+    reliabilities: Iterable[float] = (0.8, 0.9, 0.95),
+    questions: int = 1000,
+    stops: int = 300,
+    deadlines: tuple[str, str] | None = None,
+    longest_journey: DurationLike = "3h",
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+    **options: Unpack[TravelOptions],
+) -> Backtest:
+    """Plan arrive-by journeys on observed days, and replay each against what happened.
+
+    The rider sets out at the journey's departure, takes each planned trip if he can catch it, and
+    otherwise the next one between the same two stops.
+
+    Parameters
+    ----------
+    network
+        With the model to test, from `with_uncertainty`. Without one, the priors are tested.
+    stop_visits, trips_performed, columns, first_day, last_day
+        As for `learn`.
+    reliabilities
+        Every question is asked at each of these.
+    questions, stops, seed
+        How many random questions to ask, between how many of the most visited stops.
+    deadlines
+        The first and the last, such as ("20:00", "22:30"). By default, the observed hours.
+    longest_journey
+        A question counts if the timetable's plan leaves within this time of the deadline.
+    progress
+        Called with a few words as each day begins.
+    **options
+        As for `route`. `max_duration` is 3 hours more than `longest_journey` by default.
+
+    Raises
+    ------
+    InputError
+        If the model learned from any of the days, or no question can be asked.
+    """
+    router, report = _router_of(network), Report()
+    longest = bounded_duration(longest_journey, "longest_journey")
+    travel = Options.parse({**options, "reliability": None}, f"{longest + _EXTRA_SEARCH_SECONDS}s")
+    if travel.mode != "transit":
+        raise InputError(f"Stop visits can test mode 'transit' only, not {travel.mode!r}.")
+    asked = reliabilities if options.get("reliability") is None else options["reliability"]
+    several = isinstance(asked, Iterable) and not isinstance(asked, str)
+    levels = [probability(each, "reliabilities") for each in (asked if several else [asked])]  # type: ignore[union-attr]
+    if not levels:
+        raise InputError("reliabilities is empty. Give at least one, such as 0.95.")
+    design = Design(
+        tuple(sorted(set(levels))),
+        _whole(questions, "questions", 1),
+        _whole(stops, "stops", 2),
+        None if deadlines is None else _clock_span(deadlines),
+        min(longest, travel.max_duration),
+        _whole(seed, "seed", 0),
+    )
+    visits = _read(router, (stop_visits, trips_performed), columns, (first_day, last_day), report)
+    trials = run_trials(router, visits, design, travel, progress or (lambda _: None))
+    return Backtest(trials, design.reliabilities, report)
+
+
+def _router_of(network: NetworkBase) -> Router:
+    if not isinstance(network, NetworkBase):
+        raise InputError(
+            f"The first argument must be a network, not {type(network).__name__}. "
+            "Get one from leaveby.build or leaveby.load."
+        )
+    return network._router
+
+
+def _read(
+    router: Router,
+    tables: tuple[Any, Any],
+    columns: Mapping[str, str] | None,
+    dates: tuple[DateLike | None, DateLike | None],
+    report: Report,
+) -> Visits:
+    from importers.observations.stop_visits import VisitSources, read_visits
+
+    if len(router.atlas.timetable.trip_route) == 0:
+        raise InputError("Stop visits need a timetable. Build the network with a GTFS feed.")
+    stop_visits, trips_performed = (
+        [] if given is None else given if isinstance(given, list | tuple) else [given]
+        for given in tables
+    )
+    days = range(_day(dates[0], "first_day", FIRST_DAY), _day(dates[1], "last_day", LAST_DAY) + 1)
+    sources = VisitSources(stop_visits, trips_performed, columns, days)
+    return read_visits(router.atlas.timetable, router.zone.key, sources, report)
+
+
+def _day(value: DateLike | None, name: str, otherwise: int) -> int:
+    if value is None:
+        return otherwise
+    try:
+        return day_of(value if isinstance(value, date) else datetime.fromisoformat(str(value)))
+    except ValueError:
+        raise InputError(f"{name} must be a date such as '2025-10-29', not {value!r}.") from None
+
+
+def _whole(value: Any, name: str, least: int) -> int:
+    if not (isinstance(value, numbers.Integral) and int(value) >= least):
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    return int(value)
+
+
+def _clock_span(deadlines: Any) -> tuple[int, int]:
+    """Seconds on the clock. A last time that is before the first is on the next day."""
+    pair = deadlines if isinstance(deadlines, list | tuple) else [deadlines]
+    found = [re.fullmatch(r"\s*([0-3]?\d):([0-5]\d)(?::00)?\s*", str(each)) for each in pair]
+    seconds = [3600 * int(each[1]) + 60 * int(each[2]) for each in found if each]
+    if len(pair) != 2 or len(seconds) != 2:
+        raise InputError(
+            f"deadlines must be the first and the last, such as 20:00 and 22:30, not {deadlines!r}."
+        )
+    return seconds[0], seconds[0] + (seconds[1] - seconds[0]) % DAY_SECONDS
