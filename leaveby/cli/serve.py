@@ -1,0 +1,90 @@
+"""The command that serves the map page and the HTTP API."""
+
+import gc
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import leaveby
+from leaveby.cli.app import app, say, showing_steps
+from leaveby.cli.arguments import Model
+from leaveby.cli.disruptions import Incidents, Realtime, disrupted, feed_and_source
+from leaveby.demo import example
+from planner.errors import InputError
+from planner.queries.times import parse_duration
+
+_EXTRA_MODULES = ("fastapi", "uvicorn", "xstatic", "xstatic.pkg", "xstatic.pkg.leaflet")
+
+
+@app.command()
+def serve(
+    network: Annotated[
+        Path | None,
+        typer.Argument(help="A file from `leaveby build`. By default, the synthetic demo town."),
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any free one.")] = 8000,
+    host: Annotated[str, typer.Option(help="0.0.0.0 opens it to other machines.")] = "127.0.0.1",
+    model: Model = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
+    realtime_header: Annotated[
+        list[str] | None,
+        typer.Option(help="'Name: value', sent to every --realtime URL. Repeatable."),
+    ] = None,
+    poll_every: Annotated[str, typer.Option(help="The pause between polls of --realtime.")] = "30s",
+    tiles: Annotated[
+        str | None,
+        typer.Option(help="A tile server's URL with {z}, {x} and {y}, to draw the map from."),
+    ] = None,
+    tile_credit: Annotated[str | None, typer.Option(help="The credit that it asks for.")] = None,
+) -> None:
+    """Serve the map page and the HTTP API."""
+    if not all(map(find_spec, _EXTRA_MODULES)):
+        raise InputError("The server is an extra. Install it with: pip install 'leaveby[server]'")
+    from leaveby.server.polling import Source
+    from leaveby.server.running import Server, address_of, listen
+    from leaveby.server.site import Look, Site
+
+    pause = parse_duration(poll_every, "--poll-every")
+    if not 1 <= pause <= 86_400:
+        raise InputError(f"--poll-every must be from a second to a day, not {poll_every!r}.")
+    headers = dict(map(_header, realtime_header or ()))
+    sources = [Source(*feed_and_source(text), headers) for text in realtime or ()]
+
+    with listen(host, port) as listener:
+        with showing_steps() as step:
+            if network is None:
+                town = example(progress=step)
+                loaded, look = town.network, Look("Demo town", True, tiles, tile_credit)
+            else:
+                town, loaded = None, leaveby.load(network)
+                look = Look(network.stem, False, tiles, tile_credit)
+            if model is not None:
+                loaded = loaded.with_uncertainty(leaveby.Uncertainty.load(model))
+            step("Drawing the map")
+            site = Site(disrupted(loaded, incidents, None), look, example=town, sources=sources)
+            step("Warming up, which after installing includes compiling the solvers")
+            site.warm()
+            gc.collect()
+            gc.freeze()  # Later collections then pass over all that stays for good.
+            site.live.poll(site.prepare)
+        what = network or "The synthetic demo town"
+        ready = f"{what} is ready at {address_of(listener)} (Ctrl-C stops it)"
+        with site.live.polling(pause, site.prepare):
+            Server(site, lambda: _announce(ready)).run([listener])
+
+
+def _announce(text: str) -> None:
+    """Flushed, since a script may be waiting for it at the end of a pipe."""
+    say(text)
+    sys.stdout.flush()
+
+
+def _header(text: str) -> tuple[str, str]:
+    name, colon, value = text.partition(":")
+    if not (colon and name.strip()):
+        raise InputError("Write --realtime-header as 'Name: value', such as 'x-api-key: KEY'.")
+    return name.strip(), value.strip()

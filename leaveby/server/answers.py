@@ -1,0 +1,285 @@
+"""The bodies of responses. Times are ISO text with the network's offset."""
+
+from typing import Annotated, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+Geometry = TypeVar("Geometry")
+Properties = TypeVar("Properties")
+
+Moment = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+Position = Annotated[tuple[float, float], Field(description="Longitude, latitude.")]
+Basis = Literal["assumed", "partly learned", "learned"]
+
+
+class Refusal(BaseModel):
+    """Why there is no answer."""
+
+    error: str = Field(description="The kind, such as bad_input, no_journey, too_large or busy.")
+    detail: str = Field(description="The cause, and what to try.")
+
+
+class Snapshot(BaseModel):
+    """The live updates of one feed."""
+
+    feed: str
+    timestamp: Moment | None
+    age_seconds: float | None = Field(description="Since the publisher made the snapshot.")
+    updated: int
+    cancelled: int
+    added: int
+    unmatched: int
+
+
+class Answer(BaseModel):
+    """What comes with every result."""
+
+    warnings: list[str] = Field(description="Reasons to doubt the result.")
+    realtime: list[Snapshot] = Field(description="The live updates that it was planned with.")
+
+
+class Point(BaseModel):
+    type: Literal["Point"]
+    coordinates: Position
+
+
+class LineString(BaseModel):
+    type: Literal["LineString"]
+    coordinates: list[Position]
+
+
+class MultiLineString(BaseModel):
+    type: Literal["MultiLineString"]
+    coordinates: list[list[Position]]
+
+
+class MultiPolygon(BaseModel):
+    type: Literal["MultiPolygon"]
+    coordinates: list[list[list[Position]]]
+
+
+class Feature(BaseModel, Generic[Geometry, Properties]):
+    type: Literal["Feature"]
+    geometry: Geometry
+    properties: Properties
+
+
+class Collection(Answer):
+    type: Literal["FeatureCollection"]
+
+
+class LegFacts(BaseModel):
+    """One walk, drive or ride. Ids are as the feed spells them."""
+
+    mode: str
+    departure: Moment
+    arrival: Moment
+    distance: float = Field(description="Metres.")
+    from_name: str
+    to_name: str
+    feed: str | None
+    route_id: str | None
+    route_name: str | None
+    route_color: str | None
+    trip_id: str | None
+    headsign: str | None
+    from_stop_id: str | None
+    to_stop_id: str | None
+    scheduled_departure: Moment | None
+    scheduled_arrival: Moment | None
+    estimated: bool = Field(description="The times are guessed from a headway.")
+    stays_seated: bool
+
+
+class Leg(LegFacts):
+    geometry: LineString | None
+
+
+class Boarding(BaseModel):
+    """One vehicle to catch."""
+
+    leg: int = Field(description="Its position in legs.")
+    risk: float = Field(description="The probability of not being on it.")
+    backup: LegFacts | None = Field(description="The next ride between the same two stops.")
+
+
+class Journey(BaseModel):
+    """The fields from `reliability` on are there only if one was asked for."""
+
+    departure: Moment
+    arrival: Moment
+    duration_seconds: float
+    rides: int
+    notes: list[str]
+    legs: list[Leg]
+    reliability: float | None = None
+    method: str | None = None
+    reliable_arrival: Moment | None = None
+    deadline: Moment | None = None
+    probability: float | None = Field(None, description="Of arriving by the deadline.")
+    distributions: Basis | None = None
+    boardings: list[Boarding] | None = None
+
+
+class JourneyAnswer(Answer, Journey):
+    """The best journey."""
+
+
+class JourneyLines(Collection):
+    """A line for each leg."""
+
+    features: list[Feature[LineString | None, LegFacts]]
+
+
+class Alternatives(Answer):
+    """The best journey, and then each that is the best with fewer rides."""
+
+    journeys: list[Journey]
+
+
+class Curve(Answer):
+    """The probability of arriving by the deadline, for each departure."""
+
+    deadline: Moment
+    departures: list[Moment]
+    probabilities: list[float]
+    distributions: Basis
+
+
+class Sample(BaseModel):
+    departure: Moment
+    arrival: Moment | None
+    travel_time: float | None = Field(description="Minutes, with waiting.")
+
+
+class Step(BaseModel):
+    departure: Moment
+    arrival: Moment
+
+
+class Profile(Answer):
+    """Duration against departure time."""
+
+    samples: list[Sample]
+    steps: list[Step]
+    best: Journey
+    error_bound_seconds: float
+
+
+class Compared(BaseModel):
+    """Minutes from or to the time; null where there is no journey."""
+
+    time: Moment
+    transit: float | None
+    car: float | None
+    ratio: float | None
+    transit_reliable: float | None = None
+    transit_reliability_cost: float | None = None
+    car_reliable: float | None = None
+    car_reliability_cost: float | None = None
+    reliable_ratio: float | None = None
+
+
+class Comparison(Answer):
+    """Transit beside car."""
+
+    rows: list[Compared]
+
+
+class Cutoff(BaseModel):
+    travel_time: float = Field(description="Minutes.")
+
+
+class Isochrones(Collection):
+    """For each cut-off, the whole area within it."""
+
+    features: list[Feature[MultiPolygon, Cutoff]]
+
+
+class Cell(BaseModel, extra="allow"):
+    """With a window, `travel_time_p50` and so on take the place of `travel_time`."""
+
+    from_id: str
+    to_id: str
+    travel_time: float | None = Field(None, description="Minutes; null where unreachable.")
+
+
+class Matrix(Answer):
+    """By origin, and then by destination."""
+
+    rows: list[Cell]
+
+
+class Place(BaseModel):
+    place: str = Field(description="The text to give as from, to or place.")
+    name: str
+    lat: float | None
+    lon: float | None
+    street: str | None = Field(description="The name of a street close by.")
+
+
+class PlaceAnswer(Answer, Place):
+    """Where a place is."""
+
+
+class Stops(Answer):
+    """Stops that share a name and lie together are listed once."""
+
+    stops: list[Place]
+
+
+class Drawn(BaseModel):
+    kind: str = Field(description="A class of street, or bus, line, stop, station or label.")
+    name: str | None = None
+    color: str | None = Field(None, description="Six hex digits.")
+    angle: float | None = Field(None, description="Of a label: degrees clockwise from level.")
+
+
+class Map(Collection):
+    """What there is to draw in a viewport."""
+
+    features: list[Feature[Annotated[MultiLineString | Point, Field(discriminator="type")], Drawn]]
+    complete: bool = Field(description="False if something was left out to keep within size.")
+
+
+class Poll(BaseModel):
+    """One source of live updates."""
+
+    error: str | None = Field(description="Why the last poll failed.")
+    age_seconds: float | None = Field(description="Since the last poll that succeeded.")
+    warnings: list[str]
+
+
+class Health(BaseModel):
+    """The status is degraded while a poll fails. The last good updates stay in use."""
+
+    status: Literal["ok", "degraded"]
+    polls: list[Poll]
+    realtime: list[Snapshot]
+
+
+class Example(BaseModel):
+    """A question that has an answer."""
+
+    origin: str = Field(alias="from")
+    destination: str = Field(alias="to")
+    depart_at: Moment
+    arrive_by: Moment
+
+
+class About(BaseModel):
+    """The network that is served."""
+
+    name: str
+    synthetic: bool
+    timezone: str
+    now: Moment
+    bounds: tuple[float, float, float, float] | None = Field(
+        description="West, south, east, north."
+    )
+    served_dates: tuple[str, str] | None
+    has_streets: bool
+    has_realtime: bool
+    example: Example | None
+    tiles: str | None
+    tile_credit: str | None

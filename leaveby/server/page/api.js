@@ -1,0 +1,53 @@
+// Asking the server.
+
+// Its messages name parameters as programs give them.
+const PLAIN_WORDS = [
+  [/\b(a )?longer max_walk/g, "a longer walk (under More options)"],
+  [/,? or (for )?a longer max_duration|a longer max_duration,? (or )?/g, ""],
+  [/\bmax_walk\b/g, "the longest walk"],
+  [/\b(depart_at|arrive_by)\b/g, "The time"],
+  [/ \('stop:[^)]*\)| In a shapely Point, x is the longitude\.| Is this the right network\?/g, ""],
+  [/Give 'stop:ID' or lat,lon\./, "Try another name, or click the map."],
+];
+
+export class Refusal extends Error {
+  constructor(kind, detail) {
+    super(PLAIN_WORDS.reduce((text, [words, plain]) => text.replace(words, plain), detail));
+    this.kind = kind;
+  }
+}
+
+/**
+ * Make a function that starts a round of requests, and cancels the round before.
+ * A cancelled request never settles, so a late answer cannot overwrite a newer one.
+ */
+export function newestOnly() {
+  let round = null;
+  return () => {
+    round?.abort();
+    const { signal } = (round = new AbortController());
+    return async (path, parameters) => {
+      const answer = await get(path, parameters, signal);
+      return signal.aborted ? new Promise(() => {}) : answer;
+    };
+  };
+}
+
+/** The answer, or else a `Refusal`. */
+export async function get(path, parameters = {}, signal = null) {
+  try {
+    const response = await fetch(`${path}?${queryText(parameters)}`, { signal });
+    const body = await response.json();
+    return response.ok ? body : new Refusal(body.error, body.detail);
+  } catch {
+    return new Refusal("offline", "The server does not answer. Check that it is still running.");
+  }
+}
+
+/** Parameters for an address, kept readable. Those that are null or empty are left out. */
+export function queryText(parameters) {
+  const pairs = Object.entries(parameters).flatMap(([name, values]) =>
+    [values].flat().filter((value) => (value ?? "") !== "").map((value) => [name, value]),
+  );
+  return `${new URLSearchParams(pairs)}`.replaceAll("%2C", ",").replaceAll("%3A", ":");
+}

@@ -1,0 +1,64 @@
+// A journey's legs as a timeline, with the risk and the backup at each vehicle.
+
+import { element } from "./dom.js";
+import { badge, legColor, modeName, routeName } from "./modes.js";
+import { clock, distance, duration, minuteAfter, risk } from "./words.js";
+
+/** `ends` holds what the page calls the two places, since a point has no name of its own. */
+export function legList(journey, ends) {
+  const rows = journey.legs.map((leg, at) => {
+    const color = legColor(leg, journey);
+    const boarding = journey.boardings?.find((each) => each.leg === at);
+    return row(
+      { class: leg.mode === "walk" ? "walk" : "ride", style: { "--leg": color } },
+      leg.departure,
+      at === 0 && !leg.trip_id ? ends.from : capital(leg.from_name),
+      leg.trip_id ? rideLines(leg, color) : streetLine(leg),
+      boarding && riskLine(boarding, leg),
+    );
+  });
+  const end = row({ class: "end" }, minuteAfter(journey.arrival), ends.to);
+  return element("ol", { class: "legs" }, rows, end);
+}
+
+function row(attributes, time, place, ...lines) {
+  return element(
+    "li",
+    attributes,
+    element("time", {}, clock(time)),
+    element("span", { class: "track" }),
+    element("div", { class: "what" }, element("p", { class: "where" }, place), ...lines),
+  );
+}
+
+const capital = (name) => (name === "the street" ? "The street" : name);
+const taken = (leg) => duration(Date.parse(leg.arrival) - Date.parse(leg.departure));
+const how = (...parts) => element("p", { class: "how" }, ...parts);
+
+function streetLine(leg) {
+  return how(`${leg.mode === "car" ? "Drive" : modeName(leg.mode)} ${distance(leg.distance)} · ${taken(leg)}`);
+}
+
+function rideLines(leg, color) {
+  const toward = leg.headsign ? `${modeName(leg.mode)} toward ${leg.headsign}` : modeName(leg.mode);
+  const isOffTimetable = leg.scheduled_departure && clock(leg.scheduled_departure) !== clock(leg.departure);
+  const remarks = [
+    leg.stays_seated && "Stay seated.",
+    leg.estimated && "It has no fixed times, so these are estimates.",
+    isOffTimetable && `Live: timetabled for ${clock(leg.scheduled_departure)}.`,
+  ].filter(Boolean);
+  return [
+    how(badge(leg, color), `${toward} · ${taken(leg)}, until ${clock(leg.arrival)}`),
+    remarks.length > 0 && how(remarks.join(" ")),
+  ];
+}
+
+function riskLine({ risk: missed, backup }, leg) {
+  if (leg.estimated && missed < 0.0005) return element("p", { class: "risk" }, "Take the first that comes.");
+  const level = missed >= 0.2 ? "high" : missed >= 0.05 ? "some" : "";
+  const otherwise = backup
+    ? `Backup: ${modeName(backup.mode).toLowerCase()} ${routeName(backup)} at ${clock(backup.departure)}.`
+    : "There is no backup.";
+  const chance = element("strong", {}, `${risk(missed)} risk`);
+  return element("p", { class: `risk ${level}` }, chance, ` of missing it. ${otherwise}`);
+}

@@ -1,0 +1,47 @@
+// How each way of travelling looks: its name, its colour and its icon.
+
+import { element, shape } from "./dom.js";
+
+const ICONS = {
+  bus: "M4.5 2h7A1.5 1.5 0 0 1 13 3.5V12H3V3.5A1.5 1.5 0 0 1 4.5 2zM3 8h10M5 12v2M11 12v2M5.5 10h.01M10.5 10h.01",
+  rail: "M6 2h4a3 3 0 0 1 3 3v5a2 2 0 0 1-2 2H5a2 2 0 0 1-2-2V5a3 3 0 0 1 3-3zM3 7.5h10M5.5 12L4 14.5M10.5 12l1.5 2.5M8 9.8h.01",
+  car: "M2 12V8l1.7-4h8.6L14 8v4zM2 8h12M3.5 12v1.5M12.5 12v1.5M4.7 10h.01M11.3 10h.01",
+};
+const ON_RAILS = ["rail", "subway", "tram", "monorail", "cable_tram", "funicular"];
+const NAMES = { rail: "Train", subway: "Metro", other: "Line" };
+// For routes without a colour of their own, by position in the journey.
+const RIDE_COLORS = ["#1f5fbf", "#7a3fb0", "#0b7a85", "#b0306e"];
+export const MODE_COLORS = { transit: RIDE_COLORS[0], car: "#c2520a", walk: "#4a5764" };
+
+export function icon(mode) {
+  const d = ICONS[mode] ?? (ON_RAILS.includes(mode) ? ICONS.rail : ICONS.bus);
+  return shape("svg", { class: "icon", viewBox: "0 0 16 16", "aria-hidden": true }, shape("path", { d }));
+}
+
+export function modeName(mode) {
+  return NAMES[mode] ?? mode[0].toUpperCase() + mode.slice(1).replace("_", " ");
+}
+
+export const routeName = (leg) => leg.route_name || leg.route_id;
+
+/** A feed's colour, unless it is missing or too pale to see on the map. */
+export function feedColor(hex) {
+  return /^[0-9a-f]{6}$/i.test(hex ?? "") && brightness(`#${hex}`) < 0.85 ? `#${hex}` : null;
+}
+
+export function legColor(leg, journey) {
+  if (!leg.trip_id) return MODE_COLORS[leg.mode] ?? MODE_COLORS.walk;
+  const ride = journey.legs.filter((each) => each.trip_id).indexOf(leg);
+  return feedColor(leg.route_color) ?? RIDE_COLORS[ride % RIDE_COLORS.length];
+}
+
+export function badge(leg, color) {
+  const style = { "--leg": color, "--on-leg": brightness(color) > 0.58 ? "#16222f" : "white" };
+  const title = modeName(leg.mode);
+  return element("span", { class: "badge", style, title }, icon(leg.mode), routeName(leg));
+}
+
+function brightness(color) {
+  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(color.slice(at, at + 2), 16) / 255);
+  return 0.299 * red + 0.587 * green + 0.114 * blue;
+}

@@ -1,0 +1,121 @@
+"""Putting each question to a network, and its result into JSON types."""
+
+import math
+from typing import Any
+
+import pandas as pd
+import shapely
+
+from leaveby.network import Network
+from leaveby.server import questions
+from leaveby.server.fields import moment
+
+Json = dict[str, Any]
+
+_OUTLINE_DEGREES = 1e-4  # About 10 m: well under a cell of the isochrones' raster.
+
+
+def route(network: Network, asked: questions.JourneyQuestion) -> Json:
+    """The best journey between two places."""
+    return network.route(*_ends(network, asked), **asked.arguments).to_dict()
+
+
+def route_lines(network: Network, asked: questions.JourneyQuestion) -> Json:
+    """The best journey as GeoJSON, with a line for each leg."""
+    return network.route(*_ends(network, asked), **asked.arguments).to_geojson()
+
+
+def alternatives(network: Network, asked: questions.JourneyQuestion) -> Json:
+    """The journeys that trade time against rides."""
+    journeys = network.alternatives(*_ends(network, asked), **asked.arguments)
+    return {"journeys": [journey.to_dict() for journey in journeys]}
+
+
+def on_time(network: Network, asked: questions.CurveQuestion) -> Json:
+    """The chance of being on time against the time of departure, around the best journey's."""
+    journey = network.route(*_ends(network, asked), **asked.arguments)
+    deadline = None if asked.deadline is None else moment(asked.deadline)
+    curve = journey.on_time_curve(deadline, window=asked.window, step=asked.step)
+    return curve.to_dict() | {"distributions": journey.forecast.basis}
+
+
+def profile(network: Network, asked: questions.ProfileQuestion) -> Json:
+    """Duration against departure time over a window."""
+    window = moment(asked.earliest), moment(asked.latest)
+    return network.profile(*_ends(network, asked), *window, asked.step, **asked.options).to_dict()
+
+
+def compare(network: Network, asked: questions.CompareQuestion) -> Json:
+    """Transit beside car, at one time or at some hours of its date."""
+    table = network.compare(
+        *_ends(network, asked), hours=asked.hours or None, **asked.arguments
+    ).table
+    return {"rows": _rows(table.assign(time=[time.isoformat() for time in table["time"]]))}
+
+
+def isochrones(network: Network, asked: questions.IsochroneQuestion) -> Json:
+    """The areas within some travel times of a place, as GeoJSON."""
+    areas = network.isochrones(
+        _resolved(network, asked.place),
+        asked.cutoffs,
+        window=asked.window,
+        percentile=asked.percentile,
+        **asked.arguments,
+    )
+    features = [
+        feature("MultiPolygon", _outlines(area), travel_time=minutes)
+        for minutes, area in zip(areas["travel_time"], areas.geometry, strict=True)
+    ]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def matrix(network: Network, asked: questions.MatrixQuestion) -> Json:
+    """Travel times between some tens of places."""
+    table = network.matrix(
+        _table(asked.origins),
+        asked.destinations and _table(asked.destinations),
+        window=asked.window,
+        percentiles=asked.percentiles,
+        progress=False,
+        **asked.arguments,
+    )
+    return {"rows": _rows(table)}
+
+
+def feature(kind: str, coordinates: Any, /, **properties: Any) -> Json:
+    """A GeoJSON feature."""
+    geometry = {"type": kind, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def known(value: Any) -> Any:
+    """None for NaN and infinity, which JSON lacks."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _resolved(network: Network, text: str) -> Any:
+    """Some library calls take text for a file's name. None takes a `Place` for one."""
+    return network._router.atlas.gazetteer.resolve(text)
+
+
+def _ends(network: Network, asked: questions.Pair) -> tuple[Any, Any]:
+    return _resolved(network, asked.origin), _resolved(network, asked.destination)
+
+
+def _table(places: list[questions.MatrixPlace]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(str(place.id), place.lat, place.lon) for place in places], columns=["id", "lat", "lon"]
+    )
+
+
+def _rows(table: pd.DataFrame) -> list[Json]:
+    return [{name: known(value) for name, value in row.items()} for row in table.to_dict("records")]
+
+
+def _outlines(area: shapely.MultiPolygon) -> list[list[Any]]:
+    polygons = shapely.get_parts(shapely.orient_polygons(area.simplify(_OUTLINE_DEGREES)))
+    return [
+        [shapely.get_coordinates(ring).round(6).tolist() for ring in shapely.get_rings(polygon)]
+        for polygon in polygons
+        if not polygon.is_empty
+    ]

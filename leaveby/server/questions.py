@@ -1,0 +1,254 @@
+"""The parameters of each route, checked against the limits before any work is done.
+
+A place stays text until the network's gazetteer resolves it, and many places are numbers. So
+nothing here can reach a library call that would take it for a path or a URL.
+"""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from leaveby.server import limits
+from leaveby.server.fields import DurationLimit, Name, Names, Percentile, PlaceText, Time, moment
+from planner.graph.timetable import VEHICLES
+from planner.queries.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
+from planner.queries.times import parse_duration
+
+Mode = Annotated[str, Field(json_schema_extra={"enum": [*TRANSIT_MODES, *STREET_MODES]})]
+Method = Annotated[str, Field(json_schema_extra={"enum": [*METHODS]})]
+Vehicle = Annotated[Name, Field(json_schema_extra={"enum": [*VEHICLES]})]
+
+# Any but the usual value of these makes the network build a table.
+_TABLE_OPTIONS = (
+    *("max_walk", "walk_speed", "transfer_slack", "wheelchair"),
+    *("vehicles", "routes", "exclude_routes"),
+)
+
+
+class Question(BaseModel):
+    """A misspelt parameter is refused, since ignoring it would answer another question."""
+
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, str_max_length=limits.TEXT_LENGTH
+    )
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it waits apart from journeys, so as not to hold them up."""
+        return False
+
+
+class Travel(Question):
+    """The options of `Network.route`."""
+
+    mode: Mode = DEFAULTS["mode"]
+    reliability: float | None = Field(
+        None,
+        ge=limits.RELIABILITY[0],
+        le=limits.RELIABILITY[1],
+        description="The least probability of being on time, such as 0.95.",
+    )
+    method: Method = DEFAULTS["method"]
+    max_walk: Annotated[str, DurationLimit(limits.WALK)] = str(DEFAULTS["max_walk"])
+    walk_speed: float = Field(
+        DEFAULTS["walk_speed"], ge=limits.WALK_KMH[0], le=limits.WALK_KMH[1], description="km/h"
+    )
+    bike_speed: float = Field(
+        DEFAULTS["bike_speed"], ge=limits.BIKE_KMH[0], le=limits.BIKE_KMH[1], description="km/h"
+    )
+    transfer_slack: Annotated[str, DurationLimit(limits.TRANSFER_SLACK)] = str(
+        DEFAULTS["transfer_slack"]
+    )
+    max_rides: int = Field(DEFAULTS["max_rides"], ge=0, le=limits.RIDES)
+    max_duration: Annotated[str, DurationLimit(limits.DURATION)] | None = None
+    max_bike: Annotated[str, DurationLimit(limits.BIKE)] = str(DEFAULTS["max_bike"])
+    parking_time: Annotated[str, DurationLimit(limits.PARKING_TIME)] = str(DEFAULTS["parking_time"])
+    wheelchair: Literal["false", "true", "strict"] | bool = False
+    park_at: Names = []
+    vehicles: list[Vehicle] = Field([], max_length=len(VEHICLES))
+    routes: Names = []
+    exclude_routes: Names = []
+
+    @model_validator(mode="after")
+    def _check_reach(self) -> Self:
+        metres = round(parse_duration(self.max_walk) * self.walk_speed / 3.6)
+        _refuse_over(metres, limits.WALK_M, "metres in one walk", "Lower max_walk or walk_speed")
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As the library takes them."""
+        given = {name: getattr(self, name) for name in Travel.model_fields}
+        given["wheelchair"] = {"false": False, "true": True}.get(
+            given["wheelchair"], given["wheelchair"]
+        )
+        return {name: value for name, value in given.items() if value != []}
+
+    @property
+    def is_slow(self) -> bool:
+        options, usual = self.options, dict(DEFAULTS)
+        return any(options.get(name) != usual[name] for name in _TABLE_OPTIONS)
+
+
+class Timed(Travel):
+    """Exactly one of the two times is needed."""
+
+    depart_at: Time | None = None
+    arrive_by: Time | None = None
+
+    @property
+    def times(self) -> dict[str, datetime]:
+        """The times that were given, as the library takes them."""
+        given = {"depart_at": self.depart_at, "arrive_by": self.arrive_by}
+        return {name: moment(text) for name, text in given.items() if text is not None}
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The time and the options."""
+        return self.options | self.times
+
+
+class Pair(Question):
+    """Two places."""
+
+    origin: PlaceText = Field(alias="from")
+    destination: PlaceText = Field(alias="to")
+
+
+class Slow(Question):
+    """Many searches in one."""
+
+    @property
+    def is_slow(self) -> bool:
+        return True
+
+
+class JourneyQuestion(Timed, Pair):
+    """One journey."""
+
+
+class CurveQuestion(Slow, JourneyQuestion):
+    """The chance of being on time, around a journey's departure."""
+
+    deadline: Time | None = None
+    window: Annotated[str, DurationLimit(limits.CURVE_WINDOW)] = "1h"
+    step: Annotated[str, DurationLimit(limits.CURVE_WINDOW)] = "1min"
+
+    @model_validator(mode="after")
+    def _check_samples(self) -> Self:
+        _check_step(parse_duration(self.window), self.step, limits.CURVE_SAMPLES)
+        return self
+
+
+class ProfileQuestion(Slow, Travel, Pair):
+    """Duration over a window of departures."""
+
+    earliest: Time
+    latest: Time
+    step: Annotated[str, DurationLimit(limits.PROFILE_WINDOW)] = "1min"
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        first, last = moment(self.earliest), moment(self.latest)
+        if (first.tzinfo is None) != (last.tzinfo is None):
+            raise ValueError("Give both earliest and latest with an offset, or both without")
+        seconds = (last - first).total_seconds()
+        if seconds > parse_duration(limits.PROFILE_WINDOW):
+            raise ValueError(f"From earliest to latest, the limit is {limits.PROFILE_WINDOW}")
+        most = limits.RELIABLE_PROFILE_SAMPLES if self.reliability else limits.PROFILE_SAMPLES
+        _check_step(seconds, self.step, most)
+        return self
+
+
+class CompareQuestion(Slow, JourneyQuestion):
+    """Transit beside car, at the time asked for or at some hours of its date."""
+
+    hours: list[Annotated[float, Field(ge=0, le=24)]] = Field([], max_length=limits.COMPARED_HOURS)
+
+
+class CityQuestion(Slow, Timed):
+    """Travel times to or from many places."""
+
+    max_duration: Annotated[str, DurationLimit(limits.CITY_DURATION)] | None = None
+    window: Annotated[str, DurationLimit(limits.CITY_WINDOW)] | None = None
+
+
+class IsochroneQuestion(CityQuestion):
+    """Outward from a place with `depart_at`, or inward to it with `arrive_by`."""
+
+    place: PlaceText
+    cutoffs: list[Annotated[str, DurationLimit(limits.CUTOFF)]] = Field(
+        ["15min", "30min", "45min"], min_length=1, max_length=limits.CUTOFFS
+    )
+    percentile: Percentile | None = None
+
+
+class MatrixPlace(Question):
+    """One origin or destination."""
+
+    id: Annotated[str, Field(min_length=1)] | Annotated[int, Field(ge=-(2**53), le=2**53)]
+    lat: float = Field(ge=-90, le=90)
+    lon: float = Field(ge=-180, le=180)
+
+
+MatrixSide = Annotated[list[MatrixPlace], Field(min_length=1, max_length=limits.MATRIX_SIDE)]
+
+
+class MatrixQuestion(CityQuestion):
+    """Without destinations, the origins serve as both."""
+
+    origins: MatrixSide
+    destinations: MatrixSide | None = None
+    percentiles: list[Percentile] | None = Field(None, max_length=limits.PERCENTILES)
+
+    @model_validator(mode="after")
+    def _check_cells(self) -> Self:
+        cells = len(self.origins) * len(self.destinations or self.origins)
+        advice = "Ask in parts, or use `leaveby matrix`"
+        _refuse_over(cells, limits.MATRIX_CELLS, "cells", advice)
+        if self.reliability is not None:
+            _refuse_over(cells, limits.RELIABLE_MATRIX_CELLS, "cells with a reliability", advice)
+        return self
+
+
+class StopQuestion(Question):
+    """Part of a name, in any case and with or without accents."""
+
+    q: Name
+    limit: int = Field(8, ge=1, le=limits.STOPS_FOUND)
+
+
+class PlaceQuestion(Question):
+    """A place to find."""
+
+    place: PlaceText
+
+
+class MapQuestion(Question):
+    """A viewport in degrees, and the zoom level of web maps that it is drawn at."""
+
+    west: float = Field(ge=-180, le=180)
+    south: float = Field(ge=-90, le=90)
+    east: float = Field(ge=-180, le=180)
+    north: float = Field(ge=-90, le=90)
+    zoom: float = Field(ge=0, le=22)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if not (self.west < self.east and self.south < self.north):
+            raise ValueError("west must be less than east, and south less than north")
+        return self
+
+
+def _check_step(window_seconds: float, step: str, most: int) -> None:
+    seconds = parse_duration(step)
+    if seconds == 0:
+        raise ValueError("step must be longer than zero")
+    samples = int(-(-window_seconds // seconds)) + 1
+    _refuse_over(samples, most, "samples", "Use a longer step or a shorter window")
+
+
+def _refuse_over(count: int, most: int, what: str, advice: str) -> None:
+    if count > most:
+        raise ValueError(f"That is {count:,} {what}, and the limit is {most:,}. {advice}")
