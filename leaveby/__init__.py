@@ -4,6 +4,7 @@ net = leaveby.build(osm="city.osm.pbf", gtfs=["bus.zip", "metro.zip"])
 net.route(home, work, arrive_by="2019-05-13 15:00", reliability=0.95)
 """
 
+from leaveby.archives import stop_visits, write_stop_visits
 from leaveby.learning import backtest, learn
 from leaveby.live import fetch_realtime
 from leaveby.matrices import read_matrix
@@ -28,4 +29,6 @@ __all__ = [
     "load",
     "read_feed",
     "read_matrix",
+    "stop_visits",
+    "write_stop_visits",
 ]

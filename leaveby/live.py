@@ -5,13 +5,17 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 from leaveby.base import NetworkBase
 from planner.errors import InputError
 from planner.queries import incidents
+from planner.queries.journey import Journey
 from planner.queries.live import RealtimeReport, with_snapshots
-from planner.queries.times import DurationLike, TimeLike, parse_duration
+from planner.queries.options import Options
+from planner.queries.replan import replan
+from planner.queries.times import DurationLike, TimeLike, parse_duration, parse_time
 
 MOST_SNAPSHOT_BYTES = 64 * 2**20
 
@@ -140,6 +144,46 @@ class LiveChanges(NetworkBase):
         if kind == "stop":
             return type(self)(incidents.with_closed_stops(router, stop, span))
         return type(self)(incidents.with_changed_service(router, kind, targets[kind], span, delay))
+
+    def replan(self, journey: Journey, *, at: TimeLike, **limits: Any) -> Journey:
+        """The earliest arrival on this network, for someone who has followed a journey until `at`.
+
+        The traveller may be walking, driving, waiting or aboard by then: the journey is followed
+        at this network's times, and whoever misses a vehicle waits at its stop. Staying aboard
+        takes no slack and no further ride. The first leg then starts at the last stop passed.
+
+        Parameters
+        ----------
+        journey
+            Planned on this network, or on one that differs in incidents, updates or model. Its
+            options hold, apart from a reliability, and its rides so far count toward `max_rides`.
+        at
+            The present moment.
+        **limits
+            A new `max_walk`, `max_rides` or `max_duration`.
+
+        Raises
+        ------
+        NoJourney
+            If there is no way on.
+        InputError
+            If the journey is over by then, or is from another network.
+        """
+        plan, router = getattr(journey, "_plan", None), self._router
+        if plan is None or plan.request.router.atlas.as_built is not router.atlas.as_built:
+            raise InputError(
+                "replan needs a journey from this network, or from one that shares its origin "
+                "through with_incident, with_realtime or with_uncertainty. Plan it again here."
+            )
+        if others := limits.keys() - {"max_walk", "max_rides", "max_duration"}:
+            raise InputError(
+                f"replan keeps the journey's options, so it takes no {min(others)}. "
+                "Only max_walk, max_rides and max_duration can change."
+            )
+        parsed = Options.parse(limits)
+        changed = {name: getattr(parsed, name) for name in limits}
+        options = replace(plan.request.options, reliability=None, **changed)
+        return replan(router, journey, math.ceil(parse_time(at, router.zone, "at")), options)
 
     @property
     def realtime(self) -> tuple[RealtimeReport, ...]:

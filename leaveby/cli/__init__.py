@@ -3,7 +3,7 @@
 import sys
 import warnings
 
-from leaveby.cli import city, demo, journeys, learning, networks, profiles, serve  # noqa: F401
+from leaveby.cli import archives, city, demo, journeys, learning, networks, profiles, serve  # noqa: F401
 from leaveby.cli.app import app, say_error
 from planner.errors import LeavebyError, NoJourney
 

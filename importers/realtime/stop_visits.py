@@ -1,0 +1,205 @@
+"""From an archive of snapshots to TIDES `stop_visits`, a few hours of runs at a time."""
+
+import glob
+import os
+from collections.abc import Hashable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from importers.realtime.feed_ids import NO_FEED, entities_by_feed
+from importers.realtime.messages import Message, read_message, timestamp_of
+from importers.realtime.run_matching import LiveFeed
+from importers.realtime.sightings import INFERRED, PREDICTED, REPORTED, Sightings
+from importers.realtime.snapshots import trip_entities
+from importers.realtime.trip_updates import identity, read_updates
+from planner.errors import InputError
+from planner.graph.clock import date_of
+from planner.graph.timetable import Timetable
+from planner.report import Report
+
+SOURCE = "archive"
+_KEPT_SECONDS = 3600  # after a run was last seen and last due, in case it comes back
+_RUNS_IN_BATCH = 2000
+
+
+def in_order(archive: Any, most_bytes: int, report: Report) -> Iterator[tuple[int, Message]]:
+    """The usable snapshots with their timestamps. Files are sorted; a stream is taken as it comes."""
+
+    def stamped(source: Any) -> tuple[int, Message] | None:
+        try:
+            message = read_message(source, most_bytes)
+            trip_entities(message)
+        except InputError as error:
+            report.add(SOURCE, "dropped", "unreadable snapshots", 1, error)
+            return None
+        time = timestamp_of(message.header)
+        report.add(SOURCE, "dropped", "snapshots without a timestamp", time is None, _name(source))
+        return None if time is None else (time, message)
+
+    sources = _sources(archive)
+    if isinstance(sources, list):
+        times = ((found[0], at) for at, each in enumerate(sources) if (found := stamped(each)))
+        sources = [sources[at] for _, at in sorted(times)]
+    last = None
+    for source in sources:
+        if found := stamped(source):
+            if last is not None and found[0] < last[0]:
+                report.add(SOURCE, "dropped", "snapshots out of order", 1, _name(source))
+            elif found == last:
+                report.add(SOURCE, "ignored", "repeated snapshots", 1, _name(source))
+            else:
+                last = found
+                yield found
+
+
+def _name(source: Any) -> str:
+    return str(source) if isinstance(source, str | os.PathLike) else ""
+
+
+def _sources(archive: Any) -> Iterable[Any]:
+    """Folders and patterns as their files."""
+    if isinstance(archive, list | tuple):
+        return [source for each in archive for source in _sources(each)]
+    if not isinstance(archive, str | os.PathLike):
+        return archive if isinstance(archive, Iterator) else [archive]
+    path = Path(archive).expanduser()
+    matches = [path] if path.exists() else map(Path, glob.glob(str(path)))  # noqa: PTH207
+    files = [file for each in matches for file in (each.rglob("*") if each.is_dir() else [each])]
+    files = sorted(file for file in files if file.is_file() and not file.name.startswith("."))
+    if not files:
+        raise InputError(f"There are no snapshots at {archive}. Give a folder, a pattern or files.")
+    return files
+
+
+def finished_runs(
+    timetable: Timetable,
+    snapshots: Iterable[tuple[int, Message]],
+    feed_name: str | None,
+    report: Report,
+) -> Iterator[Sightings]:
+    """Each run's sightings, as soon as no later snapshot is likely to add to them."""
+    watched: dict[int, dict[Hashable, Sightings]] = {}
+    now = 0
+    for now, message in snapshots:
+        is_whole = message.header.incrementality == message.header.FULL_DATASET
+        for number, entities in entities_by_feed(
+            timetable, trip_entities(message), feed_name
+        ).items():
+            if number == NO_FEED:
+                report.add(SOURCE, "ignored", "updates of trips that are in no feed", len(entities))
+                continue
+            feed, runs = LiveFeed(timetable, number, now), watched.setdefault(number, {})
+            feed.report, seen = report, set()
+            for reading in read_updates(feed, entities)[0]:
+                key, dated = identity(reading.update), reading.update.added or reading.update.run
+                assert dated is not None
+                planned = reading.calls.departure
+                if key not in runs or not np.array_equal(runs[key].calls.departure, planned):
+                    if key in runs:  # A replacement, or a trip with a new list of stops.
+                        yield runs[key]
+                    runs[key] = Sightings(reading, feed.day_start(dated.day))
+                runs[key].see(reading, now)
+                seen.add(key)
+            for key in [key for key in runs if key not in seen]:
+                run = runs[key]
+                if is_whole:
+                    run.lose(now)
+                if now > max(run.last_seen, run.time[-1]) + _KEPT_SECONDS:
+                    run.close(now)
+                    yield runs.pop(key)
+    for runs in watched.values():
+        for run in runs.values():
+            run.close(now)
+            yield run
+
+
+def visit_frames(
+    timetable: Timetable,
+    runs: Iterable[Sightings],
+    zone: ZoneInfo,
+    least_basis: int,
+    report: Report,
+) -> Iterator[pd.DataFrame]:
+    """Tables of the calls that were observed or skipped."""
+    batch = []
+    for run in runs:
+        columns = _columns(timetable, run, least_basis, report)
+        if len(columns["stop_id"]):
+            batch.append(columns)
+        if len(batch) == _RUNS_IN_BATCH:
+            yield _frame(batch, zone)
+            batch = []
+    if batch:
+        yield _frame(batch, zone)
+
+
+def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report) -> dict[str, Any]:
+    _, key, _, added = run.update
+    if key is not None:
+        trip_id, day = table.trip_id[key.trip], key.day
+    else:
+        assert added is not None
+        trip_id, day = added.trip_id, added.day
+    is_seen = run.basis >= least_basis
+    if run.repeats_timetable:
+        what = "runs whose times only repeat the timetable"
+        report.add(SOURCE, "ignored", what, 1, f"trip {trip_id}")
+        is_seen[:] = False
+    was_seen = is_seen.reshape(-1, 2).any(axis=1)
+    call = np.flatnonzero(was_seen | run.skipped)
+    only_predicted = (run.basis.reshape(-1, 2).max(axis=1) >= PREDICTED) & ~was_seen & ~run.skipped
+    what = "stop visits that were only predicted"
+    report.add(SOURCE, "ignored", what, only_predicted.sum(), f"trip {trip_id}")
+
+    actual = np.where(is_seen, run.time, np.nan).reshape(-1, 2)[call]
+    planned = run.planned.reshape(-1, 2)[call]
+    is_inferred = (is_seen & (run.basis == INFERRED)).reshape(-1, 2).any(axis=1)[call]
+    usual = "Added" if key is None else "Scheduled"
+    return {
+        "service_date": [date_of(day).isoformat()] * len(call),
+        "trip_id_performed": [trip_id] * len(call),
+        "trip_stop_sequence": call + 1,
+        "scheduled_stop_sequence": run.calls.sequence[call].astype(np.int64),
+        "stop_id": [table.stop_id[stop] for stop in run.calls.stop[call]],
+        "schedule_arrival_time": planned[:, 0],
+        "schedule_departure_time": planned[:, 1],
+        "actual_arrival_time": actual[:, 0],
+        "actual_departure_time": actual[:, 1],
+        "schedule_relationship": np.where(was_seen[call], usual, "Skipped"),
+        "basis": np.where(is_inferred, "inferred", "reported"),
+    }
+
+
+def _frame(batch: list[dict[str, Any]], zone: ZoneInfo) -> pd.DataFrame:
+    frame = pd.DataFrame({name: np.concatenate([run[name] for run in batch]) for name in batch[0]})
+    for name in frame.columns[frame.columns.str.endswith("_time")]:
+        times = pd.to_datetime(frame[name], unit="s", utc=True)
+        frame[name] = times.dt.tz_convert(zone).dt.as_unit("us")
+    return frame
+
+
+def read_archive(
+    timetable: Timetable,
+    archive: Any,
+    zone: ZoneInfo,
+    report: Report,
+    *,
+    feed_name: str | None,
+    inferred: bool,
+    most_bytes: int,
+) -> Iterator[pd.DataFrame]:
+    """The stop visits of an archive, in batches. If there are none, that is an error."""
+    runs = finished_runs(timetable, in_order(archive, most_bytes, report), feed_name, report)
+    is_empty = True
+    for frame in visit_frames(timetable, runs, zone, INFERRED if inferred else REPORTED, report):
+        is_empty = False
+        yield frame
+    if is_empty:
+        raise InputError(
+            "The archive shows no stop visit. Poll a TripUpdates feed at least every two minutes, "
+            f"and build the network from the timetable of the same days.\n{report}"
+        )

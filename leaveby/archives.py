@@ -1,0 +1,110 @@
+"""Turning an archive of live snapshots into observations to learn from."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from leaveby.base import NetworkBase
+from leaveby.live import MOST_SNAPSHOT_BYTES
+from planner.errors import InputError
+from planner.files import replacing
+from planner.report import Report
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def stop_visits(
+    network: NetworkBase, snapshots: Any, *, feed: str | None = None, inferred: bool = True
+) -> pd.DataFrame:
+    """The TIDES `stop_visits` that an archive of GTFS-Realtime snapshots shows, for `learn`.
+
+    Predictions are left out. The further column `basis` is "reported" where the feed gave a time
+    as past, and "inferred" where a stop left the feed within two minutes of a prediction for it.
+    `attrs["report"]` counts what was left out.
+
+    Parameters
+    ----------
+    network
+        Built from the timetable that held when the snapshots were taken.
+    snapshots
+        A folder, a pattern such as `"polls/*.pb.gz"`, or a list of files, bytes or messages, in
+        any order. An iterator must yield them in order of time.
+    feed
+        The name of the feed that they are about. By default their ids tell.
+    inferred
+        False keeps reported times only.
+
+    Raises
+    ------
+    InputError
+        If the archive shows no visit. A damaged snapshot among others is only counted.
+    """
+    import pandas as pd
+
+    report = Report()
+    visits = pd.concat(_batches(network, snapshots, feed, inferred, report), ignore_index=True)
+    visits.attrs["report"] = repr(report)
+    return visits
+
+
+def write_stop_visits(
+    network: NetworkBase,
+    snapshots: Any,
+    path: str | os.PathLike[str],
+    *,
+    feed: str | None = None,
+    inferred: bool = True,
+) -> Report:
+    """Write `stop_visits` to a Parquet or CSV file, holding only a few hours of runs in memory.
+
+    The arguments are those of `stop_visits`. The result counts what was left out.
+    """
+    import pyarrow
+    import pyarrow.parquet
+
+    ending, report = Path(path).suffix.lower(), Report()
+    if ending not in (".parquet", ".csv"):
+        raise InputError(f"Cannot tell how to write {path}. End it in .parquet or .csv.")
+    with replacing(path) as scratch, ExitStack() as files:
+        scratch.touch()  # A folder that cannot be written shows before the work, not after it.
+        for number, batch in enumerate(_batches(network, snapshots, feed, inferred, report)):
+            if ending == ".csv":
+                _append_csv(batch, scratch, with_header=number == 0)
+                continue
+            table = pyarrow.Table.from_pandas(batch, preserve_index=False)
+            if number == 0:
+                writer = files.enter_context(pyarrow.parquet.ParquetWriter(scratch, table.schema))
+            writer.write_table(table)
+    return report
+
+
+def _append_csv(batch: pd.DataFrame, path: Path, *, with_header: bool) -> None:
+    for name in ("trip_id_performed", "stop_id"):  # A spreadsheet must not run an id as a formula.
+        batch[name] = batch[name].str.replace(r"^([=+@]|-\d*[^\d])", r"'\1", regex=True)
+    iso = "%Y-%m-%dT%H:%M:%S%z"
+    batch.to_csv(path, mode="a", header=with_header, index=False, date_format=iso)
+
+
+def _batches(
+    network: NetworkBase, snapshots: Any, feed: str | None, inferred: bool, report: Report
+) -> Iterator[pd.DataFrame]:
+    from importers.realtime.stop_visits import read_archive
+
+    if not isinstance(network, NetworkBase):
+        raise InputError(f"The first argument is a Network, not {type(network).__name__}.")
+    atlas = network._router.atlas
+    atlas.require_timetable()
+    return read_archive(
+        atlas.as_built.timetable,
+        snapshots,
+        atlas.zone,
+        report,
+        feed_name=feed,
+        inferred=inferred,
+        most_bytes=MOST_SNAPSHOT_BYTES,
+    )

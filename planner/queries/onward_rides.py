@@ -1,0 +1,73 @@
+"""The best rides onward for a traveller who is not free at every stop at the same moment.
+
+Someone who has just got off, or is still aboard, is ready to board at a time that depends on the
+gate, by the rules for changing. So the search is seeded gate by gate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Array, items_of
+from planner.graph.costs import FORWARD
+from planner.queries.plan import Ride
+from planner.queries.router import Service
+from planner.solvers import transit
+from planner.solvers.transit import Approach, Labels, Question
+
+_ANYWHERE = np.zeros((0, 0), np.int32)
+
+
+class Chances(NamedTuple):
+    """Ways to be ready at a gate. Times are from the schedule's origin."""
+
+    gate: Array
+    time: Array
+    walk_cm: Array
+    source: Array  # the caller's own mark
+
+
+class Onward(NamedTuple):
+    """Rides, and the source of the chance that they start from."""
+
+    rides: tuple[Ride, ...]
+    source: int
+
+
+def best_onward(
+    service: Service, chances: Chances, egress: Approach, limit: int, most_rides: int
+) -> Onward | None:
+    """The earliest arrival by `limit`; among equals, the fewest rides, then the least walking."""
+    if most_rides <= 0 or len(chances.gate) == 0 or chances.time.min() > limit:
+        return None
+    graph = service.transit(FORWARD)
+    gate, way = items_of(graph.first_gate, egress.stop)
+    egress = Approach(gate.astype(np.int32), egress.seconds[way], egress.walk_cm[way])
+    access = Approach(*(values.astype(np.int32) for values in chances[:3]))
+    graph = graph._replace(first_gate=np.arange(len(graph.changes.first), dtype=np.int32))
+
+    def search(scratch: list[Labels], question: Question) -> Labels:
+        while not transit.search(graph, question, access, egress, _ANYWHERE, scratch[0]):
+            capacity = 4 * len(scratch[0].store)
+            scratch[0] = transit.new_labels(graph, len(scratch[0].best) - 1, capacity)
+        return scratch[0]
+
+    with service.labels.lend() as scratch:
+        arrivals = search(scratch, Question(transit.EARLIEST, 0, limit, most_rides)).goal_time
+        arrival, rides = int(arrivals[most_rides]), int(arrivals[: most_rides + 1].argmin())
+        if arrival > limit:
+            return None
+        labels = search(scratch, Question(transit.LEAST_WALKING, 0, arrival, rides))
+        return _traced(labels, chances)
+
+
+def _traced(labels: Labels, chances: Chances) -> Onward:
+    rides, label = [], labels.goal_label[0]
+    while label != transit.NO_LABEL:
+        arrived = labels.store[label]
+        rides.append(Ride(int(arrived[transit.BOARDED]), int(arrived[transit.ALIGHTED])))
+        ready = labels.store[arrived[transit.PARENT]]
+        label = ready[transit.PARENT]
+    is_taken = (chances.gate == ready[transit.NODE] >> 1) & (chances.time == ready[transit.TIME])
+    is_taken &= chances.walk_cm == ready[transit.WALK_CM]
+    return Onward(tuple(reversed(rides)), int(chances.source[is_taken.argmax()]))

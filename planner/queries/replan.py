@@ -1,0 +1,208 @@
+"""The best way on from wherever a journey has got to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from planner.arrays import items_of
+from planner.errors import InputError, NoJourney
+from planner.graph.clock import DAY_SECONDS
+from planner.graph.costs import FORWARD
+from planner.graph.timetable import ALIGHT
+from planner.queries.approaches import Approaches
+from planner.queries.journey import Journey, Leg
+from planner.queries.onward_rides import Chances, best_onward
+from planner.queries.options import Options
+from planner.queries.plan import Plan, Ride
+from planner.queries.request import Request
+from planner.queries.route import best_journey
+from planner.queries.router import Router
+from planner.queries.street_journeys import speed_notes
+from planner.queries.transit_journeys import TransitQuery
+from planner.queries.transit_legs import LegWriter
+from planner.queries.transit_search import Itinerary
+from planner.queries.whereabouts import (
+    TO_DESTINATION,
+    Follower,
+    Resumed,
+    Whereabouts,
+    moved,
+    row_end,
+    stop_place,
+)
+
+_AFRESH, _AS_PLANNED = -1, -2  # How a stop is reached on the streets.
+
+
+def replan(router: Router, journey: Journey, time: int, options: Options) -> Journey:
+    """The earliest arrival for someone who has followed a journey until a time."""
+    planned, departure = journey._plan.request, int(journey.departure.timestamp())
+    if time > journey.arrival.timestamp() + 2 * DAY_SECONDS:
+        raise InputError("The journey is long over by then. Check the date, or ask for a route.")
+    request = Request(router, planned.origin, planned.destination, time, FORWARD, options)
+    if time <= departure and not isinstance(journey, Resumed):
+        return best_journey(request)
+    request = request._replace(time=max(time, departure))
+    if not options.uses_transit:
+        where = Follower(journey, request, None).whereabouts()
+        return _rest_of_the_way(request._replace(origin=where.place), where)
+
+    extra_seconds = max(time - departure - options.max_duration, 0)
+    where = Follower(journey, request, router.service(time, options, extra_seconds)).whereabouts()
+    if where.street_trip is None and not any(leg.mode == "bike" for leg in where.rest):
+        options = replace(options, mode="transit")
+    query = TransitQuery(request._replace(origin=where.place, options=options), extra_seconds)
+    onward = _Onward(query, where)
+    return onward.from_aboard() if where.aboard else onward.from_street()
+
+
+def _rest_of_the_way(request: Request, where: Whereabouts) -> Journey:
+    if not where.rest:
+        raise NoJourney(
+            f"No way leads on from {where.place.name} to {request.destination.name} in time. "
+            "Try a longer max_duration: the roads may be closed for longer than that."
+        )
+    times = where.rest[0].departure, where.rest[-1].arrival
+    notes, plan = speed_notes(request, where.street_trip), Plan(request, where.street_trip)
+    return Resumed(*times, where.rest, notes, plan, _got_off=where.got_off)
+
+
+class _Onward:
+    """The search for the rest of a journey of a transit mode."""
+
+    def __init__(self, query: TransitQuery, where: Whereabouts) -> None:
+        self._query, self._where, self._request = query, where, query.request
+        self._schedule, self._atlas = query.service.schedule, query.request.router.atlas
+        self._now = query.request.time - self._schedule.origin
+        self._limit = self._now + query.request.options.max_duration
+        self._rides_left = max(query.request.options.max_rides - where.rides_done, 0)
+
+    def from_aboard(self) -> Journey:
+        """Stay on to any later stop; there, walk to the end or change by the usual rules."""
+        schedule, egress = self._schedule, self._query.approaches.egress
+        rows = [np.arange(event, row_end(schedule, event)) for event in self._where.aboard]
+        event, left = np.concatenate(rows), np.concatenate([0 * row + row[0] - 1 for row in rows])
+        can_alight = schedule.event_flags[event] & ALIGHT > 0
+        event, left = event[can_alight], left[can_alight]
+        time = np.maximum(schedule.forward.arrival[event], self._now)
+        gate = self._atlas.gates.call_gate[schedule.event_call[event]]
+
+        off, way = np.nonzero(self._atlas.gates.stop[gate][:, np.newaxis] == egress.stop)
+        ends = zip(time[off] + egress.seconds[way], egress.walk_cm[way], off, strict=True)
+        arrival, _, last = min(ends, default=(self._limit + 1, 0, 0))
+        changes = self._query.service.transit(FORWARD).changes
+        change, off = items_of(changes.first, gate)
+        ready = time[off] + changes.seconds[change]
+        chances = Chances(changes.gate[change], ready, changes.walk_cm[change], off)
+        limit = min(int(arrival) - 1, self._limit)
+        onward = best_onward(self._query.service, chances, egress, limit, self._rides_left - 1)
+        if onward is None and arrival > self._limit:
+            raise self._query.why_none()
+        rides, last = onward or ((), int(last))
+
+        whole = self._from_first_stop((Ride(int(left[last]), int(event[last])), *rides))
+        legs = _walking_no_sooner_than(whole.legs, self._request.time)
+        end = max(legs[-1].arrival.timestamp(), self._request.time)
+        whole = replace(whole, legs=tuple(legs), arrival=self._request.router.local(end))
+        return self._resumed(whole, "You are already aboard the first vehicle.")
+
+    def from_street(self) -> Journey:
+        """Go on as planned, or to any other stop, or all the way without riding."""
+        query, where, request = self._query, self._where, self._request
+        direct = [] if request.options.mode == "car+transit" else [query.without_riding()]
+        direct = [each for each in direct if each and self._may_walk(each.legs)]
+        if where.rest and where.heading == TO_DESTINATION:
+            direct.insert(0, _rest_of_the_way(request, where))
+        best = min(filter(None, direct), key=lambda each: each.arrival.timestamp(), default=None)
+        limit = self._limit
+        if best is not None:
+            limit = min(int(best.arrival.timestamp()) - self._schedule.origin - 1, limit)
+        chances, egress = self._street_chances(), query.approaches.egress
+        onward = best_onward(query.service, chances, egress, limit, self._rides_left)
+        if onward is not None and onward.source == _AFRESH:
+            best = query.writer.journey(Itinerary(request.time, onward.rides))
+        elif onward is not None:
+            best = self._from_first_stop(onward.rides)
+            best = replace(
+                best,
+                legs=where.rest + best.legs,
+                notes=speed_notes(request, where.street_trip),
+                _plan=best._plan._replace(street_trip=where.street_trip),
+            )
+        if best is None:
+            raise query.why_none()
+        return self._resumed(best)
+
+    def _street_chances(self) -> Chances:
+        where, approaches, options = self._where, self._query.approaches, self._request.options
+        stop, seconds, cm = approaches.access(self._request.time)
+        if options.mode != "transit":  # The car or bike cannot be left in the middle of the road.
+            walks = set(zip(*approaches.walked_access[:2], strict=True))
+            allowed = np.array([way not in walks for way in zip(stop, seconds, strict=True)], bool)
+        else:
+            allowed = seconds + where.seconds_walked <= self._longest_walk
+        stop, seconds, cm = stop[allowed], seconds[allowed], cm[allowed]
+        source = np.full(len(stop), _AFRESH)
+        # Measured afresh, the planned way could round to a second longer and miss its vehicle.
+        if where.rest and where.heading != TO_DESTINATION:
+            left = int(where.rest[-1].arrival.timestamp()) - self._request.time
+            walked = int(100 * sum(leg.distance for leg in where.rest if leg.mode == "walk"))
+            planned = where.heading, left, walked, _AS_PLANNED
+            stop, seconds, cm, source = map(np.append, planned, (stop, seconds, cm, source))
+        gate, way = items_of(self._atlas.gates.first_gate, stop)
+        return self._ruled(Chances(gate, self._now + seconds[way], cm[way], source[way]))
+
+    def _ruled(self, chances: Chances) -> Chances:
+        """Hold the chances to the rules for changing from the last ride, if there was one."""
+        if (got_off := self._where.got_off) is None:
+            return chances
+        changes, gates = self._query.service.transit(FORWARD).changes, self._atlas.gates
+        own = slice(changes.first[got_off.gate], changes.first[got_off.gate + 1])
+        needed = dict(zip(changes.gate[own].tolist(), changes.seconds[own].tolist(), strict=True))
+        off, slack = got_off.time - self._schedule.origin, self._request.options.transfer_slack
+        time, allowed = chances.time.copy(), np.ones(len(chances.gate), bool)
+        for at, gate in enumerate(chances.gate.tolist()):
+            # A gate beyond one walk from the last ride is reached by a second, after a wait.
+            allowed[at] = gate in needed or gates.rule_between(got_off.gate, gate) < 0
+            time[at] = max(time[at], off + needed.get(gate, time[at] - self._now + slack))
+        return Chances(*(values[allowed] for values in chances._replace(time=time)))
+
+    @property
+    def _longest_walk(self) -> float:
+        longest = self._request.options.max_walk
+        return np.inf if longest is None else longest
+
+    def _may_walk(self, legs: Sequence[Leg]) -> bool:
+        walked = sum(leg.duration.total_seconds() for leg in legs if leg.mode == "walk")
+        return walked + self._where.seconds_walked <= self._longest_walk
+
+    def _from_first_stop(self, rides: tuple[Ride, ...]) -> Journey:
+        """The journey of someone who is where the first ride begins."""
+        table, request = self._atlas.timetable, self._request
+        stop = stop_place(table, table.call_stop[self._schedule.event_call[rides[0].boarded]])
+        request = request._replace(origin=stop, options=replace(request.options, mode="transit"))
+        writer = LegWriter(request, self._query.service, Approaches(request))
+        return writer.journey(Itinerary(request.time, rides))
+
+    def _resumed(self, journey: Journey, *notes: str) -> Journey:
+        options = replace(self._request.options, max_rides=self._rides_left)
+        return Resumed(
+            journey.departure,
+            journey.arrival,
+            journey.legs,
+            (*notes, *journey.notes),
+            journey._plan._replace(request=self._request._replace(options=options)),
+            _got_off=self._where.got_off,
+            _is_aboard=bool(self._where.aboard),
+        )
+
+
+def _walking_no_sooner_than(legs: Sequence[Leg], time: int) -> list[Leg]:
+    """Someone who leaves a vehicle that has been standing at its stop sets off only now."""
+    return [
+        leg if leg.trip_id else moved([leg], max(time - leg.departure.timestamp(), 0))[0]
+        for leg in legs
+    ]
