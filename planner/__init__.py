@@ -2,6 +2,7 @@
 
 from planner.graph.cost_functions import Departures, Piecewise, Road
 from planner.queries.hand_made import Graph, Route
+from planner.queries.trees import Tree
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.random_edges import Discrete, Quantiles, Triangular, Uniform
 
@@ -14,6 +15,7 @@ __all__ = [
     "Quantiles",
     "Road",
     "Route",
+    "Tree",
     "Triangular",
     "Uniform",
 ]

@@ -23,6 +23,8 @@ from planner.queries.hand_made_solving import (
     shortest_edges,
 )
 from planner.queries.options import METHODS, probability
+from planner.queries.tree_grounds import GraphGround
+from planner.queries.trees import Tree
 from planner.solvers.guaranteed import DEFAULT_STEPS
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.random_edges import RandomCost, checked_cost
@@ -183,11 +185,22 @@ class Graph:
             edges, labels, chance = self._random.calibrated(graph, source, label, target, wanted)
         if not edges and source != target:
             asked = f"{'leaves at' if direction == FORWARD else 'arrives by'} {time:g}"
-            reliable = "" if chance is None else f" and is reliable enough for {method!r}"
-            raise NoJourney(f"No way from {origin} to {destination} {asked}{reliable}.")
+            message = f"No way from {origin} to {destination} {asked}"
+            if chance is not None and (
+                best := self._random.best_chance(graph, source, label, target)
+            ):
+                message += f' that reliably. With "calibrated", the best probability is {best:g}'
+            raise NoJourney(f"{message}.")
         nodes = [self.nodes[node] for node in (source, *graph.head[edges].tolist())]
         times = [direction * each + 0.0 for each in (label, *labels)]
         return Route(tuple(nodes[::direction]), tuple(times[::direction]), chance, edge_chances)
+
+    def tree(
+        self, root: Hashable, *, depart_at: float | None = None, arrive_by: float | None = None
+    ) -> Tree:
+        """The shortest paths from `root` at `depart_at`, or to it by `arrive_by`, as a `Tree`."""
+        time, direction = asked_time(depart_at, arrive_by)
+        return Tree.grow(GraphGround(self, root, direction), time)
 
     def arrival(self, path: Iterable[Hashable], *, depart_at: float) -> Distribution:
         """The distribution of the arrival along a list of nodes, by convolution."""

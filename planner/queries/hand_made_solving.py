@@ -1,6 +1,7 @@
 """Handing the edges of a hand-made graph to the solvers."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
@@ -54,7 +55,9 @@ class RandomGraph:
     def __init__(self, edges: list[CostLike | RandomCost], correlation: float) -> None:
         self._edges, self._correlation = edges, correlation
         self._bins = _BINS_OF_A_LEVEL if correlation else _BINS
-        self._level_score, self._level_chance = normal_grid(_LEVELS if correlation else 1, 4.0)
+        # Near a correlation of 1, the edges' own variation no longer fills the gaps between levels.
+        level_count = 1 if correlation == 0 else _LEVELS * (1 if correlation <= 0.9 else 5)
+        self._level_score, self._level_chance = normal_grid(level_count, 4.0)
 
     def quantile(self, edge: int, probability: float) -> CostLike:
         """An edge's cost function at a probability."""
@@ -94,6 +97,14 @@ class RandomGraph:
         clouds = list(accumulate(edges, extend, initial=start))
         chance = clouds[-1].mixed(self._level_chance).cdf(best)
         return list(edges), [quantile(cloud) for cloud in clouds[1:]], chance
+
+    def best_chance(self, graph: Adjacency, source: int, label: float, target: int) -> float:
+        """The highest probability of getting there at all, rounded down to a thousandth."""
+
+        def is_beyond(thousandths: int) -> bool:
+            return not self.calibrated(graph, source, label, target, (thousandths + 1) / 1000)[0]
+
+        return bisect_left(range(1000), True, key=is_beyond) / 1000
 
     def along(self, edges: Sequence[int], label: float, direction: int) -> Distribution:
         """The distribution of the label after some edges."""

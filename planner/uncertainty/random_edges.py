@@ -20,7 +20,7 @@ from planner.graph.costs import earliest_arrival
 from planner.uncertainty.distribution import ROUNDING
 
 # A continuous distribution is convolved as this many outcomes, which lie closer in its tails.
-_OUTCOME_COUNT = 200
+_OUTCOME_COUNT = 400
 _BORDERS = (1 - np.cos(np.linspace(0, math.pi, _OUTCOME_COUNT + 1))) / 2
 
 

@@ -34,7 +34,6 @@ _LEAST_SPREAD = 0.01
 _LEAST_WEIGHT = 1 - 1e-6  # A road with less to show is left to its class.
 _CLASS_PRIOR_ROADS = 5  # What is assumed of a class counts as so many observed roads.
 _ALL_DAY_PRIOR_WEIGHT = 10  # against a road's being unlike its class at all hours
-_SEVERITY_PRIOR_CASES = 5  # An assumed severity counts as so many cases beyond its score.
 _CASE_SECONDS = 7200  # A jam lasts: readings of a road within this time count as one case.
 
 
@@ -185,13 +184,13 @@ def _severity_scale(readings: Readings, severity: Float64s) -> Float64s:
 def _shrunk_quantiles(
     readings: Readings, values: Float64s, probabilities: Float64s, prior: Float64s | float
 ) -> Float64s:
-    """Quantiles that lean on the prior where few cases lie beyond them."""
+    """Quantiles that lean on the prior, which counts as one more case beyond each of them."""
     case = (readings.local_time // _CASE_SECONDS).astype(np.int64) << 32 | readings.stretch
     is_trip = readings.trip != NO_TRIP
     cases = len(np.unique(case[~is_trip])) + len(np.unique(readings.trip[is_trip]))
     beyond = cases * np.minimum(probabilities, 1 - probabilities)
     seen = np.quantile(values, probabilities, weights=readings.weight, method="inverted_cdf")
-    return np.asarray(prior + (seen - prior) * beyond / (beyond + _SEVERITY_PRIOR_CASES))
+    return np.asarray(prior + (seen - prior) * beyond / (beyond + 1))
 
 
 def _coverage(streets: Streets, edges: Int64s, readings: Readings) -> str:
