@@ -39,7 +39,7 @@ def expected_change(
         elif arrival is not None or departure is not None:
             if arrival is not None:
                 delay[event:], stated[event] = arrival, True
-            elif not known[call]:
+            elif departure is not None and not known[call]:
                 delay[event] = departure
             if departure is not None:
                 delay[event + 1 :], stated[event + 1] = departure, True

@@ -2,8 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from importers.realtime.messages import Message, text_of
 from planner.arrays import Int32s
@@ -29,10 +32,9 @@ def feed_ids(timetable: Timetable) -> list[FeedIds]:
     """The ids of each feed. They are kept for the next snapshot, as long as the timetable lives."""
 
     def by_feed(ids: Texts, feeds: Int32s) -> list[dict[str, int]]:
-        found: list[dict[str, int]] = [{} for _ in timetable.feed_name]
-        for position, (feed, text) in enumerate(zip(feeds.tolist(), ids, strict=True)):
-            found[feed][text] = position
-        return found
+        texts = _strings(ids)
+        own = (np.flatnonzero(feeds == feed).tolist() for feed in range(len(timetable.feed_name)))
+        return [dict(zip(map(texts.__getitem__, each), each, strict=True)) for each in own]
 
     if timetable not in _known:
         trips = by_feed(timetable.trip_id, timetable.route_feed[timetable.trip_route])
@@ -40,6 +42,15 @@ def feed_ids(timetable: Timetable) -> list[FeedIds]:
         stops = by_feed(timetable.stop_id, timetable.stop_feed)
         _known[timetable] = list(map(FeedIds, trips, routes, stops))
     return _known[timetable]
+
+
+def _strings(texts: Texts) -> list[str]:
+    """Decoding the ids one by one would take longer than applying a snapshot."""
+    packed = texts.utf8.tobytes()
+    if not packed.isascii():
+        return list(texts)
+    whole = packed.decode()
+    return [whole[start:end] for start, end in pairwise(texts.first.tolist())]
 
 
 def entities_by_feed(

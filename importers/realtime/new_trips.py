@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from importers.realtime.messages import Message, day_number, text_of
+from importers.realtime.messages import Message, day_number, seconds_of, text_of
 from importers.realtime.run_matching import LiveFeed, Unmatched
 from importers.realtime.stop_updates import CallReport, report_of
 from planner.graph.added_trips import AddedTrip, Calls
@@ -21,6 +21,7 @@ def copy_of(feed: LiveFeed, trip: int, day: int, start: int) -> AddedTrip:
         table.route_id[table.trip_route[trip]],
         table.trip_headsign[trip],
         day,
+        start,
         Calls.of_trip(table, trip, start),
         int(table.trip_shape[trip]),
         int(table.trip_wheelchair[trip]),
@@ -76,15 +77,18 @@ def listed_trip(feed: LiveFeed, update: Message) -> tuple[AddedTrip, list[CallRe
         np.zeros(len(stops), np.float32),
     )
     reports = [
-        report_of(feed, update, each, call, times)
-        for call, (each, times) in enumerate(zip(sources, planned.tolist(), strict=True))
+        report_of(feed, update, each, call, (arrives, leaves))
+        for call, (each, (arrives, leaves)) in enumerate(
+            zip(sources, planned.tolist(), strict=True)
+        )
     ]
     trip_id, route_id = text_of(update.trip.trip_id), text_of(update.trip.route_id)
     if not route_id and trip_id in feed.ids.trips:
         route_id = feed.table.route_id[feed.table.trip_route[feed.ids.trips[trip_id]]]
     if route_id not in feed.ids.routes:
         feed.note("assumed", "routes for added trips, which the timetable lacks", update)
-    added = AddedTrip(feed.feed, trip_id, route_id or trip_id, "", day, calls)
+    start = seconds_of(update.trip.start_time)
+    added = AddedTrip(feed.feed, trip_id, route_id or trip_id, "", day, start, calls)
     return added, list(filter(None, reports))
 
 

@@ -22,7 +22,7 @@ class Sightings:
     """One run. Times are seconds since 1970."""
 
     def __init__(self, reading: Reading, day_start: int) -> None:
-        self.calls, self.update = reading.calls, reading.update
+        self.calls, self.update, self._day_start = reading.calls, reading.update, day_start
         self.planned = planned_times(reading.calls).astype(np.int64) + day_start
         self.time = self.planned.copy()
         self.basis = np.full(len(self.time), UNKNOWN, np.uint8)
@@ -32,12 +32,20 @@ class Sightings:
         self._is_cancelled = False
         self._to_skip = np.zeros(len(self.calls.stop), bool)
 
+    def fits(self, reading: Reading) -> bool:
+        """Whether a reading has the same calls, or the last of them as an added trip may."""
+        return np.array_equal(reading.calls.stop, self.calls.stop[-len(reading.calls.stop) :])
+
     def see(self, reading: Reading, now: int) -> None:
         """Take in a snapshot that has the run."""
-        heard = min(reading.measured or now, now)
+        heard, passed = (
+            min(reading.measured or now, now),
+            len(self.calls.stop) - len(reading.calls.stop),
+        )
         stated: list[tuple[int, int, bool]] = []
         to_skip, withdrawn = np.zeros_like(self._to_skip), np.zeros_like(self._to_skip)
-        for call, relationship, arrival, departure, source in reading.reports:
+        for position, relationship, arrival, departure, source in reading.reports:
+            call = passed + position
             to_skip[call], withdrawn[call] = relationship == SKIPPED, relationship == NO_DATA
             if arrival is not None:
                 stated.append((2 * call, arrival, not source.arrival.uncertainty))
@@ -51,7 +59,9 @@ class Sightings:
         self._listed &= ~np.repeat(to_skip | withdrawn, 2)
         self._to_skip &= ~to_skip
         self.lose(now)
-        self.time[event] = self.planned[event] + delay
+        self.time[event] = (
+            planned_times(reading.calls)[event - 2 * passed] + delay + self._day_start
+        )
         is_past = (self.time[event] <= heard) & (is_certain > 0)
         self.basis[event] = np.where(is_past, REPORTED, PREDICTED)
         self.skipped[event // 2] = False

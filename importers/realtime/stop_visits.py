@@ -27,7 +27,7 @@ _RUNS_IN_BATCH = 2000
 
 
 def in_order(archive: Any, most_bytes: int, report: Report) -> Iterator[tuple[int, Message]]:
-    """The usable snapshots with their timestamps. Files are sorted; a stream is taken as it comes."""
+    """The usable snapshots with their timestamps. Files are sorted by them; a stream is not."""
 
     def stamped(source: Any) -> tuple[int, Message] | None:
         try:
@@ -97,8 +97,7 @@ def finished_runs(
             for reading in read_updates(feed, entities)[0]:
                 key, dated = identity(reading.update), reading.update.added or reading.update.run
                 assert dated is not None
-                planned = reading.calls.departure
-                if key not in runs or not np.array_equal(runs[key].calls.departure, planned):
+                if key not in runs or not runs[key].fits(reading):
                     if key in runs:  # A replacement, or a trip with a new list of stops.
                         yield runs[key]
                     runs[key] = Sightings(reading, feed.day_start(dated.day))
@@ -149,7 +148,7 @@ def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report)
         what = "runs whose times only repeat the timetable"
         report.add(SOURCE, "ignored", what, 1, f"trip {trip_id}")
         is_seen[:] = False
-    was_seen = is_seen.reshape(-1, 2).any(axis=1)
+    was_seen = is_seen[0::2] | is_seen[1::2]
     call = np.flatnonzero(was_seen | run.skipped)
     only_predicted = (run.basis.reshape(-1, 2).max(axis=1) >= PREDICTED) & ~was_seen & ~run.skipped
     what = "stop visits that were only predicted"
@@ -157,7 +156,7 @@ def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report)
 
     actual = np.where(is_seen, run.time, np.nan).reshape(-1, 2)[call]
     planned = run.planned.reshape(-1, 2)[call]
-    is_inferred = (is_seen & (run.basis == INFERRED)).reshape(-1, 2).any(axis=1)[call]
+    is_inferred = (is_seen & (run.basis == INFERRED)).reshape(-1, 2)[call].any(axis=1)
     usual = "Added" if key is None else "Scheduled"
     return {
         "service_date": [date_of(day).isoformat()] * len(call),

@@ -44,7 +44,7 @@ def identity(update: RunUpdate) -> Hashable:
     """What two updates of the same run have in common."""
     if update.run is not None or update.added is None:
         return update.run
-    return update.added.trip_id, update.added.day, int(update.added.calls.departure[0])
+    return update.added.trip_id or update.entity, update.added.day, update.added.start
 
 
 def read_updates(feed: LiveFeed, entities: Sequence[Message]) -> tuple[list[Reading], int]:

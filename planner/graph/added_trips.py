@@ -43,6 +43,7 @@ class AddedTrip(NamedTuple):
     route_id: str
     headsign: str
     day: int
+    start: int | None  # as the feed names the run; its calls may leave out the stops passed
     calls: Calls
     shape: int = -1
     wheelchair: int = UNKNOWN

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s
+from planner.arrays import Array, Float64s
 from planner.graph.costs import FORWARD, cross_part
 from planner.graph.geo import distances_m
 from planner.graph.snapping import Sites
@@ -56,7 +56,7 @@ def follow_drive(request: Request, trip: StreetTrip) -> OnTheRoad | int:
                 return OnTheRoad(arcs[at - 1], 1.0, now)
             return OnTheRoad(arc, start + (ahead if done else 0), now)
         time = reached
-    return math.ceil(time + after)
+    return math.ceil(float(time + after))
 
 
 def drive_on(request: Request, trip: StreetTrip, car: OnTheRoad) -> tuple[Sites, StreetTrip | None]:
@@ -70,9 +70,10 @@ def drive_on(request: Request, trip: StreetTrip, car: OnTheRoad) -> tuple[Sites,
     along = 1 - car.along if view.against_segment[car.arc] else car.along
     own = slice(roads.first_point[segment], roads.first_point[segment + 1])
     _, (lon, lat) = point_along(np.stack([roads.point_lon[own], roads.point_lat[own]], 1), along)
-    ends = trip.ends.take(np.array([1, 1], np.int32))
-    for column, value in zip(ends, (lat, lon, segment, along, 0, lat, lon), strict=True):
-        column[0] = value
+    here, columns = (lat, lon, segment, along, 0, lat, lon), list[Array](trip.ends)
+    ends = Sites._make(
+        np.array([first, both[1]], both.dtype) for first, both in zip(here, columns, strict=True)
+    )
 
     first_arc = (np.arange(len(view.exits.first_arc)) > segment).astype(np.int32)
     only_exit = Doors(first_arc, np.array([car.arc], np.int32))

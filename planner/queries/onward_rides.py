@@ -13,9 +13,8 @@ from planner.graph.costs import FORWARD
 from planner.queries.plan import Ride
 from planner.queries.router import Service
 from planner.solvers import transit
+from planner.solvers.label_queue import NO_LABEL
 from planner.solvers.transit import Approach, Labels, Question
-
-_ANYWHERE = np.zeros((0, 0), np.int32)
 
 
 class Chances(NamedTuple):
@@ -43,27 +42,22 @@ def best_onward(
     graph = service.transit(FORWARD)
     gate, way = items_of(graph.first_gate, egress.stop)
     egress = Approach(gate.astype(np.int32), egress.seconds[way], egress.walk_cm[way])
-    access = Approach(*(values.astype(np.int32) for values in chances[:3]))
+    start = int(chances.time.min())
+    ways = chances.gate, chances.time - start, chances.walk_cm
+    ends = Approach(*(values.astype(np.int32) for values in ways)), egress
     graph = graph._replace(first_gate=np.arange(len(graph.changes.first), dtype=np.int32))
-
-    def search(scratch: list[Labels], question: Question) -> Labels:
-        while not transit.search(graph, question, access, egress, _ANYWHERE, scratch[0]):
-            capacity = 4 * len(scratch[0].store)
-            scratch[0] = transit.new_labels(graph, len(scratch[0].best) - 1, capacity)
-        return scratch[0]
-
     with service.labels.lend() as scratch:
-        arrivals = search(scratch, Question(transit.EARLIEST, 0, limit, most_rides)).goal_time
-        arrival, rides = int(arrivals[most_rides]), int(arrivals[: most_rides + 1].argmin())
-        if arrival > limit:
+        question = Question(transit.EARLIEST, start, limit, most_rides)
+        arrivals = service.search(graph, question, ends, scratch).goal_time[: most_rides + 1]
+        if arrivals[-1] > limit:
             return None
-        labels = search(scratch, Question(transit.LEAST_WALKING, 0, arrival, rides))
-        return _traced(labels, chances)
+        question = Question(transit.LEAST_WALKING, start, int(arrivals[-1]), int(arrivals.argmin()))
+        return _traced(service.search(graph, question, ends, scratch), chances)
 
 
 def _traced(labels: Labels, chances: Chances) -> Onward:
     rides, label = [], labels.goal_label[0]
-    while label != transit.NO_LABEL:
+    while label != NO_LABEL:
         arrived = labels.store[label]
         rides.append(Ride(int(arrived[transit.BOARDED]), int(arrived[transit.ALIGHTED])))
         ready = labels.store[arrived[transit.PARENT]]

@@ -18,6 +18,7 @@ from planner.queries.onward_rides import Chances, best_onward
 from planner.queries.options import Options
 from planner.queries.plan import Plan, Ride
 from planner.queries.request import Request
+from planner.queries.rides_under_way import Aboard, row_end
 from planner.queries.route import best_journey
 from planner.queries.router import Router
 from planner.queries.street_journeys import speed_notes
@@ -26,12 +27,11 @@ from planner.queries.transit_legs import LegWriter
 from planner.queries.transit_search import Itinerary
 from planner.queries.whereabouts import (
     TO_DESTINATION,
-    Follower,
     Resumed,
     Whereabouts,
     moved,
-    row_end,
     stop_place,
+    whereabouts,
 )
 
 _AFRESH, _AS_PLANNED = -1, -2  # How a stop is reached on the streets.
@@ -47,16 +47,18 @@ def replan(router: Router, journey: Journey, time: int, options: Options) -> Jou
         return best_journey(request)
     request = request._replace(time=max(time, departure))
     if not options.uses_transit:
-        where = Follower(journey, request, None).whereabouts()
+        where = whereabouts(journey, request, None)
         return _rest_of_the_way(request._replace(origin=where.place), where)
 
     extra_seconds = max(time - departure - options.max_duration, 0)
-    where = Follower(journey, request, router.service(time, options, extra_seconds)).whereabouts()
+    where = whereabouts(journey, request, router.service(request.time, options, extra_seconds))
+    if where.got_off is not None:
+        request = request._replace(time=max(request.time, where.got_off.time))
     if where.street_trip is None and not any(leg.mode == "bike" for leg in where.rest):
         options = replace(options, mode="transit")
     query = TransitQuery(request._replace(origin=where.place, options=options), extra_seconds)
     onward = _Onward(query, where)
-    return onward.from_aboard() if where.aboard else onward.from_street()
+    return onward.from_aboard(where.aboard) if where.aboard else onward.from_street()
 
 
 def _rest_of_the_way(request: Request, where: Whereabouts) -> Journey:
@@ -80,10 +82,10 @@ class _Onward:
         self._limit = self._now + query.request.options.max_duration
         self._rides_left = max(query.request.options.max_rides - where.rides_done, 0)
 
-    def from_aboard(self) -> Journey:
+    def from_aboard(self, aboard: Aboard) -> Journey:
         """Stay on to any later stop; there, walk to the end or change by the usual rules."""
         schedule, egress = self._schedule, self._query.approaches.egress
-        rows = [np.arange(event, row_end(schedule, event)) for event in self._where.aboard]
+        rows = [np.arange(event, row_end(schedule, event)) for event in aboard.events]
         event, left = np.concatenate(rows), np.concatenate([0 * row + row[0] - 1 for row in rows])
         can_alight = schedule.event_flags[event] & ALIGHT > 0
         event, left = event[can_alight], left[can_alight]

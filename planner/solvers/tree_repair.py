@@ -16,7 +16,6 @@ from planner.jit import kernel
 from planner.solvers.dijkstra import NO_EDGE
 from planner.solvers.tree import (
     Branches,
-    Offers,
     Problem,
     offers_along,
     offers_from_root,
@@ -30,7 +29,7 @@ def repair(problem: Problem, tree: Branches, difference: Difference) -> Branches
     from_root = offers_from_root(problem)
     tree, orphans = renumbered(tree, difference, problem)
     changed = offers_along(problem, tree.label, difference.changed_edges)
-    node, label, edge = Offers(*map(np.append, from_root, changed))
+    node, label, edge = map(np.concatenate, zip(from_root, changed, strict=True))
     rose = (label > tree.label[node]) & (tree.parent_edge[node] == edge)
     fell = (label < tree.label[node]) & (label <= problem.limit)
     if not (rose.any() or fell.any() or len(orphans)):

@@ -256,3 +256,13 @@ def test_what_matches_nothing_is_counted_and_the_rest_applies(line):
     assert findings(net)["stop updates that fit no stop of their trip"] == 2
     assert "trip ghost" in repr(report)
     assert ride(net, "A", "D", "08:30") == "A 09:00 late D 09:41"
+
+
+@pytest.mark.parametrize("method", ["calibrated", "guaranteed"])
+def test_a_reliability_does_not_add_the_usual_delay_to_a_known_one(line, method):
+    def margin(net):
+        journey = net.route("A", "D", depart_at=at("07:30"), reliability=0.9, method=method)
+        assert journey.legs[0].trip_id == "early"
+        return journey.reliable_arrival - journey.arrival
+
+    assert margin(live(line, update("early", delay=300))) < margin(line)

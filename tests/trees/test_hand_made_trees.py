@@ -9,14 +9,12 @@ import pytest
 from planner import Departures, Graph, Piecewise, Road
 from planner.errors import InputError, NoJourney
 from planner.graph.costs import BACKWARD, FORWARD
-from planner.queries.tree_grounds import GraphGround
-from planner.queries.trees import Tree
 
 both_ways = pytest.mark.parametrize("direction", [FORWARD, BACKWARD])
 
 
 def grow(graph, root, time, direction=FORWARD):
-    return Tree.grow(GraphGround(graph, root, direction), time)
+    return graph.tree(root, **{"depart_at" if direction == FORWARD else "arrive_by": time})
 
 
 def random_cost(chance):
