@@ -1,8 +1,14 @@
 """Timing, and the rows that benchmarks report."""
 
+import multiprocessing
+import resource
 import statistics
+import tempfile
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 Case = TypeVar("Case")
@@ -37,3 +43,24 @@ def median_over(work: Callable[[Case], object], cases: Iterable[Case]) -> float:
 def time_text(value: float) -> str:
     """Seconds, to three figures."""
     return f"{value * 1000:.3g} ms" if value < 1 else f"{value:.3g} s"
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    with suppress(OSError):  # Unlike getrusage, this does not start from the parent's peak.
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # macOS counts bytes
+
+
+def in_fresh_process(work: Callable[..., Case], *arguments: object) -> Case:
+    """Run a function in a process of its own, whose temporary files are then removed."""
+    spawning = multiprocessing.get_context("spawn")
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        ProcessPoolExecutor(1, spawning, initializer=_keep_files_in, initargs=(scratch,)) as pool,
+    ):
+        return pool.submit(work, *arguments).result()
+
+
+def _keep_files_in(folder: str) -> None:
+    tempfile.tempdir = folder

@@ -106,7 +106,12 @@ def example_in(network: Network) -> Example:
 def _busy_time(atlas: Atlas) -> datetime:
     """The day on which most feeds and most runs are active, and 08:00 unless little runs then."""
     spans = [atlas.calendar.served_span(feed) for feed in range(len(atlas.timetable.feed_name))]
-    days = {min(first + shift, last) for first, last in filter(None, spans) for shift in range(28)}
+    days = {
+        min(int(week) + weekday, last)
+        for first, last in filter(None, spans)
+        for week in np.linspace(first, min(last, first + 730), 12)
+        for weekday in range(7)
+    }
     if not days:
         today = datetime.now(atlas.zone).replace(hour=8, minute=0, second=0, microsecond=0)
         return today + timedelta(days=7 - today.weekday())

@@ -9,9 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import leaveby
 from leaveby.cli.app import app, say_error
-from leaveby.cli.arguments import ArriveBy, DepartAt, MapFile, NetworkFile, PlotFile, travel_flags
+from leaveby.cli.arguments import (
+    ArriveBy,
+    DepartAt,
+    MapFile,
+    Model,
+    NetworkFile,
+    PlotFile,
+    open_network,
+    travel_flags,
+)
+from leaveby.cli.disruptions import Incidents, Realtime, disrupted
 from leaveby.cli.output import (
     PICTURE_ENDINGS,
     TABLE_ENDINGS,
@@ -63,13 +72,19 @@ def matrix(
     ] = None,
     threads: Threads = None,
     cluster: Cluster = None,
+    model: Model = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
     **options: Any,
 ) -> None:
     """Travel times between many places."""
     _check_output(output, origins, destinations, pairs)
     if parts is not None and output is not None:
         raise InputError("Give either --output or --parts, not both.")
-    loaded, (starts, ends, _) = leaveby.load(network), read_ends(origins, destinations)
+    loaded, (starts, ends, _) = (
+        disrupted(open_network(network, model), incidents, realtime),
+        read_ends(origins, destinations),
+    )
     options |= {
         "depart_at": depart_at,
         "arrive_by": arrive_by,
@@ -98,6 +113,9 @@ def isochrones(
     percentile: Annotated[float | None, typer.Option(help="Of the window's minutes.")] = None,
     output: Output = None,
     map_file: MapFile = None,
+    model: Model = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
     **options: Any,
 ) -> None:
     """The areas within some travel times of a place: outward, or inward with --arrive-by."""
@@ -108,7 +126,9 @@ def isochrones(
         "window": window,
         "percentile": percentile,
     }
-    areas = leaveby.load(network).isochrones(place, cutoffs.split(","), **options)
+    areas = disrupted(open_network(network, model), incidents, realtime).isochrones(
+        place, cutoffs.split(","), **options
+    )
     write_table(areas, output)
     write_map(
         lambda: areas[~areas.is_empty][::-1].explore(
@@ -137,12 +157,15 @@ def accessibility(
     output: Output = None,
     threads: Threads = None,
     cluster: Cluster = None,
+    model: Model = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
     **options: Any,
 ) -> None:
     """The opportunities that each origin reaches."""
     _check_output(output, origins, destinations)
     starts, _, _ = read_ends(origins, None)
-    table = leaveby.load(network).accessibility(
+    table = disrupted(open_network(network, model), incidents, realtime).accessibility(
         starts,
         destinations or origins,
         opportunities=[name.strip() for name in opportunities.split(",")],
@@ -181,6 +204,9 @@ def compare(
     map_file: MapFile = None,
     threads: Threads = None,
     cluster: Cluster = None,
+    model: Model = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
     **options: Any,
 ) -> None:
     """Transit beside car: times, their ratio, and what a reliability costs each."""
@@ -192,7 +218,7 @@ def compare(
         "threads": threads,
         "cluster": cluster,
     }
-    found = leaveby.load(network).compare(
+    found = disrupted(open_network(network, model), incidents, realtime).compare(
         origins, destinations, hours=_numbers(hours), pairs=pairs, **options
     )
     write_table(

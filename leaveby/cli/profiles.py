@@ -4,16 +4,18 @@ from typing import Annotated, Any
 
 import typer
 
-import leaveby
 from leaveby.cli.app import app, say, say_json
 from leaveby.cli.arguments import (
     AsJson,
     Destination,
+    Model,
     NetworkFile,
     Origin,
     PlotFile,
+    open_network,
     travel_flags,
 )
+from leaveby.cli.disruptions import Incidents, Realtime, disrupted
 from leaveby.cli.output import PICTURE_ENDINGS, check_ending, write_plot
 
 
@@ -28,11 +30,16 @@ def profile(
     step: Annotated[str, typer.Option(help="The time between samples.")] = "1min",
     plot: PlotFile = None,
     as_json: AsJson = False,
+    model: Model = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
     **options: Any,
 ) -> None:
     """Duration against departure time over a window, and the best time to go."""
     check_ending(plot, PICTURE_ENDINGS)
-    found = leaveby.load(network).profile(origin, destination, earliest, latest, step, **options)
+    found = disrupted(open_network(network, model), incidents, realtime).profile(
+        origin, destination, earliest, latest, step, **options
+    )
     write_plot(found.plot, plot)
     if as_json:
         say_json(found.to_dict())

@@ -26,14 +26,30 @@ class Changes(NamedTuple):
     @classmethod
     def of(cls, source: Array, gate: Array, seconds: Array, cm: Array, gates: int) -> "Changes":
         """A table from rows in any order."""
-        order = np.argsort(source.astype(np.int64) << 32 | seconds)
-        first = offsets_from_counts(np.bincount(source, minlength=gates))
+        first, order = _quickest_first(source, seconds, gates)
         return cls(first, *(values[order].astype(np.int32) for values in (gate, seconds, cm)))
 
     def mirrored(self) -> "Changes":
         """The same changes for a backward search."""
-        gates = len(self.first) - 1
-        return Changes.of(self.gate, owners(self.first), self.seconds, self.walk_cm, gates)
+        return self.mirrored_with_order()[0]
+
+    def mirrored_with_order(self) -> tuple["Changes", Int32s]:
+        """The mirrored table, and the row here of each of its rows."""
+        first, order = _quickest_first(self.gate, self.seconds, len(self.first) - 1)
+        return Changes(
+            first, owners(self.first)[order], self.seconds[order], self.walk_cm[order]
+        ), order
+
+    def where(self, keep: Array) -> "Changes":
+        """Only some of the changes."""
+        first = offsets_from_counts(keep)[self.first]
+        return Changes(first, self.gate[keep], self.seconds[keep], self.walk_cm[keep])
+
+
+def _quickest_first(source: Array, seconds: Array, gates: int) -> tuple[Int32s, Int32s]:
+    by_time = group_by(seconds, 1)[1]
+    first, order = group_by(source[by_time], gates)
+    return first, by_time[order]
 
 
 def travel_seconds(cm: Array, kmh: float) -> Int32s:

@@ -8,20 +8,30 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
+from planner.arrays import Int32s
 from planner.cache import Recent, Spares
 from planner.errors import LeavebyWarning
 from planner.graph.clock import DAY_SECONDS, clock_near, local_day, midnight
-from planner.graph.costs import FORWARD, Costs
+from planner.graph.costs import BACKWARD, FORWARD, Costs
 from planner.graph.disruptions import Disruptions
 from planner.graph.schedule import Schedule, lay_out
 from planner.graph.streets import BIKE, CAR
+from planner.graph.useful_changes import useful_changes
 from planner.queries.atlas import Atlas
 from planner.queries.filters import usable_under
 from planner.queries.options import Options
 from planner.queries.service_dates import ServiceDate, judge_date, no_service
 from planner.queries.street_router import StreetRouter
 from planner.solvers.street_path import Travel
-from planner.solvers.transit import Labels, Transit, new_labels
+from planner.solvers.transit import (
+    ANYWHERE,
+    Approach,
+    Labels,
+    Question,
+    Transit,
+    new_labels,
+    search,
+)
 from planner.uncertainty.model import Uncertainty
 from planner.uncertainty.roads import ModelledStreets, RoadModel
 
@@ -31,9 +41,12 @@ class Service:
 
     def __init__(self, atlas: Atlas, schedule: Schedule, options: Options) -> None:
         self.schedule, self._atlas, self._options = schedule, atlas, options
-        self._transit: Recent[Transit] = Recent(2)
+        self._transit: Recent[Transit] = Recent(4)
+        # Three sets of labels that count rides, and one that does not.
         self.labels: Spares[list[Labels]] = Spares(
-            lambda: [new_labels(self.transit(FORWARD), options.max_rides) for _ in range(3)]
+            lambda: [
+                new_labels(self.transit(FORWARD), rides) for rides in (*[options.max_rides] * 3, 0)
+            ]
         )
 
     def transit(self, direction: int) -> Transit:
@@ -46,6 +59,36 @@ class Service:
                 self._atlas.gates.first_gate,
             ),
         )
+
+    def pruned(self, direction: int) -> Transit:
+        """The same with only the changes that a best journey by the timetable can need."""
+
+        def make() -> Transit:
+            patterns = self.schedule.patterns(direction)
+            if direction != FORWARD:
+                forward = self.pruned(FORWARD)
+                return forward._replace(patterns=patterns, changes=forward.changes.mirrored())
+            whole = self.transit(FORWARD)
+            return whole._replace(
+                changes=useful_changes(whole.changes, patterns, self.schedule.patterns(BACKWARD))
+            )
+
+        return self._transit.get(("pruned", direction), make)
+
+    def search(
+        self,
+        graph: Transit,
+        question: Question,
+        ends: tuple[Approach, Approach],
+        scratch: list[Labels],
+        turn: int = 0,
+        opposite: Int32s = ANYWHERE,
+    ) -> Labels:
+        """Run `transit.search` in one of the lent labels, which is enlarged if need be."""
+        while not search(graph, question, *ends, opposite, scratch[turn]):
+            small = scratch[turn]
+            scratch[turn] = new_labels(graph, len(small.best) - 1, 4 * len(small.store))
+        return scratch[turn]
 
 
 class Router:
@@ -97,6 +140,7 @@ class Router:
     def check_date(self, time: float) -> ServiceDate:
         """Raise `NoJourney` if nothing runs on the date of a moment, and warn if little does."""
         self.atlas.require_timetable()
+        self.disruptions.warn_if_stale(time)
         day = local_day(time, self.zone)
         date = self._dates.get(day, lambda: judge_date(self.atlas, day))
         if date.runs_until == -math.inf:

@@ -9,10 +9,19 @@ from planner.arrays import Float64s, Int32s
 from planner.cache import Spares
 from planner.graph.costs import FORWARD, Costs
 from planner.graph.snapping import Sites, StreetGrid
+from planner.graph.street_core import StreetCore
 from planner.graph.street_graph import StreetGraph
+from planner.graph.streets import CAR
 from planner.solvers.dijkstra import NO_AIM, Aim, new_search
 from planner.solvers.street_path import LONGEST_STRAIGHT_CM, Path, Travel, shortest_path, trace
-from planner.solvers.street_spread import Starts, Targets, new_found, spread, targets_at
+from planner.solvers.street_spread import (
+    Starts,
+    Targets,
+    new_found,
+    spread,
+    targets_at,
+    with_climbs,
+)
 
 POINT_SNAP_M = LONGEST_STRAIGHT_CM / 100
 STOP_SNAP_M = 300.0  # A stop farther from any street is taken to be beyond the map.
@@ -60,10 +69,19 @@ class StreetRouter:
 
     def targets(self, sites: Sites, direction: int) -> Targets:
         """Index sites as the targets of many searches."""
-        return targets_at(self.graph.view(direction), sites)
+        targets = targets_at(self.graph.view(direction), sites)
+        if self._core is None:
+            return targets
+        with self.searches.lend() as search:
+            return with_climbs(
+                targets, Travel(self._core.from_target[-direction], self._core.costs, 0.0), search
+            )
 
     def spread(self, travel: Travel, starts: Starts, targets: Targets) -> Reached:
         """Run several searches, each to all the targets within its limit."""
+        if self._core is not None:
+            view = self._core.from_source[travel.streets.graph.direction]
+            travel = Travel(view, self._core.costs, travel.walk_cost_per_cm)
         with self.searches.lend() as search:
             return Reached(*spread(travel, NO_AIM, search, starts, targets, new_found(targets)))
 
@@ -75,6 +93,10 @@ class StreetRouter:
         first = np.arange(count + 1, dtype=np.int32)
         labels, limits = np.full(count, label, np.float64), np.full(count, limit, np.float64)
         return self.spread(travel, Starts(first, sites, labels, limits), targets)
+
+    @cached_property
+    def _core(self) -> StreetCore | None:
+        return None if self.graph.mode == CAR else StreetCore(self.graph)
 
     @cached_property
     def _aim(self) -> Aim:

@@ -1,7 +1,8 @@
 """Finding the rides of the best transit journeys, by the rules for ties.
 
-One search from the asked time gives the far end and the fewest rides. A second, back from there,
-tightens the near end. A third finds the least walking. The last two run in a narrow corridor.
+One search from the asked time gives the far end. A second, back from there, gives the fewest rides
+and tightens the near end. A third finds the least walking. The last two run in a narrow corridor.
+The first counts rides only if the best journey turns out to have too many.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from planner.queries.router import Service
 from planner.solvers import transit
 from planner.solvers.transit import Approach, Labels, Question
 
-_ANYWHERE = np.zeros((0, 0), np.int32)
+_UNCOUNTED = 3  # the turn whose labels do not count rides
 _NO_END = Approach(*np.zeros((3, 0), np.int32))
 
 
@@ -45,13 +46,26 @@ class TransitSearch:
         if most_rides == 0 or longest < 0:
             return
         start = direction * (self._request.time - self._origin)
+        if not by_rides:
+            end = int(
+                self._sweep(
+                    _UNCOUNTED, direction, Question(transit.EARLIEST, start, start + longest, 0)
+                )[0]
+            )
+            if end > start + longest:
+                return
+            if found := self._tightened(_UNCOUNTED, start, end, most_rides):
+                yield found
+                return
         wanted = transit.EARLIEST_BY_RIDES if by_rides else transit.EARLIEST
         ends = self._sweep(
             0, direction, Question(wanted, start, start + longest, most_rides)
         ).tolist()
         for rides in range(most_rides, 0, -1):
-            if ends[rides] < ends[rides - 1]:
-                yield self._tightened(start, int(ends[rides]), rides)
+            if ends[rides] < ends[rides - 1] and (
+                found := self._tightened(0, start, int(ends[rides]), rides)
+            ):
+                yield found
                 if not by_rides:
                     return
 
@@ -70,7 +84,10 @@ class TransitSearch:
             int(self._sweep(0, FORWARD, ask(latest, latest + longest))[rides]), latest + longest
         )
         # With no end to stop at, it bounds the journeys that leave long before the last one too.
-        self._search(1, BACKWARD, ask(-last, -time), (self._approaches.egress, _NO_END), _ANYWHERE)
+        back = self._service.pruned(BACKWARD)
+        self._service.search(
+            back, ask(-last, -time), (self._approaches.egress, _NO_END), self._labels, 1
+        )
         while time <= latest:
             arrival = int(self._sweep(0, FORWARD, ask(time, last), self._labels[1].best)[rides])
             if arrival > last:
@@ -84,18 +101,25 @@ class TransitSearch:
             time += 1
         return steps
 
-    def _tightened(self, start: int, end: int, rides: int) -> Itinerary:
-        direction = self._request.direction
-        back = Question(transit.EARLIEST, -end, -start, rides)
-        start = -min(int(self._sweep(1, -direction, back, self._labels[0].best)[rides]), -start)
-        departure, arrival = (start, end) if direction == FORWARD else (-end, -start)
-        backward = self._labels[1 if direction == FORWARD else 0].best
-        question = Question(transit.LEAST_WALKING, departure, arrival, rides)
-        self._sweep(2, FORWARD, question, backward)
-        return Itinerary(self._origin + departure, _rides(self._labels[2]))
+    def _tightened(self, turn: int, start: int, end: int, most_rides: int) -> Itinerary | None:
+        """The best way to an end that a turn's search reached, unless it takes too many rides."""
+        direction, corridor = self._request.direction, self._labels[turn].best
+        back = Question(transit.EARLIEST_BY_RIDES, -end, -start, most_rides)
+        starts = self._sweep(1, -direction, back, corridor).tolist()
+        rides = next((rides for rides, label in enumerate(starts) if label <= -start), None)
+        if rides is None:
+            return None
+        departure, arrival = (
+            (-starts[rides], end) if direction == FORWARD else (-end, starts[rides])
+        )
+        question = Question(transit.LEAST_WALKING, int(departure), int(arrival), rides)
+        self._sweep(
+            2, FORWARD, question, self._labels[1].best if direction == FORWARD else corridor
+        )
+        return Itinerary(self._origin + question.start, _rides(self._labels[2]))
 
     def _sweep(
-        self, turn: int, direction: int, question: Question, opposite: Array = _ANYWHERE
+        self, turn: int, direction: int, question: Question, opposite: Array = transit.ANYWHERE
     ) -> Array:
         """Run one search. Return its best label at the far end, for each number of rides."""
         approaches = self._approaches
@@ -103,31 +127,17 @@ class TransitSearch:
             ends = approaches.access(self._origin + question.start), approaches.egress
         else:
             ends = approaches.egress, approaches.constant_access
-        labels = self._search(turn, direction, question, ends, opposite)
+        labels = self._service.search(
+            self._service.pruned(direction), question, ends, self._labels, turn, opposite
+        )
         reached = labels.goal_time[: question.max_rides + 1]
         if direction == FORWARD or self._request.options.mode != "car+transit":
             return reached
         by_gate = labels.best[: len(reached), transit.ARRIVED :: 2]
         by_stop = np.minimum.reduceat(
-            by_gate, self._service.transit(direction).first_gate[:-1], axis=1
+            by_gate, self._service.pruned(direction).first_gate[:-1], axis=1
         )
         return np.minimum(reached, approaches.latest_drive(by_stop, self._origin, question.limit))
-
-    def _search(
-        self,
-        turn: int,
-        direction: int,
-        question: Question,
-        ends: tuple[Approach, Approach],
-        opposite: Array,
-    ) -> Labels:
-        graph = self._service.transit(direction)
-        while not transit.search(graph, question, *ends, opposite, self._labels[turn]):
-            capacity = 4 * len(self._labels[turn].store)
-            self._labels[turn] = transit.new_labels(
-                graph, self._request.options.max_rides, capacity
-            )
-        return self._labels[turn]
 
 
 def _rides(labels: Labels) -> tuple[Ride, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from planner.arrays import Float64s, Int32s
 from planner.graph.costs import Costs, cross_part
-from planner.graph.geo import position_m, short_distance_m
+from planner.graph.geo import METRES_PER_DEGREE, position_m, short_distance_m
 from planner.graph.snapping import OFF_STREET, Shapes, Sites, length_m
 from planner.graph.street_graph import StreetView
 from planner.jit import inline, jit, kernel, widen
@@ -47,10 +47,12 @@ def walk_cost(travel: Travel, cm: int) -> float:
 def straight_cm(sources: Sites, source: int, targets: Sites, target: int) -> int:
     """The length of the straight walk between two places, or -1 where streets must be used."""
     lat, lon = sources.lat[source], sources.lon[source]
-    cm = 100 * short_distance_m(lat, lon, targets.lat[target], targets.lon[target])
     longest = LONGEST_STRAIGHT_CM
     if sources.spot[source] != OFF_STREET and targets.spot[target] != OFF_STREET:
         longest = sources.link_cm[source] + targets.link_cm[target] + 2  # three roundings
+    if 100 * METRES_PER_DEGREE * abs(targets.lat[target] - lat) > longest:
+        return -1
+    cm = 100 * short_distance_m(lat, lon, targets.lat[target], targets.lon[target])
     return round(cm) if cm <= longest else -1
 
 

@@ -11,7 +11,7 @@ from planner.graph.geo import METRES_PER_DEGREE
 from planner.graph.snapping import OFF_STREET, Sites
 from planner.graph.street_graph import StreetView
 from planner.jit import inline, jit, kernel, widen
-from planner.solvers.dijkstra import NO_NODE, TOUCHED, Aim, Search, reset, settle
+from planner.solvers.dijkstra import NO_AIM, NO_NODE, TOUCHED, Aim, Search, reset, settle
 from planner.solvers.street_path import (
     LONGEST_STRAIGHT_CM,
     Travel,
@@ -33,6 +33,10 @@ class Targets(NamedTuple):
     sorted_lat: Float64s
     sorted_site: Int32s
     longest_link_cm: int  # LONGEST_STRAIGHT_CM where some site is off-street
+    # On a contracted graph: by node, the sites whose climbs reach it, and at what cost.
+    first_climb: Int32s = np.zeros(0, np.int32)
+    climb_site: Int32s = np.zeros(0, np.int32)
+    climb_cost: Float64s = np.zeros(0)
 
 
 class Starts(NamedTuple):
@@ -65,10 +69,41 @@ def targets_at(view: StreetView, sites: Sites) -> Targets:
     return Targets(sites, first_door, arc[order], door_site, sites.lat[by_lat], by_lat, longest)
 
 
+def with_climbs(targets: Targets, back: Travel, search: Search) -> Targets:
+    """Prepare targets for a contracted graph. `back` only climbs, and charges nothing for links."""
+    site, node, cost = _climbs(back, NO_AIM, search, targets.sites)
+    first, order = group_by(node, len(search.label))
+    return targets._replace(first_climb=first, climb_site=site[order], climb_cost=cost[order])
+
+
+@jit
+def _climbs(
+    back: Travel, aim: Aim, search: Search, sites: Sites
+) -> tuple[Int32s, Int32s, Float64s]:
+    site, node, cost, size = np.empty(256, np.int32), np.empty(256, np.int32), np.empty(256), 0
+    for climber in range(len(sites.lat)):
+        if sites.spot[climber] == OFF_STREET:
+            continue
+        reset(search)
+        set_out(back, aim, search, sites, climber, np.float64(0))
+        settle(back.streets.graph, back.costs, aim, search, math.inf, widen(NO_NODE))
+        room = size + search.sizes[TOUCHED]
+        if room > len(site):
+            site, node, cost = (
+                _grown(site, 2 * room),
+                _grown(node, 2 * room),
+                _grown(cost, 2 * room),
+            )
+        for at in range(search.sizes[TOUCHED]):
+            site[size], node[size] = climber, search.touched[at]
+            cost[size], size = search.label[search.touched[at]], size + 1
+    return site[:size], node[:size], cost[:size]
+
+
 def new_found(targets: Targets) -> Found:
     """Scratch state for `spread`."""
     count = len(targets.sites.lat)
-    return Found(np.full(count, np.inf), np.empty(count, np.int32))
+    return Found(np.full(count, np.inf), np.empty(count + 1, np.int32))
 
 
 @jit
@@ -117,7 +152,7 @@ def _search(
         if sources.spot[source] != OFF_STREET:
             set_out(travel, aim, search, sources, source, starts.label[source])
     settle(travel.streets.graph, travel.costs, aim, search, limit, widen(NO_NODE))
-    count = _collect(travel, search, targets, found)
+    count = _collect(travel, search, targets, found, limit)
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
         label = starts.label[source]
         if sources.spot[source] != OFF_STREET:
@@ -127,11 +162,21 @@ def _search(
 
 
 @inline
-def _collect(travel: Travel, search: Search, targets: Targets, found: Found) -> int:
+def _collect(travel: Travel, search: Search, targets: Targets, found: Found, limit: float) -> int:
     """Carry a search's labels on to the targets beside its nodes. Return how many were found."""
     view, sites, count = travel.streets, targets.sites, 0
     for at in range(search.sizes[TOUCHED]):
         node = search.touched[at]
+        if search.label[node] > limit:
+            continue
+        if len(targets.first_climb):
+            for climb in range(targets.first_climb[node], targets.first_climb[node + 1]):
+                site, label = (
+                    targets.climb_site[climb],
+                    search.label[node] + targets.climb_cost[climb],
+                )
+                count = _record(found, count, site, label + walk_cost(travel, sites.link_cm[site]))
+            continue
         for door in range(targets.first_door[node], targets.first_door[node + 1]):
             arc, site = targets.door_arc[door], targets.door_site[door]
             part = share_before(view, sites, site, arc, 1.0)
@@ -188,11 +233,9 @@ def _walk_straight(
 
 @inline
 def _record(found: Found, count: int, site: int, label: float) -> int:
-    if found.label[site] == math.inf and label < math.inf:
-        found.site[count] = site
-        count += 1
-    found.label[site] = min(label, found.label[site])
-    return count
+    found.site[count], known = site, found.label[site]
+    found.label[site] = min(label, known)
+    return count + int((known == math.inf) & (label < math.inf))  # A branch here mispredicts.
 
 
 @jit

@@ -15,9 +15,10 @@ from planner.graph.gates import Changes
 from planner.graph.patterns import Patterns, event_at, next_row, run_count
 from planner.graph.timetable import ALIGHT
 from planner.jit import inline, kernel
+from planner.solvers import label_queue
+from planner.solvers.label_queue import NO_LABEL, LabelQueue
 
 NEVER = 2**30
-NO_LABEL = -1
 READY, ARRIVED = 0, 1  # A node is `2 * gate` plus one of these.
 
 # What a search looks for.
@@ -27,7 +28,9 @@ LEAST_WALKING = 2  # the least walking, among arrivals within the limit
 
 # The columns of Labels.store, and the entries of Labels.sizes.
 NODE, TIME, RIDES, WALK_CM, PARENT, BOARDED, ALIGHTED = range(7)
-_STORED, _QUEUED, _RIDDEN = range(3)
+_STORED, _RIDDEN = range(2)
+
+ANYWHERE = np.zeros((0, 0), np.int32)
 
 
 class Transit(NamedTuple):
@@ -68,13 +71,16 @@ class Labels(NamedTuple):
     goal_label: Int32s
     limit: Int32s
     store: Int32s  # [label, column]
-    queue: Int64s  # a binary heap of keys, each with its label in the low half
+    queue: LabelQueue
     ridden: Int32s  # the slots to reset
     sizes: Int64s
 
 
 def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) -> Labels:
-    """State for searches with up to `max_rides` rides, in either direction."""
+    """State for searches with up to `max_rides` rides, in either direction.
+
+    With 0, rides are not counted: the search is quicker, and finds the best with any number.
+    """
     gates, slots = len(transit.changes.first) - 1, len(transit.patterns.slot_gate)
     capacity, levels = capacity or 1024 + 16 * gates, max_rides + 1
     return Labels(
@@ -83,9 +89,9 @@ def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) ->
         np.full(gates, -1, np.int32),
         *(np.empty(levels, np.int32) for _ in range(3)),
         np.empty((capacity, 8), np.int32),
-        np.empty(capacity + 1, np.int64),
+        label_queue.new_queue(capacity),
         np.empty(slots, np.int32),
-        np.zeros(3, np.int64),
+        np.zeros(2, np.int64),
     )
 
 
@@ -112,8 +118,10 @@ def search(
                 _add(question, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
 
     least_walk_cm = NEVER
-    while labels.sizes[_QUEUED] > 0:
-        label = _pop(labels)
+    while True:
+        label = _next_label(labels)
+        if label == NO_LABEL:
+            break
         node, time, rides = (
             labels.store[label, NODE],
             labels.store[label, TIME],
@@ -138,12 +146,32 @@ def search(
 
 
 @inline
+def _next_label(labels: Labels) -> int:
+    """The next label in order, passing over most that are beaten, or NO_LABEL."""
+    while labels.sizes[_STORED] < len(labels.store):
+        label = label_queue.pop(labels.queue)
+        if label != NO_LABEL:
+            return label
+        entry = label_queue.open_bucket(labels.queue)
+        if entry == NO_LABEL:
+            break
+        while entry != NO_LABEL:
+            label = label_queue.label_of(entry)
+            best = labels.best[labels.store[label, RIDES], labels.store[label, NODE]]
+            entry = label_queue.take(labels.queue, entry, labels.store[label, TIME] <= best)
+    return NO_LABEL
+
+
+@inline
 def _board(
     patterns: Patterns, question: Question, opposite: Int32s, labels: Labels, label: int
 ) -> None:
     """Take the next run of each pattern at a gate, unless one as early is already ridden."""
     gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
-    rides, walk_cm = labels.store[label, RIDES] + 1, labels.store[label, WALK_CM]
+    rides, walk_cm = (
+        labels.store[label, RIDES] + (len(labels.best) > 1),
+        labels.store[label, WALK_CM],
+    )
     for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
         slot = patterns.boarding_slot[boarding]
         pattern, end = patterns.slot_pattern[slot], labels.best_row[slot, rides]
@@ -171,7 +199,7 @@ def _change(
 ) -> None:
     gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
     rides, walk_cm = labels.store[label, RIDES], labels.store[label, WALK_CM]
-    if rides == question.max_rides:
+    if rides == question.max_rides and len(labels.best) > 1:
         return
     for change in range(changes.first[gate], changes.first[gate + 1]):
         node, ready = 2 * changes.gate[change] + READY, time + changes.seconds[change]
@@ -209,7 +237,9 @@ def _is_useful(
 ) -> bool:
     if time >= labels.best[rides, node]:
         return False
-    return len(opposite) == 0 or bool(opposite[question.max_rides - rides, node ^ 1] + time <= 0)
+    if len(opposite) == 0:
+        return True
+    return bool(opposite[min(question.max_rides - rides, len(opposite) - 1), node ^ 1] + time <= 0)
 
 
 @inline
@@ -219,7 +249,7 @@ def _add(
     """Store and queue a label. A full store ends the search, and its last row takes the spill."""
     label: int = labels.sizes[_STORED]
     if label >= len(labels.store) - 1:
-        labels.sizes[_STORED], labels.sizes[_QUEUED] = len(labels.store), 0
+        labels.sizes[_STORED] = len(labels.store)
         return len(labels.store) - 1
     labels.sizes[_STORED] += 1
     store = labels.store
@@ -228,7 +258,7 @@ def _add(
     # In order of walking, a label may prune others only once none with less walking can follow.
     if question.wanted != LEAST_WALKING or node & 1 == ARRIVED:
         _record(labels, node, time, rides)
-    _push(labels, np.int64(walk_cm if question.wanted == LEAST_WALKING else time) << 32 | label)
+    label_queue.push(labels.queue, walk_cm if question.wanted == LEAST_WALKING else time, label)
     return label
 
 
@@ -272,31 +302,6 @@ def _reset(labels: Labels, question: Question) -> None:
     for at in range(labels.sizes[_RIDDEN]):
         for level in range(len(labels.best)):
             labels.best_row[labels.ridden[at], level] = NEVER
-    labels.sizes[_STORED] = labels.sizes[_QUEUED] = labels.sizes[_RIDDEN] = 0
-
-
-@inline
-def _push(labels: Labels, key: np.int64) -> None:
-    labels.sizes[_QUEUED] += 1
-    _sift_up(labels.queue, labels.sizes[_QUEUED] - 1, key)
-
-
-@inline
-def _pop(labels: Labels) -> int:
-    queue, size = labels.queue, labels.sizes[_QUEUED] - 1
-    labels.sizes[_QUEUED] = size
-    top, last, hole = queue[0], queue[size], 0
-    while 2 * hole + 1 < size:
-        child = 2 * hole + 1
-        child += queue[child + 1] < queue[child]
-        queue[hole], hole = queue[child], child
-    if hole < size:
-        _sift_up(queue, hole, last)
-    return int(top & 0xFFFFFFFF)
-
-
-@inline
-def _sift_up(queue: Int64s, hole: int, key: np.int64) -> None:
-    while hole > 0 and key < queue[(hole - 1) >> 1]:
-        queue[hole], hole = queue[(hole - 1) >> 1], (hole - 1) >> 1
-    queue[hole] = key
+    labels.sizes[_STORED] = labels.sizes[_RIDDEN] = 0
+    by_walking = question.wanted == LEAST_WALKING  # Buckets are 2.56 m or 8 s wide.
+    label_queue.restart(labels.queue, 0 if by_walking else question.start, 8 if by_walking else 3)

@@ -94,7 +94,7 @@ class TransitBlocks:
         router, options, minutes = survey.router, survey.options, survey.window.minutes
         self._survey, self._ends = survey, TransitEnds(survey)
         service = router.service(survey.time, options, MINUTE * (minutes - 1))
-        self._transit, self._origin = service.transit(survey.direction), service.schedule.origin
+        self._transit, self._origin = service.pruned(survey.direction), service.schedule.origin
         self._horizon = options.max_duration + MINUTE * (min(minutes, LANES) - 1)
         self._labels = Spares(lambda: new_lane_labels(self._transit, self._horizon))
         self._sources_per_sweep = max(LANES // minutes, 1)
