@@ -13,7 +13,7 @@ NO_JOURNEY, BAD_INPUT = 1, 2
 def main() -> None:
     """Run a command. An error is one message, and the exit status tells its kind."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: say_error(f"Warning: {message}")  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *_: say_error(f"Warning: {message}")
         try:
             app(prog_name="leaveby")
         except LeavebyError as error:

@@ -52,7 +52,7 @@ def _quickest_first(source: Array, seconds: Array, gates: int) -> tuple[Int32s, 
     return first, by_time[order]
 
 
-def travel_seconds(cm: Array, kmh: float) -> Int32s:
+def travel_seconds(cm: Array | float, kmh: float) -> Int32s:
     """The whole seconds that an unbroken walk or bike ride takes, rounded up."""
     seconds: Int32s = np.ceil(cm * (0.036 / kmh) - 1e-9).astype(np.int32)
     return seconds

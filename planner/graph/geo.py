@@ -34,8 +34,8 @@ def short_distance_m(lat_a: float, lon_a: float, lat_b: float, lon_b: float) -> 
 def positions_m(lat: Float64s, lon: Float64s) -> Float64s:
     """Points in space, one a row. The line between two is never longer than the way over ground."""
     lat, lon = np.radians(lat), np.radians(lon)
-    ring = np.cos(lat)
-    return EARTH_RADIUS_M * np.stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)], axis=1)
+    ring = EARTH_RADIUS_M * np.cos(lat)
+    return np.stack([ring * np.cos(lon), ring * np.sin(lon), EARTH_RADIUS_M * np.sin(lat)], axis=1)
 
 
 @inline

@@ -104,7 +104,7 @@ class Atlas:
 
         def make() -> StopLinks:
             saved = self.city.footpaths if mode == WALK else None
-            stored = saved and Links(saved.first_walk, saved.walk_stop, saved.walk_cm)
+            stored = Links(saved.first_walk, saved.walk_stop, saved.walk_cm) if saved else None
             return StopLinks(self.street_router(mode), self.timetable, stored)
 
         return self._links.get(mode, make)

@@ -36,7 +36,8 @@ def car_arrivals(request: Request, departures: Int64s) -> Float64s:
                     min(departures[-1], departure + _SHARED_SECONDS) + reach,
                 )
                 aim = _aim_at(roads, travel.costs, ends, (departure, bounded_until), reach)
-    return np.ceil(arrivals) + options.parking_time
+    parked: Float64s = np.ceil(arrivals) + options.parking_time
+    return parked
 
 
 def _aim_at(

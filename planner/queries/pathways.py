@@ -50,8 +50,8 @@ def indoors_of(timetable: Timetable, *, step_free: bool) -> Indoors | None:
     own = np.flatnonzero(~sheltered)
 
     def with_own_rows(chosen: Bools) -> Links:
-        rows = (source[chosen], own), (target[chosen], own), (within.cm[chosen], 0 * own)
-        return Links.shortest(*map(np.concatenate, rows), count)  # type: ignore[call-arg]
+        tail, head = np.append(source[chosen], own), np.append(target[chosen], own)
+        return Links.shortest(tail, head, np.append(within.cm[chosen], 0 * own), count)
 
     outward = with_own_rows(sheltered[source] & is_entrance[target])
     inward = with_own_rows(is_entrance[source] & sheltered[target])

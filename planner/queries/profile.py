@@ -60,7 +60,9 @@ class Profile:
     def durations(self) -> tuple[timedelta | None, ...]:
         """From each sampled departure to its arrival."""
         return tuple(
-            arrival and timedelta(seconds=arrival.timestamp() - departure.timestamp())
+            None
+            if arrival is None
+            else timedelta(seconds=arrival.timestamp() - departure.timestamp())
             for departure, arrival in zip(self.departures, self.arrivals, strict=True)
         )
 

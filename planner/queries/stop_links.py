@@ -153,8 +153,10 @@ class StopLinks:
             return Links(first, np.insert(walks.target, at, unplaced), np.insert(walks.cm, at, 0))
         walks = self._indoors.outward.then(walks)
         joined, within, stop = self._indoors.joined, self._indoors.within, np.arange(count)
-        pairs = [links.source.astype(np.int64) * count + links.target for links in (walks, joined)]
-        walks = walks.where(~np.isin(*pairs))
+        outdoor, indoor = [
+            links.source.astype(np.int64) * count + links.target for links in (walks, joined)
+        ]
+        walks = walks.where(~np.isin(outdoor, indoor))
         walks = Links.shortest(
             np.concatenate([walks.source, within.source, stop]),
             np.concatenate([walks.target, within.target, stop]),

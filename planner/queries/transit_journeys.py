@@ -1,5 +1,7 @@
 """Journeys of the transit modes: by riding, or by going all the way if that is as good."""
 
+import math
+
 import numpy as np
 
 from planner.errors import NoJourney
@@ -68,7 +70,7 @@ class TransitQuery:
             if not atlas.served_stops[approach.stop].any():
                 stop, metres = atlas.nearest_stop(place.lat, place.lon)
                 nearest = ""
-                if metres < float("inf"):
+                if metres < math.inf:
                     name = atlas.timetable.stop_name[stop]
                     nearest = f" The nearest, {name}, is {distance_text(metres)} away."
                 return NoJourney(
@@ -98,11 +100,10 @@ class TransitQuery:
             streets = request.router.atlas.street_router(options.foot_mode)
             travel = streets.travel(FORWARD, 1.0)
             label = streets.path(travel, approaches.foot_ends, 0, options.max_walk_cm + 0.5).label
-            cm = round(min(label, NEVER))
-            seconds, stop = (
-                NEVER if cm == NEVER else int(travel_seconds(np.int32(cm), options.walk_speed)),
-                -1,
-            )
+            if math.isinf(label):
+                return None
+            cm, stop = round(label), -1
+            seconds = int(travel_seconds(cm, options.walk_speed))
         if seconds > options.max_duration:
             return None
         start: Place | int = origin

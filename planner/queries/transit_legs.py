@@ -89,11 +89,9 @@ class LegWriter:
         arrival = departure + seconds - request.options.parking_time
         if trip is None:  # The platform lies off the streets, and is reached through an entrance.
             line = _placed(request.router.atlas.links(BIKE).line(request.origin, stop))
-            times, names = (
-                map(self._local, (departure, arrival)),
-                (request.origin.name, self._name(stop)),
-            )
-            return None, [Leg(mode, *times, line_length_m(line), *names, line)]  # type: ignore[call-arg]
+            times = self._local(departure), self._local(arrival)
+            names = request.origin.name, self._name(stop)
+            return None, [Leg(mode, *times, line_length_m(line), *names, line)]
         trip = trip._replace(arrival=arrival)
         return trip, street_legs(request, trip, self._name(stop))
 

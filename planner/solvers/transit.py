@@ -16,9 +16,10 @@ from planner.graph.patterns import Patterns, event_at, next_row, run_count
 from planner.graph.timetable import ALIGHT
 from planner.jit import inline, kernel
 from planner.solvers import label_queue
-from planner.solvers.label_queue import NO_LABEL, LabelQueue
+from planner.solvers.label_queue import LabelQueue
 
 NEVER = 2**30
+NO_LABEL = label_queue.NO_LABEL
 READY, ARRIVED = 0, 1  # A node is `2 * gate` plus one of these.
 
 # What a search looks for.
@@ -87,7 +88,9 @@ def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) ->
         np.full((levels, 2 * gates), NEVER, np.int32),
         np.full((slots, levels), NEVER, np.int32),
         np.full(gates, -1, np.int32),
-        *(np.empty(levels, np.int32) for _ in range(3)),
+        np.empty(levels, np.int32),
+        np.empty(levels, np.int32),
+        np.empty(levels, np.int32),
         np.empty((capacity, 8), np.int32),
         label_queue.new_queue(capacity),
         np.empty(slots, np.int32),

@@ -51,7 +51,7 @@ def asked_times(
     if hours is not None:
         start = datetime.combine(parse_date(given, name), datetime.min.time(), router.zone)
         listed = list(hours) if isinstance(hours, Iterable) else [hours]
-        if not all(isinstance(hour, numbers.Real) and 0 <= hour <= 48 for hour in listed):  # type: ignore[operator]
+        if not all(isinstance(hour, numbers.Real) and 0 <= hour <= 48 for hour in listed):
             raise InputError(f"hours must be numbers from 0 to 48, not {hours!r}.")
         given = [start + timedelta(hours=float(hour)) for hour in listed]
     several = isinstance(given, Iterable) and not isinstance(given, str)

@@ -66,16 +66,16 @@ class Cells:
             if self.pairs is None
             else self.pairs.T
         )
-        return self._frame(*ends, minutes.reshape(columns, -1))
+        return self._frame(ends, minutes.reshape(columns, -1))
 
     def part(self, sources: slice, seconds: Int32s) -> pd.DataFrame:
         """The rows of some sources."""
         if self.pairs is not None:
             rows, chosen = self._pairs_in(sources, seconds)
-            return self._frame(*self.pairs[rows].T, self._minutes(chosen).T)
+            return self._frame(self.pairs[rows].T, self._minutes(chosen).T)
         ends = _all_pairs(np.arange(sources.start, sources.stop), np.arange(seconds.shape[1]))
         minutes = self._minutes(seconds).reshape(-1, seconds.shape[2]).T
-        return self._frame(*(ends if self.survey.is_forward else ends[::-1]), minutes)
+        return self._frame(ends[:: self.survey.direction], minutes)
 
     def _pairs_in(self, sources: slice, seconds: Int32s) -> tuple[Array, Int32s]:
         rows = self._by_source[self._first_pair[sources.start] : self._first_pair[sources.stop]]
@@ -84,7 +84,8 @@ class Cells:
     def _minutes(self, seconds: Int32s) -> Array:
         return as_minutes(seconds, self.survey.options.max_duration)
 
-    def _frame(self, origin: Array, destination: Array, minutes: Array) -> pd.DataFrame:
+    def _frame(self, ends: Array | tuple[Array, ...], minutes: Array) -> pd.DataFrame:
+        origin, destination = ends
         ids = {
             "from_id": self.origin_ids.array.take(origin),
             "to_id": self.destination_ids.array.take(destination),

@@ -38,7 +38,7 @@ def survey_of(
     """A survey between tables with `id`, `lat` and `lon`. One warning lists the unplaced."""
     time, direction = asked
     check_service(router, time, options)
-    sides, lost = [], {}
+    sides, lost = [], dict[object, tuple[float, float]]()
     for places in (origins,) if destinations is origins else (origins, destinations):
         points = Points(*(places[axis].to_numpy(np.float64) for axis in ("lat", "lon")))
         placed = can_place(router, points, options)
