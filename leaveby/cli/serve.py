@@ -52,7 +52,7 @@ def serve(
     if not 1 <= pause <= 86_400:
         raise InputError(f"--poll-every must be from a second to a day, not {poll_every!r}.")
     headers = dict(map(_header, realtime_header or ()))
-    sources = [Source(*feed_and_source(text), headers) for text in realtime or ()]
+    sources = [Source(*feed_and_source(text), headers).checked() for text in realtime or ()]
 
     with listen(host, port) as listener:
         with showing_steps() as step:

@@ -104,7 +104,7 @@ class Boarding(BaseModel):
 
 
 class Journey(BaseModel):
-    """The fields from `reliability` on are there only if one was asked for."""
+    """The fields from `reliability` on are there only with a reliability, or a forecast."""
 
     departure: Moment
     arrival: Moment

@@ -10,6 +10,7 @@ from fastapi import Body, FastAPI, Query, Request, Response
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
+from pydantic_core import to_json
 from xstatic.pkg import leaflet
 
 from leaveby.network import Network
@@ -22,9 +23,9 @@ from planner.threads import core_count, thread_limit
 
 _PAGE = Path(__file__).with_name("page")
 _PLANNING: dict[str, tuple[Any, Any, Callable[[Network, Any], planning.Json]]] = {
-    "/route": (questions.JourneyQuestion, answers.JourneyAnswer, planning.route),
+    "/route": (questions.RouteQuestion, answers.JourneyAnswer, planning.route),
     "/route.geojson": (questions.JourneyQuestion, answers.JourneyLines, planning.route_lines),
-    "/alternatives": (questions.JourneyQuestion, answers.Alternatives, planning.alternatives),
+    "/alternatives": (questions.RouteQuestion, answers.Alternatives, planning.alternatives),
     "/on-time": (questions.CurveQuestion, answers.Curve, planning.on_time),
     "/profile": (questions.ProfileQuestion, answers.Profile, planning.profile),
     "/compare": (questions.CompareQuestion, answers.Comparison, planning.compare),
@@ -63,17 +64,18 @@ def create_app(site: Site) -> FastAPI:
 
 def _add_questions(app: FastAPI, site: Site) -> None:
     quick = Lane(max(core_count(), 2), limits.QUICK_REQUESTS)
-    slow = Lane(max(core_count() // 2, 1), limits.SLOW_REQUESTS)
+    slow = Lane(max(core_count() // 2, 2), limits.SLOW_REQUESTS)
 
     def add(path: str, question: Any, answer: Any, solve: Any, *, plans: bool) -> None:
         is_posted = question is questions.MatrixQuestion
 
-        def work(asked: questions.Question) -> str:
+        def work(asked: questions.Question) -> bytes:
             network = site.live.network
             with hearing_warnings() as heard, thread_limit(1):
                 result = solve(network, asked) if plans else solve(asked)
-            body = answer(**result, warnings=heard, realtime=snapshots_of(network))
-            return str(body.model_dump_json(exclude_unset=True))
+            # The tests hold results to `answer`. Checking each here would double a map's cost.
+            result |= {"warnings": heard, "realtime": snapshots_of(network)}
+            return to_json(result, inf_nan_mode="null")
 
         async def respond(request: Request, asked: questions.Question) -> Response:
             lane = slow if asked.is_slow else quick

@@ -56,6 +56,20 @@ class DurationLimit:
         return text
 
 
+class OneOf:
+    """Marks text as one of some words, spelt exactly, so that the limits can go by them."""
+
+    def __init__(self, *words: str) -> None:
+        self._words = list(words)
+
+    def __get_pydantic_core_schema__(self, source: Any, schema_of: GetCoreSchemaHandler) -> Any:
+        return core_schema.no_info_before_validator_function(
+            # In an address, the plus of bike+transit reads as a space.
+            lambda text: text.replace(" ", "+") if isinstance(text, str) else text,
+            core_schema.literal_schema(self._words),
+        )
+
+
 Name = Annotated[str, Field(min_length=1, max_length=limits.TEXT_LENGTH)]
 Names = Annotated[list[Name], Field(max_length=limits.LISTED_NAMES)]
 PlaceText = Annotated[Name, Field(description="LAT,LON, a stop's name, or stop:ID.")]

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from leaveby.server import limits
 from leaveby.server.basemap import Basemap
-from leaveby.server.planning import Json, known
+from leaveby.server.planning import Json
 from leaveby.server.questions import PlaceQuestion, StopQuestion
 from planner.errors import InputError
 from planner.queries.places import Gazetteer, Place
@@ -34,6 +34,6 @@ class Lookup:
         return self._described(text, place)
 
     def _described(self, text: str, place: Place) -> Json:
-        position = {"lat": known(place.lat), "lon": known(place.lon)}
+        position = {"lat": place.lat, "lon": place.lon}
         street = self._basemap.street_near(place.lat, place.lon)
         return {"place": text, "name": place.name, **position, "street": street}

@@ -1,6 +1,5 @@
-"""Putting each question to a network, and its result into JSON types."""
+"""Putting each question to a network, and its result into JSON types. NaN becomes null."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -9,15 +8,16 @@ import shapely
 from leaveby.network import Network
 from leaveby.server import questions
 from leaveby.server.fields import moment
+from planner.queries.journey import Journey
 
 Json = dict[str, Any]
 
 _OUTLINE_DEGREES = 1e-4  # About 10 m: well under a cell of the isochrones' raster.
 
 
-def route(network: Network, asked: questions.JourneyQuestion) -> Json:
+def route(network: Network, asked: questions.RouteQuestion) -> Json:
     """The best journey between two places."""
-    return network.route(*_ends(network, asked), **asked.arguments).to_dict()
+    return _journey(network.route(*_ends(network, asked), **asked.arguments), asked)
 
 
 def route_lines(network: Network, asked: questions.JourneyQuestion) -> Json:
@@ -25,10 +25,10 @@ def route_lines(network: Network, asked: questions.JourneyQuestion) -> Json:
     return network.route(*_ends(network, asked), **asked.arguments).to_geojson()
 
 
-def alternatives(network: Network, asked: questions.JourneyQuestion) -> Json:
+def alternatives(network: Network, asked: questions.RouteQuestion) -> Json:
     """The journeys that trade time against rides."""
     journeys = network.alternatives(*_ends(network, asked), **asked.arguments)
-    return {"journeys": [journey.to_dict() for journey in journeys]}
+    return {"journeys": [_journey(journey, asked) for journey in journeys]}
 
 
 def on_time(network: Network, asked: questions.CurveQuestion) -> Json:
@@ -50,7 +50,10 @@ def compare(network: Network, asked: questions.CompareQuestion) -> Json:
     table = network.compare(
         *_ends(network, asked), hours=asked.hours or None, **asked.arguments
     ).table
-    return {"rows": _rows(table.assign(time=[time.isoformat() for time in table["time"]]))}
+    table = table.drop(columns=["from_id", "to_id"])
+    return {
+        "rows": table.assign(time=[time.isoformat() for time in table["time"]]).to_dict("records")
+    }
 
 
 def isochrones(network: Network, asked: questions.IsochroneQuestion) -> Json:
@@ -79,7 +82,7 @@ def matrix(network: Network, asked: questions.MatrixQuestion) -> Json:
         progress=False,
         **asked.arguments,
     )
-    return {"rows": _rows(table)}
+    return {"rows": table.to_dict("records")}
 
 
 def feature(kind: str, coordinates: Any, /, **properties: Any) -> Json:
@@ -88,9 +91,19 @@ def feature(kind: str, coordinates: Any, /, **properties: Any) -> Json:
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def known(value: Any) -> Any:
-    """None for NaN and infinity, which JSON lacks."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _journey(journey: Journey, asked: questions.RouteQuestion) -> Json:
+    if not asked.forecast or journey.reliability is not None:
+        return journey.to_dict()
+    deadline, forecast = journey._deadline, journey.forecast
+    return journey.to_dict() | {
+        "deadline": deadline.isoformat(),
+        "probability": journey.on_time_probability(deadline),
+        "distributions": forecast.basis,
+        "boardings": [
+            each._asdict() | {"backup": each.backup and each.backup.to_dict()}
+            for each in forecast.boardings
+        ],
+    }
 
 
 def _resolved(network: Network, text: str) -> Any:
@@ -106,10 +119,6 @@ def _table(places: list[questions.MatrixPlace]) -> pd.DataFrame:
     return pd.DataFrame(
         [(str(place.id), place.lat, place.lon) for place in places], columns=["id", "lat", "lon"]
     )
-
-
-def _rows(table: pd.DataFrame) -> list[Json]:
-    return [{name: known(value) for name, value in row.items()} for row in table.to_dict("records")]
 
 
 def _outlines(area: shapely.MultiPolygon) -> list[list[Any]]:

@@ -6,13 +6,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, Self
 
 from importers.realtime.download import is_url, url_name
 from leaveby.network import Network
 from leaveby.server import answers
 from leaveby.server.work import hearing_warnings
-from planner.errors import LeavebyError
+from planner.errors import InputError, LeavebyError
 
 _log = logging.getLogger(__name__)
 
@@ -23,6 +24,17 @@ class Source(NamedTuple):
     feed: str | None
     address: str
     headers: Mapping[str, str] | None = None
+
+    @property
+    def name(self) -> str:
+        """The address as messages give it."""
+        return url_name(self.address) if is_url(self.address) else self.address
+
+    def checked(self) -> Self:
+        """Refuse an address that no later poll could read either."""
+        if not (self.address.startswith(("http://", "https://")) or Path(self.address).is_file()):
+            raise InputError(f"Cannot poll {self.name}. Give an http or https URL, or a file.")
+        return self
 
 
 class _Outcome(NamedTuple):
@@ -114,5 +126,4 @@ def _public_cause(error: Exception, source: Source) -> str:
     """Anyone may read this, and even the path of an address can hold a key."""
     if not isinstance(error, LeavebyError):
         return "The updates could not be applied. The server's log has the details."
-    shown = url_name(source.address) if is_url(source.address) else source.address
-    return str(error).replace(shown, "the live feed")
+    return str(error).replace(source.name, "the live feed")

@@ -4,20 +4,30 @@ A place stays text until the network's gazetteer resolves it, and many places ar
 nothing here can reach a library call that would take it for a path or a URL.
 """
 
+import math
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from leaveby.server import limits
-from leaveby.server.fields import DurationLimit, Name, Names, Percentile, PlaceText, Time, moment
+from leaveby.server.fields import (
+    DurationLimit,
+    Name,
+    Names,
+    OneOf,
+    Percentile,
+    PlaceText,
+    Time,
+    moment,
+)
 from planner.graph.timetable import VEHICLES
 from planner.queries.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
 from planner.queries.times import parse_duration
 
-Mode = Annotated[str, Field(json_schema_extra={"enum": [*TRANSIT_MODES, *STREET_MODES]})]
-Method = Annotated[str, Field(json_schema_extra={"enum": [*METHODS]})]
-Vehicle = Annotated[Name, Field(json_schema_extra={"enum": [*VEHICLES]})]
+Mode = Annotated[str, OneOf(*TRANSIT_MODES, *STREET_MODES)]
+Method = Annotated[str, OneOf(*METHODS)]
+Vehicle = Annotated[str, OneOf(*VEHICLES)]
 
 # Any but the usual value of these makes the network build a table.
 _TABLE_OPTIONS = (
@@ -128,6 +138,12 @@ class JourneyQuestion(Timed, Pair):
     """One journey."""
 
 
+class RouteQuestion(JourneyQuestion):
+    """One journey, and how it may turn out."""
+
+    forecast: bool = Field(False, description="Give the risks even without a reliability.")
+
+
 class CurveQuestion(Slow, JourneyQuestion):
     """The chance of being on time, around a journey's departure."""
 
@@ -183,6 +199,14 @@ class IsochroneQuestion(CityQuestion):
     )
     percentile: Percentile | None = None
 
+    @model_validator(mode="after")
+    def _check_mode(self) -> Self:
+        if self.mode == "bike+transit":  # It needs the rides from every street to every stop.
+            raise ValueError(
+                "Isochrones by bike+transit are past the limit. Use `leaveby isochrones`"
+            )
+        return self
+
 
 class MatrixPlace(Question):
     """One origin or destination."""
@@ -209,6 +233,10 @@ class MatrixQuestion(CityQuestion):
         _refuse_over(cells, limits.MATRIX_CELLS, "cells", advice)
         if self.reliability is not None:
             _refuse_over(cells, limits.RELIABLE_MATRIX_CELLS, "cells with a reliability", advice)
+        if self.mode in STREET_MODES and self.window is not None:
+            sources = self.origins if self.depart_at else self.destinations or self.origins
+            searches = len(sources) * math.ceil(parse_duration(self.window) / 60)
+            _refuse_over(searches, limits.STREET_SEARCHES, "searches, one a place a minute", advice)
         return self
 
 

@@ -5,6 +5,8 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from pydantic import ValidationError
+
 from leaveby.demo import Example, example_in
 from leaveby.network import Network
 from leaveby.server import answers, planning, questions
@@ -77,10 +79,10 @@ class Site:
         leave, arrive = ({name: self._example[name]} for name in ("depart_at", "arrive_by"))
         self.lookup.stops(questions.StopQuestion(q=pair["from"], limit=1))
         for mode in (*TRANSIT_MODES, *STREET_MODES):
-            _rehearse(network, planning.route, questions.JourneyQuestion, pair | leave, mode=mode)
+            _rehearse(network, planning.route, questions.RouteQuestion, pair | leave, mode=mode)
         window = {"earliest": leave["depart_at"], "latest": arrive["arrive_by"], "step": "30min"}
         start = self.lookup.place(questions.PlaceQuestion(place=pair["from"]))
-        points = {"origins": [{"id": 1, "lat": start["lat"] or 0, "lon": start["lon"] or 0}]}
+        points = {"origins": [{"id": 1, "lat": start["lat"], "lon": start["lon"]}]}
         for mode in ("transit", "car"):
             _rehearse(
                 network, planning.profile, questions.ProfileQuestion, pair | window, mode=mode
@@ -90,7 +92,7 @@ class Site:
                 reliable = plain | {"reliability": _RELIABILITY}
                 for method in METHODS:
                     asked = pair | reliable | {"method": method}
-                    _rehearse(network, planning.alternatives, questions.JourneyQuestion, asked)
+                    _rehearse(network, planning.alternatives, questions.RouteQuestion, asked)
                 _rehearse(network, planning.on_time, questions.CurveQuestion, pair | plain)
                 _rehearse(network, planning.matrix, questions.MatrixQuestion, plain | points)
                 for asked in (plain, reliable):
@@ -106,7 +108,7 @@ class Site:
         asked |= {"arrive_by": max(times).isoformat()}
         for mode in ("transit", "car"):
             options = {"mode": mode, "reliability": _RELIABILITY}
-            _rehearse(network, planning.route, questions.JourneyQuestion, asked | options)
+            _rehearse(network, planning.route, questions.RouteQuestion, asked | options)
 
 
 def _rehearse(
@@ -116,7 +118,7 @@ def _rehearse(
     parameters: dict[str, Any],
     **more: Any,
 ) -> None:
-    with hearing_warnings(), suppress(LeavebyError):
+    with hearing_warnings(), suppress(LeavebyError, ValidationError):
         answer(network, kind.model_validate(parameters | more))
 
 

@@ -62,14 +62,14 @@ function headline(journey, query) {
   const often = journey.reliability ? words.daysOutOf(journey.reliability) : ifAllIsWell;
   const arrival = words.clockOn(words.minuteAfter(journey.arrival), query.time);
   const small = journey.reliability
-    ? `You arrive at ${arrival} ${ifAllIsWell}. ${words.BASIS[journey.distributions]}`
-    : "This leaves no room for delays. Move the slider to allow for them.";
+    ? `You arrive at ${arrival} ${ifAllIsWell}.`
+    : `With delays, the chance of that is ${words.chance(journey.probability)}.`;
   const sentence = [element("strong", {}, `Leave by ${leave}`), ` to be there by ${there}, `];
   return element(
     "div",
     { class: "promise" },
     element("h2", {}, sentence, element("em", {}, often)),
-    element("p", {}, small),
+    element("p", {}, `${small} ${words.BASIS[journey.distributions]}`),
   );
 }
 
@@ -88,7 +88,7 @@ function modeCard(mode, result, query, choose) {
   const journey = result instanceof Refusal ? null : result.journeys[0];
   const metres = journey?.legs.reduce((sum, leg) => sum + leg.distance, 0);
   const facts = journey && [
-    words.duration(journey.duration_seconds * 1000),
+    words.duration(words.minuteAfter(journey.arrival) - words.minuteBefore(journey.departure)),
     mode === "car" ? words.distance(metres) : changes(journey),
   ];
   return element(

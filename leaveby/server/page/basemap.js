@@ -7,25 +7,32 @@ import { feedColor } from "./modes.js";
 // From the bottom up: fill, edge, and width in pixels at zoom 15.
 const STREETS = {
   path: ["#f8f9f7", null, 1.6],
-  street: ["#ffffff", "#d9ddd8", 3.6],
+  street: ["#fbfcfb", null, 3.6],
   through: ["#ffffff", "#cdd2cd", 5],
   main: ["#fffaea", "#d8d0b6", 6.5],
   highway: ["#fbecc4", "#d9c48e", 7.5],
 };
 const MARGIN = 0.2; // of the viewport, drawn beyond each side
 const LETTER_PIXELS = 6;
+const DISC_PIXELS = 22;
 
+/** Returns a function that takes lines of positions, from which names then keep clear. */
 export function addBasemap(map, network) {
   map.attributionControl.addAttribution(credit(network));
   if (network.tiles) {
     L.tileLayer(network.tiles, { maxZoom: 19 }).addTo(map);
-    return;
+    return () => {};
   }
   map.createPane("base").style.zIndex = 210;
   map.createPane("names").style.zIndex = 350;
   const renderer = L.canvas({ pane: "base", padding: MARGIN });
   const newRound = newestOnly();
-  let drawn = L.layerGroup();
+  let [drawn, names, known, obstacles] = [L.layerGroup(), L.layerGroup(), [], []];
+
+  function placeNames() {
+    names.remove();
+    names = L.layerGroup(labels(known, map, obstacles)).addTo(map);
+  }
 
   map.on("moveend", async () => {
     const [box, zoom] = [map.getBounds().pad(MARGIN), map.getZoom()];
@@ -39,8 +46,15 @@ export function addBasemap(map, network) {
     });
     if (!features) return;
     drawn.remove();
-    drawn = L.layerGroup([...shapes(features, zoom, renderer), ...labels(features, map)]).addTo(map);
+    drawn = L.layerGroup(shapes(features, zoom, renderer)).addTo(map);
+    known = features;
+    placeNames();
   });
+
+  return (lines) => {
+    obstacles = lines;
+    placeNames();
+  };
 }
 
 /** Leaflet takes markup here, so it is made from elements. */
@@ -67,7 +81,7 @@ function shapes(features, zoom, renderer) {
   return [
     ...streets.filter(([, , edge]) => edge).map(([each, , edge, width]) => line(each, edge, width * scale + 1.3)),
     ...streets.map(([each, fill, , width]) => line(each, fill, width * scale)),
-    ...of("bus").map((each) => line(each, "#8fb4d9", Math.min(1.5 * scale + 0.3, 2), 0.75)),
+    ...of("bus").map((each) => line(each, "#7fb0e6", Math.min(1.4 * scale + 0.2, 2), 0.6)),
     ...of("line").map((each) => line(each, feedColor(each.properties.color) ?? "#5b6b8c", 2.2, 0.5)),
     ...of("stop").map((each) => dot(each, "#6f97c2", 2.8)),
     ...of("station").map((each) => dot(each, "#5a6775", 3.2)),
@@ -75,16 +89,22 @@ function shapes(features, zoom, renderer) {
 }
 
 /** Names in order of importance, leaving out any that would touch an earlier one. */
-function labels(features, map) {
+function labels(features, map, obstacles) {
   const kinds = ["station", "label", ...(map.getZoom() >= 17 ? ["stop"] : [])];
-  const [taken, named, markers] = [[], new Set(), []];
+  const pixels = map.getPixelBounds().pad(MARGIN);
+  const taken = obstacles
+    .flatMap((line) => line.slice(1).flatMap((end, at) => discs(map.project(line[at]), map.project(end))))
+    .filter((disc) => pixels.contains(disc));
+  const [named, markers] = [new Set(), []];
   for (const kind of kinds) {
     for (const { geometry, properties } of features.filter((each) => each.properties.kind === kind)) {
       const { name, angle = 0 } = properties;
       const position = geometry.coordinates.toReversed();
-      const discs = discsAlong(map.project(position), name.length * LETTER_PIXELS, angle);
-      if (named.has(name) || discs.some((disc) => taken.some((other) => other.distanceTo(disc) < 26))) continue;
-      taken.push(...discs);
+      const [centre, radians] = [map.project(position), (angle * Math.PI) / 180];
+      const half = L.point(Math.cos(radians), Math.sin(radians)).multiplyBy((name.length * LETTER_PIXELS) / 2);
+      const own = discs(centre.subtract(half), centre.add(half));
+      if (named.has(name) || own.some((disc) => taken.some((other) => other.distanceTo(disc) < DISC_PIXELS))) continue;
+      taken.push(...own);
       named.add(name);
       const text = element("span", { class: kind, style: { rotate: `${angle}deg` } }, name);
       markers.push(label(position, text, "names"));
@@ -93,10 +113,11 @@ function labels(features, map) {
   return markers;
 }
 
-function discsAlong(centre, length, angle) {
-  const step = L.point(Math.cos((angle * Math.PI) / 180), Math.sin((angle * Math.PI) / 180));
-  const count = Math.ceil(length / 20) + 1;
-  return Array.from({ length: count }, (_, at) => centre.add(step.multiplyBy((at - (count - 1) / 2) * 20)));
+/** The centres of discs that cover a straight line. */
+function discs(start, end) {
+  const steps = Math.ceil(start.distanceTo(end) / DISC_PIXELS) || 1;
+  const step = end.subtract(start).divideBy(steps);
+  return Array.from({ length: steps + 1 }, (_, at) => start.add(step.multiplyBy(at)));
 }
 
 /** An element that stays at a position on the map. */

@@ -2,18 +2,18 @@
 
 import { element } from "./dom.js";
 import { badge, legColor, modeName, routeName } from "./modes.js";
-import { clock, distance, duration, minuteAfter, risk } from "./words.js";
+import { MINUTE, clock, distance, duration, minuteAfter, minuteBefore, risk } from "./words.js";
 
 /** `ends` holds what the page calls the two places, since a point has no name of its own. */
 export function legList(journey, ends) {
   const rows = journey.legs.map((leg, at) => {
-    const color = legColor(leg, journey);
+    const [color, next] = [legColor(leg, journey), journey.legs[at + 1]];
     const boarding = journey.boardings?.find((each) => each.leg === at);
     return row(
       { class: leg.mode === "walk" ? "walk" : "ride", style: { "--leg": color } },
       leg.departure,
       at === 0 && !leg.trip_id ? ends.from : capital(leg.from_name),
-      leg.trip_id ? rideLines(leg, color) : streetLine(leg),
+      leg.trip_id ? rideLines(leg, color, next) : streetLine(leg, next),
       boarding && riskLine(boarding, leg),
     );
   });
@@ -32,14 +32,22 @@ function row(attributes, time, place, ...lines) {
 }
 
 const capital = (name) => (name === "the street" ? "The street" : name);
-const taken = (leg) => duration(Date.parse(leg.arrival) - Date.parse(leg.departure));
+// By the minutes that are shown, so that they add up.
+const between = (start, end) => minuteBefore(end) - minuteBefore(start);
+const taken = (leg) => duration(between(leg.departure, leg.arrival));
 const how = (...parts) => element("p", { class: "how" }, ...parts);
 
-function streetLine(leg) {
-  return how(`${leg.mode === "car" ? "Drive" : modeName(leg.mode)} ${distance(leg.distance)} · ${taken(leg)}`);
+function waitFor(next, leg) {
+  const wait = next ? between(leg.arrival, next.departure) : 0;
+  return wait >= MINUTE && `, then ${duration(wait)} to spare`;
 }
 
-function rideLines(leg, color) {
+function streetLine(leg, next) {
+  const verb = leg.mode === "car" ? "Drive" : modeName(leg.mode);
+  return how(`${verb} ${distance(leg.distance)} · ${taken(leg)}`, waitFor(next, leg));
+}
+
+function rideLines(leg, color, next) {
   const toward = leg.headsign ? `${modeName(leg.mode)} toward ${leg.headsign}` : modeName(leg.mode);
   const isOffTimetable = leg.scheduled_departure && clock(leg.scheduled_departure) !== clock(leg.departure);
   const remarks = [
@@ -48,7 +56,7 @@ function rideLines(leg, color) {
     isOffTimetable && `Live: timetabled for ${clock(leg.scheduled_departure)}.`,
   ].filter(Boolean);
   return [
-    how(badge(leg, color), `${toward} · ${taken(leg)}, until ${clock(leg.arrival)}`),
+    how(badge(leg, color), `${toward} · ${taken(leg)}`, waitFor(next, leg)),
     remarks.length > 0 && how(remarks.join(" ")),
   ];
 }

@@ -12,6 +12,7 @@ import { createReach } from "./reach.js";
 import { useZone } from "./words.js";
 
 const SETTLING = 120; // Milliseconds for which a moving slider must rest.
+const CURVE_STEP = { transit: "1min", car: "2min" }; // A car's is smooth, and each point a search.
 const ENDS = ["from", "to"];
 
 const network = await get("network");
@@ -62,7 +63,7 @@ async function plan(ask, framing) {
   const isWhole = Boolean(query.from && query.to);
   const modes = isWhole ? modesOf(network) : [];
   showHint();
-  const journeys = Promise.all(modes.map((mode) => ask("alternatives", question(mode))));
+  const journeys = Promise.all(modes.map((mode) => ask("alternatives", { ...question(mode), forecast: true })));
   await Promise.all(ENDS.map((end) => showEnd(end, ask)));
   const answers = await journeys;
   document.body.classList.remove("waiting");
@@ -123,7 +124,7 @@ async function drawChart(journeys) {
   byId("chart").classList.add("waiting");
   const curves = await Promise.all(
     journeys.map(async ([mode, { departure }]) => {
-      const curve = await ask("on-time", { ...question(mode), deadline });
+      const curve = await ask("on-time", { ...question(mode), deadline, step: CURVE_STEP[mode] });
       return { ...curve, mode, departure };
     }),
   );

@@ -4,6 +4,8 @@ import { addBasemap, label } from "./basemap.js";
 import { byId, element } from "./dom.js";
 import { MODE_COLORS, badge, legColor } from "./modes.js";
 
+const CHART = { width: 430, height: 250 }; // The corner of the map that the chart may cover.
+
 /** `pick` gets a position as text; `move` gets "from" or "to" before it. */
 export function createMap(network, { pick, move }) {
   // A double click would pick two places as well as zoom.
@@ -15,7 +17,7 @@ export function createMap(network, { pick, move }) {
 
   map.attributionControl.setPrefix("Leaflet");
   L.control.zoom({ position: "bottomright" }).addTo(map);
-  addBasemap(map, network);
+  const keepClear = addBasemap(map, network);
   map.fitBounds([[south, west], [north, east]]);
 
   map.on("click", ({ latlng, originalEvent }) => originalEvent.detail < 2 && pick(asText(latlng)));
@@ -40,20 +42,26 @@ export function createMap(network, { pick, move }) {
     showJourneys(chosen, others = {}) {
       journeys.clearLayers();
       const traces = Object.entries(others).flatMap(([mode, journey]) =>
-        drawable(journey).map((leg) => line(leg, { color: MODE_COLORS[mode], weight: 3.5, opacity: 0.45 })),
+        drawable(journey).map((leg) => line(leg, { color: MODE_COLORS[mode], weight: 3, opacity: 0.7, dashArray: "7 6", lineCap: "butt" })),
       );
       [...traces, ...(chosen ? journeyLayers(chosen) : [])].forEach((layer) => layer.addTo(journeys));
+      keepClear([chosen, ...Object.values(others)].filter(Boolean).flatMap(drawable).map(pointsOf));
     },
 
     /** Bring the journeys into view. Unless `closely`, a map that shows them stays as it is. */
     frame({ closely }) {
       const bounds = journeys.getBounds();
-      if (!bounds.isValid() || (!closely && map.getBounds().contains(bounds))) return;
       const isWide = map.getSize().x > 600;
       const chartFloats = getComputedStyle(byId("chart")).position === "fixed";
+      const isUnderChart = (marker) => {
+        const { x, y } = map.latLngToContainerPoint(marker.getLatLng());
+        return chartFloats && x < CHART.width && y > map.getSize().y - CHART.height;
+      };
+      if (!bounds.isValid()) return;
+      if (!closely && map.getBounds().contains(bounds) && !Object.values(pins).some(isUnderChart)) return;
       map.fitBounds(bounds, {
         paddingTopLeft: isWide ? [70, 90] : [30, 56],
-        paddingBottomRight: isWide ? [70, chartFloats ? 240 : 70] : [30, 64],
+        paddingBottomRight: isWide ? [70, chartFloats ? CHART.height : 70] : [30, 64],
         maxZoom: 16,
         animate: !closely,
       });

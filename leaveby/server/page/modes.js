@@ -11,6 +11,7 @@ const ON_RAILS = ["rail", "subway", "tram", "monorail", "cable_tram", "funicular
 const NAMES = { rail: "Train", subway: "Metro", other: "Line" };
 // For routes without a colour of their own, by position in the journey.
 const RIDE_COLORS = ["#1f5fbf", "#7a3fb0", "#0b7a85", "#b0306e"];
+const MOST_LUMINANCE = 0.19;
 export const MODE_COLORS = { transit: RIDE_COLORS[0], car: "#c2520a", walk: "#4a5764" };
 
 export function icon(mode) {
@@ -24,9 +25,14 @@ export function modeName(mode) {
 
 export const routeName = (leg) => leg.route_name || leg.route_id;
 
-/** A feed's colour, unless it is missing or too pale to see on the map. */
+/** A feed's colour, darkened until white text can be read on it. Null if it is missing or white. */
 export function feedColor(hex) {
-  return /^[0-9a-f]{6}$/i.test(hex ?? "") && brightness(`#${hex}`) < 0.85 ? `#${hex}` : null;
+  if (!/^[0-9a-f]{6}$/i.test(hex ?? "")) return null;
+  const [red, green, blue] = hex.match(/../g).map((digits) => parseInt(digits, 16) / 255);
+  const luminance = 0.213 * red ** 2.2 + 0.715 * green ** 2.2 + 0.072 * blue ** 2.2;
+  if (Math.min(red, green, blue) > 0.85) return null;
+  const shade = 255 * Math.min((MOST_LUMINANCE / luminance) ** (1 / 2.2), 1);
+  return `rgb(${[red, green, blue].map((share) => Math.round(share * shade))})`;
 }
 
 export function legColor(leg, journey) {
@@ -36,12 +42,6 @@ export function legColor(leg, journey) {
 }
 
 export function badge(leg, color) {
-  const style = { "--leg": color, "--on-leg": brightness(color) > 0.58 ? "#16222f" : "white" };
-  const title = modeName(leg.mode);
-  return element("span", { class: "badge", style, title }, icon(leg.mode), routeName(leg));
-}
-
-function brightness(color) {
-  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(color.slice(at, at + 2), 16) / 255);
-  return 0.299 * red + 0.587 * green + 0.114 * blue;
+  const attributes = { class: "badge", style: { "--leg": color } };
+  return element("span", attributes, icon(leg.mode), routeName(leg));
 }

@@ -11,7 +11,7 @@ const COLORS = ["#0c7c72", "#3fae94", "#93d3a2", "#dcecab"];
 /** Returns a function that shows the layer for a question, or hides it. */
 export function createReach(map) {
   const pane = map.createPane("reach");
-  Object.assign(pane.style, { zIndex: 300, opacity: 0.5, mixBlendMode: "multiply" });
+  Object.assign(pane.style, { zIndex: 300, opacity: 0.45, mixBlendMode: "multiply" });
   const [areas, legend, newRound] = [L.layerGroup().addTo(map), byId("reach-legend"), newestOnly()];
 
   return async (query) => {

@@ -1,0 +1,160 @@
+"""The map page, in headless Chromium."""
+
+import re
+import shutil
+from contextlib import contextmanager
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from leaveby.server.polling import Source
+from leaveby.server.site import Look, Site
+from tests.support.feeds import DAY, north, timetable
+from tests.support.snapshots import serving, snapshot, stop, update
+
+OFFLINE = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+PATIENCE = 300_000  # milliseconds: the first answer may wait for the compiler
+TAG = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("there is no chromium on the PATH")
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@contextmanager
+def opened(browser, client, query="", width=1280, also=()):
+    """A page in a far time zone. It must raise no error, and ask nothing of any other server."""
+    context = browser.new_context(
+        viewport={"width": width, "height": 800}, timezone_id="Asia/Tokyo"
+    )
+    page, faults, own = context.new_page(), [], (str(client.base_url), *also)
+    page.set_default_timeout(PATIENCE)
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
+    page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
+    try:
+        response = page.goto(f"{client.base_url}{query}")
+        assert "default-src 'self'" in response.headers["content-security-policy"]
+        yield page
+    finally:
+        context.close()
+    assert faults == []
+
+
+def address(page):
+    return {name: values[0] for name, values in parse_qs(urlsplit(page.url).query).items()}
+
+
+def promise(town, page, reliability, words):
+    asked = address(page)
+    journey = town.network.route(
+        asked["from"], asked["to"], arrive_by=town.arrive_by, reliability=reliability
+    )
+    return f"Leave by {journey.departure:%H:%M} to be there by 09:00, {words}"
+
+
+def test_two_clicks_the_slider_and_an_error(browser, client, town):
+    with opened(browser, client) as page:
+        headline = page.locator("#headline h2")
+        expect(headline).to_contain_text("to be there by 09:00, 19 days out of 20")
+        expect(page.locator("#network-name")).to_contain_text("synthetic")
+
+        page.mouse.click(600, 220)
+        expect(page.locator("#headline")).to_contain_text("where are you going")
+        page.mouse.click(1050, 430)
+        expect(headline).to_have_text(promise(town, page, 0.95, "19 days out of 20"))
+        expect(page.locator("#headline")).to_contain_text("Probabilities are assumed")
+        expect(page.locator("#by-car")).to_contain_text(re.compile(r"Leave 08:\d\d"))
+        expect(page.locator(".risk").first).to_contain_text(re.compile(r"% risk.*Backup: "))
+        expect(page.locator("#chart .curve")).to_have_count(2)
+
+        page.get_by_label("How sure must you be?").press("End")
+        surer = promise(town, page, 0.99, "99 days out of 100")
+        expect(headline).to_have_text(surer)
+        page.get_by_label("Travel times to B").check()
+        expect(page.locator(".leaflet-reach-pane path")).to_have_count(4)
+        page.reload()
+        expect(headline).to_have_text(surer)
+
+        page.get_by_label("Date").fill("2015-01-01")
+        expect(page.locator(".problem")).to_contain_text("no transit service on 2015-01-01")
+        page.locator("#to").fill("Qqqq")
+        page.locator("#to").press("Enter")
+        expect(page.locator(".problem")).to_contain_text("No stop is named 'Qqqq'. Try another")
+
+
+def test_a_late_answer_does_not_replace_a_newer_one(browser, client):
+    with opened(browser, client, width=360) as page:
+        headline, slider, held = page.locator("#headline h2"), page.locator("#reliability"), []
+        expect(headline).to_contain_text("19 days out of 20")
+        # Here even a cancelled request gets its answer, as one does that is already being read.
+        page.evaluate("() => { const real = fetch; window.fetch = (url) => real(url); }")
+        page.route(re.compile("alternatives.*reliability=0.99"), lambda route: held.append(route))
+        slider.press("End")
+        while len(held) < 2:
+            page.wait_for_timeout(20)
+        slider.press("Home")
+        expect(headline).to_contain_text("if all runs on time")
+        for route in held:
+            with page.expect_event("requestfinished", lambda done, r=route: done == r.request):
+                route.continue_()
+        page.wait_for_timeout(100)
+        assert "if all runs on time" in headline.text_content()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_names_stay_text_and_the_keyboard_is_enough(browser, served):
+    network = timetable(
+        "line/bus A 08:00 B 08:10\n next/tram B 08:20 C 08:30",
+        positions={"A": north(0), "B": north(3000), "C": north(6000)},
+        stops=[{"stop_id": "B", "stop_name": TAG}],
+        routes=[{"route_id": "line", "route_short_name": TAG, "route_type": "2"}],
+        trips=[{"trip_id": "bus", "trip_headsign": TAG}],
+    )
+    site = Site(network, Look(TAG, tile_credit=TAG))
+    with served(site) as client, opened(browser, client, f"?from=&depart_at={DAY}T07:50") as page:
+        expect(page.locator(".map-label .station", has_text=TAG)).to_be_visible()
+        page.keyboard.press("Tab")
+        page.keyboard.type("stop:A")
+        page.keyboard.press("Tab")
+        page.keyboard.type("img")
+        expect(page.get_by_role("option", name=TAG)).to_be_visible()
+        page.keyboard.press("Enter")
+        expect(page.locator(".legs .where").last).to_have_text(TAG)
+        expect(page.locator(".legs .ride")).to_contain_text(f"toward {TAG}")
+        expect(page.locator(".legs .ride time")).to_have_text("08:00")  # in Berlin, not Tokyo
+        expect(page.locator(".map-label .badge")).to_have_text(TAG)
+        page.locator("path.leaflet-interactive").last.dispatch_event("mouseover")
+        expect(page.locator(".leaflet-tooltip")).to_have_text(TAG)
+        page.locator("#to").fill(f"stop:{TAG}")
+        page.keyboard.press("Enter")
+        expect(page.locator(".problem")).to_contain_text(TAG)
+        assert page.locator("img[src=x]").count() == 0
+
+        page.locator("#map").press("Enter")
+        assert re.fullmatch(r"52\.\d+,13\.\d+", address(page)["from"])
+
+
+def test_tiles_and_the_age_of_stopped_updates(browser, served):
+    replies = [snapshot(update("bus", stop("A", 300, 300))).SerializeToString(), b"<html>"]
+    with serving(lambda handler: handler.send(replies.pop(0))) as feed, serving(b"") as tiles:
+        look = Look("tiny", tiles=tiles + "/{z}/{x}/{y}.png", tile_credit="Test tiles")
+        site = Site(timetable("bus A 08:00 B 08:30"), look, sources=[Source(None, feed)])
+        site.live.poll()
+        site.live.poll()
+        query = f"?from=A&to=B&depart_at={DAY}T07:58"
+        with served(site) as client, opened(browser, client, query, also=[tiles]) as page:
+            expect(page.locator("#live")).to_contain_text(re.compile(r"have stopped.*\d.* old"))
+            expect(page.locator(".legs")).to_contain_text("Live: timetabled for 08:00")
+            expect(page.locator(".leaflet-control-attribution")).to_contain_text("Test tiles")
+            assert page.locator(".leaflet-tile").first.get_attribute("src").startswith(tiles)
