@@ -11,7 +11,7 @@ import numpy as np
 
 from planner.arrays import Array, Bools, Float64s, Int64s
 from planner.graph.streets import CAR, ROAD_CLASSES, Streets
-from planner.uncertainty.normal import normal_cdf
+from planner.uncertainty.normal import normal_cdf, normal_grid
 from planner.uncertainty.random_costs import slowness
 from planner.uncertainty.road_correlation import fit_correlation
 from planner.uncertainty.road_marks import marks_along
@@ -33,7 +33,7 @@ _FOLDS = 7
 _LEAST_SPREAD = 0.01
 _LEAST_WEIGHT = 1 - 1e-6  # A road with less to show is left to its class.
 _CLASS_PRIOR_ROADS = 5  # What is assumed of a class counts as so many observed roads.
-_ALL_DAY_PRIOR_WEIGHT = 10  # against a road's being unlike its class at all hours
+_ALL_WEEK_PRIOR_WEIGHT = 10  # against a road's being slower or faster at all hours
 _CASE_SECONDS = 7200  # A jam lasts: readings of a road within this time count as one case.
 
 
@@ -50,23 +50,32 @@ def fit_roads(streets: Streets, survey: Survey) -> RoadModel:
     roads, readings, road = roads_of(streets, survey)
     fit = _Fit(roads, readings, road)
     everything = np.ones(len(road), bool)
-    log_pace, class_log_pace = fit.log_pace(everything)
+    rows, severity, median, row_spread = fit.held_out_severities()
+    held_out = readings.take(rows)
+    scale = _severity_scale(held_out, severity)
+
+    # The mean of the logarithms is not their median, which is what a severity of 0 stands for.
+    # A whole trip's median lies higher still, since its roads' own delays outweigh their gains.
+    scores, chance = normal_grid(25, 3.0)
+    own_mean = (
+        np.interp(scores * np.sqrt(1 - RoadModel.prior().correlation), SCORES, scale) @ chance
+    )
+    usual = readings.log_pace.copy()
+    usual[rows] += np.log(slowness(row_spread * median))
+    usual[rows] -= (held_out.trip != NO_TRIP) * np.log(slowness(row_spread * own_mean))
+    log_pace, class_log_pace = fit.shrunk(everything, usual, roads.log_pace, _PACE)
     relative_spread, class_spread = fit.relative_spread(everything)
     spread = np.clip(_assumed_spread(log_pace) * relative_spread, _LEAST_SPREAD, MOST_SPREAD)
-
-    rows, severity, median = fit.held_out_severities()
-    # The mean of the logarithms is not their median, which is what a severity of 0 stands for.
-    speed = np.exp(-log_pace) / slowness(spread * median)
 
     is_kept = np.bincount(road, readings.weight) >= _LEAST_WEIGHT
     marks = marks_along(streets, roads.edge)
     marks = marks._replace(owner=roads.road[marks.owner])
     marked = is_kept[marks.owner]
     return RoadModel(
-        fit_correlation(marks, readings.take(rows), road[rows], severity),
+        fit_correlation(marks, held_out, road[rows], severity),
         _coverage(streets, roads.edge[is_kept[roads.road]], readings),
-        _severity_scale(readings.take(rows), severity),
-        np.clip(speed[is_kept], 1.001 * SLOWEST, FASTEST).astype(np.float32),
+        scale,
+        np.clip(np.exp(-log_pace[is_kept]), 1.001 * SLOWEST, FASTEST).astype(np.float32),
         spread[is_kept].astype(np.float32),
         (np.cumsum(is_kept) - 1)[marks.owner[marked]].astype(np.int32),
         marks.metres[marked],
@@ -90,59 +99,67 @@ class _Fit:
             self._fold[is_dated] = day * min(_FOLDS, len(days)) // len(days)
 
         self._error = np.full(len(road), np.nan)
-        self._assumed = _assumed_spread(self.log_pace(np.ones(len(road), bool))[0]).take(self._cell)
+        self._assumed = _assumed_spread(self._log_pace(np.ones(len(road), bool))).take(self._cell)
         for held_out in self._folds():
-            log_pace, cell = self.log_pace(~held_out)[0], self._cell[held_out]
+            log_pace, cell = self._log_pace(~held_out), self._cell[held_out]
             self._error[held_out] = readings.log_pace[held_out] - log_pace.take(cell)
             self._assumed[held_out] = _assumed_spread(log_pace).take(cell)
         self._error[~readings.shows_spread] = np.nan
         _pool_trip_errors(readings, self._error)
 
-    def log_pace(self, rows: Bools) -> tuple[Float64s, Float64s]:
-        """By road and period; and by class and period, less what the network was built with."""
-        return self._shrunk(rows, self._readings.log_pace, self._roads.log_pace, _PACE)
+    def _log_pace(self, rows: Bools) -> Float64s:
+        return self.shrunk(rows, self._readings.log_pace, self._roads.log_pace, _PACE)[0]
 
     def relative_spread(self, rows: Bools) -> tuple[Float64s, Float64s]:
         """The spread over the assumed one, by road and period; and by class, less 1."""
         stated = self._readings.stated_spread
         ratio = np.where(np.isnan(stated), np.abs(self._error), stated) / self._assumed
         ones = np.ones_like(self._roads.log_pace)
-        return self._shrunk(rows & ~np.isnan(ratio), ratio, ones, _SPREAD)
+        return self.shrunk(rows & ~np.isnan(ratio), ratio, ones, _SPREAD)
 
-    def held_out_severities(self) -> tuple[Int64s, Float64s, float]:
-        """The rows with an error; their severities about the median; and that median."""
+    def held_out_severities(self) -> tuple[Int64s, Float64s, float, Float64s]:
+        """The rows with an error, their severities about the median, that median, their spreads."""
         spread = self._assumed.copy()
         for held_out in self._folds():
             spread[held_out] *= self.relative_spread(~held_out)[0].take(self._cell[held_out])
         rows = np.flatnonzero(~np.isnan(self._error))
         if len(rows) == 0:
-            return rows, np.zeros(0), 0.0
+            return rows, np.zeros(0), 0.0, np.zeros(0)
         error, spread = self._error[rows], np.maximum(spread[rows], _LEAST_SPREAD)
         readings = self._readings.take(rows)
         median = _shrunk_quantiles(readings, _deviation(error) / spread, np.array([0.5]), 0.0)[0]
-        return rows, _deviation(error - np.log(slowness(spread * median))) / spread, float(median)
+        severity = _deviation(error - np.log(slowness(spread * median))) / spread
+        return rows, severity, float(median), spread
 
     def _folds(self) -> Iterator[Bools]:
         return (self._fold == fold for fold in range(self._fold.max() + 1))
 
-    def _shrunk(
+    def shrunk(
         self, rows: Bools, values: Array, prior: Float64s, smoothing: _Smoothing
     ) -> tuple[Float64s, Float64s]:
-        """Means by road and period that lean on the class, whose own lean on the prior."""
+        """Means by road and period, leaning on the class; and each class's excess over `prior`."""
         cell, weight, bell = self._cell[rows], self._readings.weight[rows], _bell(smoothing.periods)
         weights = np.bincount(cell, weight, prior.size).reshape(prior.shape)
         sums = np.bincount(cell, weight * values[rows], prior.size).reshape(prior.shape)
         excess, near_weights = sums - weights * prior, weights @ bell
 
-        # However many readings a road has, it counts in its class as one road at most.
         in_class = np.arange(len(ROAD_CLASSES))[:, None] == self._roads.road_class
-        by_class = in_class @ (excess @ bell / (near_weights + 1))
-        by_class /= in_class @ (near_weights / (near_weights + 1)) + _CLASS_PRIOR_ROADS
+        week_weights = weights.sum(axis=1, keepdims=True)
+
+        def class_mean(sums: Array, weights: Array, full_weight: float, otherwise: Array) -> Array:
+            """However many readings a road has, it counts as one road at most."""
+            total = in_class @ (sums / (weights + full_weight)) + _CLASS_PRIOR_ROADS * otherwise
+            count = in_class @ (weights / (weights + full_weight)) + _CLASS_PRIOR_ROADS
+            return np.asarray(total / count)
+
+        week_excess = excess.sum(axis=1, keepdims=True)
+        by_class = class_mean(week_excess, week_weights, _ALL_WEEK_PRIOR_WEIGHT, np.zeros(1))
+        by_class = class_mean(excess @ bell, near_weights, 1, by_class)
         of_class = by_class[self._roads.road_class]
 
-        all_day = (excess - weights * of_class).sum(axis=1, keepdims=True)
-        all_day /= weights.sum(axis=1, keepdims=True) + _ALL_DAY_PRIOR_WEIGHT
-        expected = smoothing.prior_weight * (prior + of_class + all_day)
+        all_week = (excess - weights * of_class).sum(axis=1, keepdims=True)
+        all_week /= week_weights + _ALL_WEEK_PRIOR_WEIGHT
+        expected = smoothing.prior_weight * (prior + of_class + all_week)
         return (sums @ bell + expected) / (near_weights + smoothing.prior_weight), by_class
 
 
