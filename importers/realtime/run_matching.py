@@ -80,7 +80,7 @@ class LiveFeed:
         listed = np.flatnonzero(table.start_trip == trip) if len(table.start_trip) else ()
         if len(listed) == 0:
             planned = self.first_departure(trip)
-            # Some feeds give 25:10 of one service day as 01:10 of the next.
+            # Some feeds write 25:10 as 01:10, with either the service date or the next.
             days_back = (planned - start) // DAY_SECONDS if start == planned % DAY_SECONDS else 0
             return RunKey(trip, self._day(trip, planned, update, days_back), planned), planned
         if start is None:
@@ -92,31 +92,33 @@ class LiveFeed:
         return RunKey(trip, self._day(trip, start, update, 0), planned), start
 
     def _day(self, trip: int, start: int, update: Message, days_back: int) -> int:
-        """The stated service day, or else that of the run nearest in time."""
-        table, service = self.table, self.table.trip_service[trip]
-        if update.trip.start_date:
-            day = day_number(update.trip.start_date)
-            if day is None:
-                raise Unmatched("updates with an unreadable start_date")
-            days = [day - days_back]
-        else:
-            moment = self.moment_of(update)
-            length = int(table.call_arrival[table.first_call[trip + 1] - 1])
-            length -= self.first_departure(trip)
-
-            def seconds_away(day: int) -> float:
-                leaves = self.day_start(day) + start
-                return max(leaves - moment, moment - leaves - length, 0)
-
-            today = local_day(moment, self.zone)
-            days = sorted(
-                range(today - (start + length) // DAY_SECONDS - 1, today + 2), key=seconds_away
-            )
-            days = [day for day in days if seconds_away(day) <= DAY_SECONDS / 2]
+        """The stated service day or, where that leaves a choice, the nearest run's."""
+        stated = day_number(update.trip.start_date)
+        if stated is None and update.trip.start_date:
+            raise Unmatched("updates with an unreadable start_date")
+        days = [] if stated is None else [stated]
+        if stated is None or days_back:
+            days = self._days_near(trip, start, self.moment_of(update))
+            days = [day for day in days if stated is None or day in (stated, stated - days_back)]
         for day in days:
-            if self._services_on(day)[service]:
+            if self._services_on(day)[self.table.trip_service[trip]]:
                 return day
         raise Unmatched("updates of trips that do not run on their date")
+
+    def _days_near(self, trip: int, start: int, moment: float) -> list[int]:
+        """The service days on which a run would be within 12 hours of a moment, nearest first."""
+        length = int(self.table.call_arrival[self.table.first_call[trip + 1] - 1])
+        length -= self.first_departure(trip)
+
+        def seconds_away(day: int) -> float:
+            leaves = self.day_start(day) + start
+            return max(leaves - moment, moment - leaves - length, 0)
+
+        today = local_day(moment, self.zone)
+        days = range(today - (start + length) // DAY_SECONDS - 1, today + 2)
+        return sorted(
+            (day for day in days if seconds_away(day) <= DAY_SECONDS / 2), key=seconds_away
+        )
 
     def _trips_like(self, route: int, start: int, update: Message) -> list[int]:
         """A route's trips that may start at a time. The update's stops tell their direction."""

@@ -56,6 +56,7 @@ def replan(router: Router, journey: Journey, time: int, options: Options) -> Jou
         request = request._replace(time=max(request.time, where.got_off.time))
     if where.street_trip is None and not any(leg.mode == "bike" for leg in where.rest):
         options = replace(options, mode="transit")
+    options = replace(options, max_bike=max(options.max_bike - where.seconds_cycled, 0))
     query = TransitQuery(request._replace(origin=where.place, options=options), extra_seconds)
     onward = _Onward(query, where)
     return onward.from_aboard(where.aboard) if where.aboard else onward.from_street()

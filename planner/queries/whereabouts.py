@@ -54,6 +54,7 @@ class Whereabouts(NamedTuple):
     heading: int = TO_DESTINATION
     street_trip: StreetTrip | None = None
     seconds_walked: int = 0
+    seconds_cycled: int = 0
 
 
 def stop_place(table: Timetable, stop: int) -> Place:
@@ -142,8 +143,9 @@ def _on_the_way(request: Request, state: Whereabouts, legs: list[Leg]) -> Wherea
         from_name=place.name,
         coordinates=line,
     )
-    walked = int(spent) if leg.mode == "walk" else 0
-    return state._replace(place=place, rest=(rest, *later), seconds_walked=walked)
+    walked, cycled = (int(spent) * (leg.mode == mode) for mode in ("walk", "bike"))
+    state = state._replace(seconds_walked=walked, seconds_cycled=cycled)
+    return state._replace(place=place, rest=(rest, *later))
 
 
 def _first_stop(plan: Plan, ride: int) -> int:

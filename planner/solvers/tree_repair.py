@@ -29,7 +29,8 @@ def repair(problem: Problem, tree: Branches, difference: Difference) -> Branches
     from_root = offers_from_root(problem)
     tree, orphans = renumbered(tree, difference, problem)
     changed = offers_along(problem, tree.label, difference.changed_edges)
-    node, label, edge = map(np.concatenate, zip(from_root, changed, strict=True))
+    node, edge = np.append(from_root.node, changed.node), np.append(from_root.edge, changed.edge)
+    label = np.append(from_root.label, changed.label)
     rose = (label > tree.label[node]) & (tree.parent_edge[node] == edge)
     fell = (label < tree.label[node]) & (label <= problem.limit)
     if not (rose.any() or fell.any() or len(orphans)):

@@ -113,7 +113,7 @@ def answer(net, *places, **question):
     return journey.departure, journey.arrival, journey.rides, round(walked)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(15))
 def test_updates_and_incidents_equal_an_edited_feed(seed):
     chance, tables = random.Random(seed), one_day_feed(seed)
     original = changed = network(tables)

@@ -78,8 +78,11 @@ def test_all_kingston_snapshots_apply_and_go_on_to_a_model(real_data):
     assert len(visits) > 700
     assert not visits.duplicated(["trip_id_performed", "trip_stop_sequence"]).any()
     assert visits.actual_arrival_time.max() <= report.timestamp + timedelta(seconds=30)
-    modelled = live.with_uncertainty(leaveby.learn(net, stop_visits=visits))
+    model = leaveby.learn(net, stop_visits=visits)
     question = {"arrive_by": "2026-01-15 13:00", "reliability": 0.9}
-    journey = modelled.route("stop:S02039", "stop:S00411", **question)
-    assert journey.forecast.basis == "learned"
-    assert journey.probability >= 0.9
+    usual, today = (
+        each.with_uncertainty(model).route("stop:S02039", "stop:S00411", **question)
+        for each in (net, live)
+    )
+    assert usual.forecast.basis == "learned"
+    assert min(usual.probability, today.probability) >= 0.9

@@ -95,8 +95,13 @@ def test_a_late_trip_is_overtaken(line):
 
 @pytest.mark.parametrize(
     "descriptor",
-    [{}, {"day": None}, {"day": DAY + timedelta(1), "start_time": "00:30:00"}],
-    ids=["service date", "no date", "calendar date"],
+    [
+        {},
+        {"day": None},
+        {"day": DAY + timedelta(1), "start_time": "00:30:00"},
+        {"start_time": "00:30:00"},
+    ],
+    ids=["service date", "no date", "calendar date", "service date with a wrapped time"],
 )
 def test_a_run_after_midnight_is_found(line, descriptor):
     net = live(line, update("night", delay=300, **descriptor), made="24:20")

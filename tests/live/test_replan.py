@@ -7,7 +7,7 @@ import pytest
 from leaveby_data import demo_town
 
 import leaveby
-from tests.support.feeds import at, network, north, summary, timetable
+from tests.support.feeds import at, feed_tables, network, north, summary, timetable
 from tests.support.maps import random_street_map, street_map
 from tests.support.random_feeds import random_feed
 from tests.support.snapshots import snapshot, stop, update
@@ -255,6 +255,15 @@ def test_with_no_change_each_transit_mode_arrives_as_planned(mode, tmp_path):
     assert journey.rides
     for seed in range(10):
         assert_nothing_changes(net, journey, random.Random(seed))
+
+
+def test_the_ride_so_far_counts_toward_max_bike(tmp_path):
+    streets = street_map({"A": (0, 0), "B": (2000, 0), "C": (3000, 0)}, ["A B C"])
+    feed = feed_tables("t B 08:30 C 08:40", positions={name: streets[name] for name in "BC"})
+    net = network(feed, osm=streets.write(tmp_path))
+    options = {"mode": "bike+transit", "max_bike": "9min", "max_walk": "1min"}
+    journey = net.route(streets["A"], streets["C"], depart_at=at("08:00"), **options)
+    assert replanned(net, journey, "08:27") == "bike 180s, B 08:30 t C 08:40"
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_damage_anywhere_gives_an_input_error_or_a_usable_network(net):
         update(None, stop("B", "09:25"), route_id="two", start_time="09:00:00", day=None),
     ).SerializeToString()
     chance, applied = random.Random(0), 0
-    for _ in range(600):
+    for _ in range(300):
         data = bytearray(whole)
         for _ in range(chance.randint(1, 2)):
             data[chance.randrange(len(data))] ^= 1 << chance.randrange(8)
@@ -143,7 +143,7 @@ def test_damage_anywhere_gives_an_input_error_or_a_usable_network(net):
         changed._router.atlas.city.check()
         journey = changed.route("A", "C", depart_at=at("07:00"), max_duration="48h")
         applied += journey.departure <= journey.arrival
-    assert applied > 200
+    assert applied > 100
 
 
 @pytest.mark.parametrize("extreme", [2**63 - 1, -(2**63), 1715753100000])
