@@ -285,6 +285,16 @@ def test_bad_input_is_refused_with_its_cause(network, message):
         leaveby.learn(network, **REFUSED[message])
 
 
+def test_all_kinds_of_observation_make_one_model(network):
+    slow, busy = by_way(9, [1]), by_sensor(2500, vehicles_per_hour=2000, capacity=1000)
+    both = taught(network, speeds=[slow, by_way(36, [6])], flows=busy, timed_trips=TRIP)
+    assert seconds(both, "A", "B") == pytest.approx(400, rel=0.05)
+    assert seconds(both, "F", "G") == pytest.approx(100, rel=0.05)
+    assert seconds(both, "C", "D") == pytest.approx(
+        seconds(taught(network, flows=busy), "C", "D"), rel=0.05
+    )
+
+
 def test_one_trip_moves_only_its_classes_and_only_a_little(network):
     learned = taught(network, timed_trips=TRIP.assign(duration_min=30))
     assert seconds(network) < seconds(learned) < 1.5 * seconds(network)
