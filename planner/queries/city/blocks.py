@@ -3,6 +3,8 @@
 from typing import Protocol
 
 from planner.arrays import Int32s
+from planner.queries.city.pair_blocks import PairBlocks, needs_pairs
+from planner.queries.city.reliable_blocks import ReliableBlocks
 from planner.queries.city.street_blocks import StreetBlocks
 from planner.queries.city.survey import Points, Survey
 from planner.queries.city.transit_blocks import TransitBlocks
@@ -18,8 +20,10 @@ class Blocks(Protocol):
 
 
 def blocks_for(survey: Survey) -> Blocks:
-    """Prepare a survey's targets for its mode."""
+    """Prepare a survey's targets for its mode and reliability."""
     options = survey.options
+    if needs_pairs(options):
+        return PairBlocks(survey)
     if options.uses_transit:
-        return TransitBlocks(survey)
+        return TransitBlocks(survey) if options.reliability is None else ReliableBlocks(survey)
     return StreetBlocks(survey, options.mode, options.max_duration)

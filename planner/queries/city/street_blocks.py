@@ -6,7 +6,9 @@ from planner.arrays import Int32s, owners
 from planner.graph.gates import travel_seconds
 from planner.queries.city.survey import Points, Survey
 from planner.queries.options import reach_cm
-from planner.queries.street_router import Reached
+from planner.queries.random_drives import reliable_car_costs
+from planner.queries.street_router import Reached, StreetRouter
+from planner.solvers.street_path import Travel
 from planner.solvers.transit import NEVER
 from planner.solvers.transit_lanes import Ways
 
@@ -18,13 +20,11 @@ class StreetBlocks:
 
     def __init__(self, survey: Survey, mode: str, longest: int) -> None:
         """`longest` is in seconds, with the parking."""
-        router, options = survey.router, survey.options
+        options = survey.options
         self._survey, self._mode = survey, mode
         self._parking = 0 if mode == "walk" else options.parking_time
         self._longest = longest - self._parking
-        self._streets, self._travel = router.street_travel(
-            mode, survey.direction, survey.time, options
-        )
+        self._streets, self._travel = street_travel(survey, mode)
         self._targets = self._streets.targets(self._streets.snap(*survey.targets), survey.direction)
 
     def seconds(self, sources: Points) -> Int32s:
@@ -50,6 +50,15 @@ class StreetBlocks:
     def _spread(self, sources: Points, label: float, limit: float) -> Reached:
         sites = self._streets.snap(*sources)
         return self._streets.spread_each(self._travel, sites, self._targets, label, limit)
+
+
+def street_travel(survey: Survey, mode: str) -> tuple[StreetRouter, Travel]:
+    """How to search the streets, without an aim. Only a car's times depend on the reliability."""
+    router, reliability = survey.router, survey.options.reliability
+    streets, travel = router.street_travel(mode, survey.direction, survey.time, survey.options)
+    if mode == "car" and reliability is not None:
+        travel = travel._replace(costs=reliable_car_costs(router, survey.time, reliability))
+    return streets, travel
 
 
 def _dense(ways: Ways, shape: tuple[int, int]) -> Int32s:

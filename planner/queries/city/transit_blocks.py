@@ -5,17 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from planner.arrays import Array, Int32s, owners
+from planner.arrays import Array, Int32s, offsets_from_counts, owners
 from planner.cache import Spares
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.gates import travel_seconds
 from planner.graph.links import Links
 from planner.graph.streets import BIKE, CAR
-from planner.queries.approaches import car_parks, latest_drives
-from planner.queries.city.street_blocks import StreetBlocks
+from planner.queries.approaches import car_parks
+from planner.queries.city.street_blocks import StreetBlocks, street_travel
 from planner.queries.city.survey import MINUTE, Points, Survey
 from planner.queries.options import reach_cm
 from planner.solvers.lanes import LANES, new_rows
+from planner.solvers.street_spread import Starts
 from planner.solvers.transit import NEVER
 from planner.solvers.transit_lanes import (
     LaneLabels,
@@ -93,8 +94,8 @@ class TransitBlocks:
     def __init__(self, survey: Survey) -> None:
         router, options, minutes = survey.router, survey.options, survey.window.minutes
         self._survey, self._ends = survey, TransitEnds(survey)
-        service = router.service(survey.time, options, MINUTE * (minutes - 1))
-        self._transit, self._origin = service.pruned(survey.direction), service.schedule.origin
+        self._service = service = router.service(survey.time, options, MINUTE * (minutes - 1))
+        self._transit, self._origin = service.transit(survey.direction), service.schedule.origin
         self._horizon = options.max_duration + MINUTE * (min(minutes, LANES) - 1)
         self._labels = Spares(lambda: new_lane_labels(self._transit, self._horizon))
         self._sources_per_sweep = max(LANES // minutes, 1)
@@ -126,16 +127,15 @@ class TransitBlocks:
         survey, options = self._survey, self._survey.options
         rows = np.arange(some.start, some.stop, dtype=np.int32).repeat(len(starts))
         lane_start = np.tile(starts - starts[0], some.stop - some.start).astype(np.int32)
+        base = int(starts[0]) - survey.direction * self._origin
+        batch = without_car = Sweep(
+            base, self._horizon, options.max_rides, access, rows, lane_start
+        )
         by_car = options.mode == "car+transit"
         if by_car and survey.is_forward:
             access = self._with_drives(sources, access, rows, lane_start + starts[0])
-            rows = np.arange(len(rows), dtype=np.int32)
-        base = int(starts[0]) - survey.direction * self._origin
-        sweep(
-            self._transit,
-            Sweep(base, self._horizon, options.max_rides, access, rows, lane_start),
-            labels,
-        )
+            batch = batch._replace(access=access, lane_row=np.arange(len(rows), dtype=np.int32))
+        self._search(batch, without_car, labels)
         reached = new_rows(len(survey.targets.lat), labels.arrived.dtype.type)
         walk_to_targets(self._transit.first_gate, self._ends.egress, self._horizon, labels, reached)
         reached = reached[:, : len(rows)]
@@ -145,6 +145,10 @@ class TransitBlocks:
             reached = np.minimum(reached, NEVER).astype(np.int32)
         seconds: Array = reached - lane_start
         return seconds.reshape(len(reached), -1, len(starts))
+
+    def _search(self, batch: Sweep, without_car: Sweep, labels: LaneLabels) -> None:
+        """Fill `labels.arrived`. By the timetable it is all one how a first stop is reached."""
+        sweep(self._service.pruned(self._survey.direction), batch, labels)
 
     def _with_drives(self, sources: Points, walks: Ways, rows: Int32s, departures: Array) -> Ways:
         """A row of access for each lane, since a drive depends on the minute."""
@@ -162,11 +166,17 @@ class TransitBlocks:
         """Labels [origin, lane] for driving off in time for the rides of a backward sweep."""
         survey = self._survey
         by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self._transit.first_gate[:-1])
-        due = by_stop[car_parks(survey.router, survey.options).stop].T + np.float64(start)
-        limit = np.full(lanes, float(start + self._horizon))
-        return (
-            latest_drives(
-                survey.router, survey.options, survey.time, due, self._road_targets, limit
-            )
-            - start
-        ).T
+        parks = car_parks(survey.router, survey.options)
+        lane, park = np.nonzero(by_stop[parks.stop].T <= self._horizon)
+        parked = by_stop[parks.stop[park], lane] + np.float64(start + survey.options.parking_time)
+        starts = Starts(
+            offsets_from_counts(np.bincount(lane, minlength=lanes)),
+            parks.sites.take(park.astype(np.int32)),
+            parked,
+            np.full(lanes, float(start + self._horizon)),
+        )
+        roads, travel = street_travel(survey, "car")
+        first, origin, label = roads.spread(travel, starts, self._road_targets)
+        seconds = np.full((len(survey.targets.lat), lanes), np.inf)
+        seconds[origin, owners(first)] = np.ceil(label) - start
+        return seconds

@@ -1,0 +1,80 @@
+"""Blocks of a matrix in the transit modes, at a reliability."""
+
+import math
+
+import numpy as np
+
+from planner.arrays import Float64s, Int32s
+from planner.cache import Spares
+from planner.graph.costs import highest_shares
+from planner.queries.city.sampled_service import DAY_SHARE, sampled_service
+from planner.queries.city.survey import Survey
+from planner.queries.city.transit_blocks import TransitBlocks
+from planner.queries.random_drives import RandomDrives
+from planner.solvers.sampled_rides import DAYS
+from planner.solvers.sampled_search import Start, new_plans, search
+from planner.solvers.transit import NEVER
+from planner.solvers.transit_lanes import LaneLabels, Sweep
+from planner.uncertainty.normal import normal_score
+from planner.uncertainty.random_costs import RandomCosts
+
+
+class ReliableBlocks(TransitBlocks):
+    """Each lane gets a search of its own, on the sampled days. The last walk is certain."""
+
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(survey)
+        options = survey.options
+        assert options.reliability is not None
+        self._sources_per_sweep = self.sources_per_block = max(8 // survey.window.minutes, 1)
+        self._days_on_time = math.ceil(options.reliability * DAYS)
+        self._sample = sampled_service(
+            survey.router, self._service, survey.direction, options.max_duration
+        )
+        self._plans = Spares(lambda: new_plans(self._sample, options.max_rides))
+        drives_first = options.mode == "car+transit" and survey.is_forward
+        self._excess = _drive_excess(survey) if drives_first else np.zeros(DAYS)
+
+    def _search(self, batch: Sweep, without_car: Sweep, labels: LaneLabels) -> None:
+        """Fill `labels.arrived` with the reliable time to get off at each gate."""
+        options = self._survey.options
+        labels.arrived.fill(labels.unreached)
+        with self._plans.lend() as plans:
+            for lane, later in enumerate(batch.lane_start.tolist()):
+                stop, seconds = _access(batch, lane, options.max_duration)
+                walked = np.full(len(self._transit.first_gate) - 1, NEVER, np.int32)
+                np.put(walked, *_access(without_car, lane, options.max_duration))
+                driven = (seconds - options.parking_time) * (seconds < walked[stop])
+                start = Start(
+                    batch.base + later,
+                    options.max_duration,
+                    options.max_rides,
+                    self._days_on_time,
+                    stop,
+                    seconds,
+                    driven,
+                    self._excess,
+                )
+                search(self._sample, start, plans)
+                reached = plans.reliable <= options.max_duration
+                labels.arrived[reached, lane] = plans.reliable[reached] + later
+
+
+def _access(batch: Sweep, lane: int, longest: int) -> tuple[Int32s, Int32s]:
+    """The first stops of a lane, and the seconds to them."""
+    (first, stop, seconds), row = batch.access, batch.lane_row[lane]
+    own = first[row] + np.flatnonzero(seconds[first[row] : first[row + 1]] <= longest)
+    return stop[own], seconds[own]
+
+
+def _drive_excess(survey: Survey) -> Float64s:
+    """By day, rising, the share by which a drive on the map's typical road takes longer."""
+    drives = RandomDrives(survey.router, survey.time)
+    spreads = RandomCosts.of(drives.usual, drives.spread).spread
+    by_road = highest_shares(spreads, survey.time, survey.time + 1)[drives.usual.table]
+    typical = np.array([np.median(by_road) if len(by_road) else 0.0])
+    scores = np.linspace(normal_score(DAY_SHARE[0]), normal_score(DAY_SHARE[-1]), 25)
+    slowness = [
+        drives.mean_slowness(typical, score, drives.model.correlation)[0] for score in scores
+    ]
+    return np.interp(list(map(normal_score, DAY_SHARE)), scores, slowness) - 1
