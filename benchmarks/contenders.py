@@ -77,7 +77,11 @@ class Leaveby:
 
 
 class Cafein:
-    """With its trip-based transfers computed beforehand."""
+    """With its trip-based transfers computed beforehand.
+
+    Its build is timed on the raw files. Its queries get the same times in blank rows as ours,
+    since it would space them evenly from stop to stop, and we go by distance.
+    """
 
     def __init__(self, city: City, places: pd.DataFrame) -> None:
         import cafein
@@ -88,12 +92,13 @@ class Cafein:
         self.frame = geopandas.GeoDataFrame(places[["id"]], geometry=points, crs=4326)
         self.walking = {"walking_speed_kmph": WALK_KMH, "max_walking_time": WALK_MINUTES}
 
-    def build(self) -> None:
-        feeds = [str(feed) for feed in self.city.gtfs]
+    def build(self, feeds: list[Path] | None = None) -> None:
+        feeds = feeds or self.city.gtfs
         build = self.cafein.TransportNetwork.from_gtfs
         self.network = build(feeds, osm_pbf=str(self.city.osm), **self.walking)
 
     def jobs(self) -> dict[str, Job]:
+        self.build([_unpacked_and_filled(feed) for feed in self.city.gtfs])
         net, time = self.network, self.city.time
         net.compute_tbtr_transfers(time[:10])
         roads = self.cafein.StreetNetwork.from_osm(str(self.city.osm), modes=("car",))

@@ -32,9 +32,9 @@ class Texts:
     def __len__(self) -> int:
         return len(self.first) - 1
 
-    def __getitem__(self, index: int | np.integer[Any]) -> str:
-        packed = self.utf8[self.first[index] : self.first[index + 1]]
-        return packed.tobytes().decode(errors="replace")
+    def __getitem__(self, index: Any) -> str:
+        start, end = self.first.item(index), self.first.item(index + 1)
+        return str(self.utf8.data[start:end], "utf-8", "replace")
 
     def __iter__(self) -> Iterator[str]:
         packed, first = self.utf8.tobytes(), self.first.tolist()

@@ -40,7 +40,7 @@ class Sites(NamedTuple):
 
     def take(self, chosen: slice | Int32s) -> "Sites":
         """Some of the sites."""
-        return Sites(*(values[chosen] for values in self))  # type: ignore[arg-type]
+        return Sites._make([values[chosen] for values in self])
 
 
 class _Frame(NamedTuple):

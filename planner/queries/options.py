@@ -7,6 +7,7 @@ import inspect
 import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal, TypedDict, TypeVar
 
 from planner.errors import InputError
@@ -137,6 +138,12 @@ class Options:
     @classmethod
     def parse(cls, given: Mapping[str, Any], max_duration: str = "24h") -> Options:
         """Check what the user gave. `max_duration` is the query's default for it."""
+        if all(isinstance(value, str | float | int) for value in given.values()):
+            return _parse_plain(max_duration, **given)
+        return cls._parse(given, max_duration)
+
+    @classmethod
+    def _parse(cls, given: Mapping[str, Any], max_duration: str) -> Options:
         for name in given:
             if name not in DEFAULTS:
                 raise InputError(f"There is no option {name!r}.{_hint(name, DEFAULTS)}")
@@ -189,6 +196,12 @@ class Options:
     def max_walk_cm(self) -> int:
         """The longest unbroken walk in a transit mode."""
         return UNLIMITED_CM if self.max_walk is None else reach_cm(self.max_walk, self.walk_speed)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _parse_plain(max_duration: str, /, **given: Any) -> Options:
+    """A loop of queries repeats its options, and checking them is a twentieth of a journey."""
+    return Options._parse(given, max_duration)
 
 
 def reach_cm(seconds: float, kmh: float) -> int:

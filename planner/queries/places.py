@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 PlaceLike: TypeAlias = "Sequence[float] | str | Point"
 
-TOGETHER_M = 500  # Stops of one name are one place if steps this short join them all.
+# Stops of one name are one place within this of the first. Chaining them instead would make one
+# place of a whole avenue whose stops all bear its name.
+TOGETHER_M = 500
 _MOST_LISTED = 8
 _COORDINATES = re.compile(r"[(\[]?\s*([-+]?\d+(?:\.\d*)?)\s*[,; ]\s*([-+]?\d+(?:\.\d*)?)\s*[)\]]?")
 
@@ -143,13 +145,13 @@ class Gazetteer:
         table = self._table
         lat, lon = table.stop_lat[stops], table.stop_lon[stops]
         station = np.where(table.stop_station[stops] < 0, stops, table.stop_station[stops])
-        group = np.arange(len(stops))
-        for at in range(len(stops)):
-            near = (distances_m(lat, lon, lat[at], lon[at]) <= TOGETHER_M) | (
-                station == station[at]
-            )
-            group[np.isin(group, group[near])] = group[near].min()
-        return [np.array(stops)[group == each].tolist() for each in np.unique(group)]
+        groups, left = [], np.ones(len(stops), bool)
+        while left.any():
+            metres = distances_m(lat, lon, lat[left.argmax()], lon[left.argmax()])
+            together = left & ((metres <= TOGETHER_M) | (station == station[left.argmax()]))
+            groups.append(np.array(stops)[together].tolist())
+            left &= ~together
+        return groups
 
     def _list(self, stops: list[int]) -> str:
         table = self._table

@@ -32,6 +32,7 @@ from planner.solvers.transit import (
     new_labels,
     search,
 )
+from planner.solvers.transit_bounds import Bounds
 from planner.uncertainty.model import Uncertainty
 from planner.uncertainty.roads import ModelledStreets, RoadModel
 
@@ -42,6 +43,7 @@ class Service:
     def __init__(self, atlas: Atlas, schedule: Schedule, options: Options) -> None:
         self.schedule, self._atlas, self._options = schedule, atlas, options
         self._transit: Recent[Transit] = Recent(4)
+        self._bounds: Recent[Bounds] = Recent(2)
         # Three sets of labels that count rides, and one that does not.
         self.labels: Spares[list[Labels]] = Spares(
             lambda: [
@@ -74,6 +76,13 @@ class Service:
             )
 
         return self._transit.get(("pruned", direction), make)
+
+    def bounds(self, direction: int) -> Bounds:
+        """Goal direction for searches on `pruned`."""
+        table = self._atlas.timetable
+        return self._bounds.get(
+            direction, lambda: Bounds(self.pruned(direction), table.stop_lat, table.stop_lon)
+        )
 
     def search(
         self,

@@ -70,20 +70,20 @@ class StopLinks:
 
     def line(self, start: Place | int, end: Place | int, walk_ratio: float = 1.0) -> Float64s:
         """The (lon, lat) points of the way between two points or stops."""
-        ends = np.array([self._position(start), self._position(end)])
         choices = [(0.0, start, end)] if self._indoors is None else self._doorways(start, end)
-        best, line = math.inf, ends[:, 1::-1]
+        travel, best, line = self.streets.travel(FORWARD, walk_ratio), math.inf, None
         for indoor_cm, leaving, entering in choices:
-            doors = np.array([self._position(leaving), self._position(entering)])
-            sites = self.streets.snap(doors[:, 0], doors[:, 1], doors[:, 2])
-            path = self.streets.path(
-                self.streets.travel(FORWARD, walk_ratio), sites, indoor_cm, best
-            )
+            lat, lon, within_m = np.array(
+                [self._position(leaving), self._position(entering)]
+            ).T.copy()
+            sites = self.streets.grid.snap(lat, lon, self.streets.graph.mode, within_m)
+            path = self.streets.path(travel, sites, indoor_cm, best)
             if path.label < best:
                 best, line = path.label, self.streets.line(path, sites)
-                if leaving is not start or entering is not end:
-                    line = np.concatenate([ends[:1, 1::-1], line, ends[1:, 1::-1]])
-        return np.ascontiguousarray(line)
+        if line is not None and self._indoors is None:
+            return line
+        first, last = ([self._position(each)[1::-1]] for each in (start, end))
+        return np.concatenate([first, last] if line is None else [first, line, last])
 
     def _position(self, place: Place | int) -> tuple[float, float, float]:
         """Latitude, longitude, and how far off the street it may be."""

@@ -91,7 +91,7 @@ class StreetRouter:
         """One search from each site, all with the same label and limit."""
         count = len(sites.lat)
         first = np.arange(count + 1, dtype=np.int32)
-        labels, limits = np.full(count, label, np.float64), np.full(count, limit, np.float64)
+        labels, limits = np.array([[label] * count, [limit] * count], np.float64)
         return self.spread(travel, Starts(first, sites, labels, limits), targets)
 
     @cached_property

@@ -1,17 +1,16 @@
 """Turning rides into a journey, with the walks around and between them."""
 
-import math
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from planner.arrays import Float64s
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.gates import travel_seconds
 from planner.graph.geo import line_length_m
+from planner.graph.ride_lines import placed, ride_line
 from planner.graph.streets import BIKE
-from planner.graph.timetable import VEHICLES, Timetable
+from planner.graph.timetable import VEHICLES
 from planner.queries.approaches import Approaches
 from planner.queries.journey import Journey, Leg
 from planner.queries.places import Place
@@ -67,7 +66,7 @@ class LegWriter:
             return []
         line = self._request.router.atlas.links(self._request.options.foot_mode).line(start, end)
         times = self._local(time), self._local(time + seconds)
-        return [Leg("walk", *times, cm / 100, self._name(start), self._name(end), _placed(line))]
+        return [Leg("walk", *times, cm / 100, self._name(start), self._name(end), placed(line))]
 
     def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
         request, approaches, table = self._request, self._approaches, self._table
@@ -88,7 +87,7 @@ class LegWriter:
         )
         arrival = departure + seconds - request.options.parking_time
         if trip is None:  # The platform lies off the streets, and is reached through an entrance.
-            line = _placed(request.router.atlas.links(BIKE).line(request.origin, stop))
+            line = placed(request.router.atlas.links(BIKE).line(request.origin, stop))
             times = self._local(departure), self._local(arrival)
             names = request.origin.name, self._name(stop)
             return None, [Leg(mode, *times, line_length_m(line), *names, line)]
@@ -114,7 +113,7 @@ class LegWriter:
         trip, shift = schedule.runs.trip[run], schedule.origin + int(schedule.runs.shift[run])
         route = table.trip_route[trip]
         first, last = int(schedule.event_call[boarded]), int(schedule.event_call[alighted])
-        line = _ride_line(table, trip, first, last)
+        line = ride_line(table, trip, first, last)
         return Leg(
             VEHICLES[table.route_vehicle[route]],
             self._local(schedule.origin + int(schedule.forward.departure[boarded])),
@@ -150,34 +149,5 @@ class LegWriter:
 
 def _way_of(approach: Approach, stop: int) -> tuple[int, int]:
     """The seconds and the walked centimetres to or from a stop, or -1 for both."""
-    at = np.flatnonzero(approach.stop == stop)
+    (at,) = (approach.stop == stop).nonzero()
     return (int(approach.seconds[at[0]]), int(approach.walk_cm[at[0]])) if len(at) else (-1, -1)
-
-
-def _ride_line(table: Timetable, trip: int, first: int, last: int) -> Float64s:
-    """From stop to stop along the trip's shape or, without one, through the stops between."""
-    stops = table.call_stop[first : last + 1]
-    shape = table.trip_shape[trip]
-    if shape < 0:
-        return _placed(np.stack([table.stop_lon[stops], table.stop_lat[stops]], axis=1))
-    own = slice(table.first_shape_point[shape], table.first_shape_point[shape + 1])
-    end = min(float(table.call_shape_position[last]), own.stop - own.start - 1)
-    start = min(float(table.call_shape_position[first]), end)
-    points = np.arange(math.floor(start), math.ceil(end) + 1)
-    line = np.empty((len(points) + 2, 2))
-    for axis, (of_shape, of_stop) in enumerate(
-        ((table.shape_lon, table.stop_lon), (table.shape_lat, table.stop_lat))
-    ):
-        line[1:-1, axis] = np.interp(
-            np.minimum(np.maximum(points, start), end), points, of_shape[own][points]
-        )
-        line[0, axis], line[-1, axis] = of_stop[stops[0]], of_stop[stops[-1]]
-    return _placed(line)
-
-
-def _placed(line: Float64s) -> Float64s:
-    """A line without the stops that have no position."""
-    if not math.isnan(line.sum()):
-        return line
-    line = line[~np.isnan(line).any(axis=1)]
-    return line[[0, 0]] if len(line) == 1 else line

@@ -127,6 +127,9 @@ class TransitSearch:
             ends = approaches.access(self._origin + question.start), approaches.egress
         else:
             ends = approaches.egress, approaches.constant_access
+        misses_drives = direction != FORWARD and self._request.options.mode == "car+transit"
+        if opposite is transit.ANYWHERE and not misses_drives:
+            question = question._replace(to_go=self._service.bounds(direction).to_go(ends[1]))
         labels = self._service.search(
             self._service.pruned(direction), question, ends, self._labels, turn, opposite
         )

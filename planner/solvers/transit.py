@@ -57,6 +57,7 @@ class Question(NamedTuple):
     start: int
     limit: int
     max_rides: int
+    to_go: Int32s = np.zeros(0, np.int32)  # by gate: the least time to the end, if it is known
 
 
 class Labels(NamedTuple):
@@ -135,7 +136,7 @@ def search(
                 break
             if node & 1 == READY and not _record(labels, node, time, rides):
                 continue
-        elif time > labels.limit[0]:
+        elif time + _to_go(question, node) > labels.limit[0]:
             break
         elif time > min(labels.best[rides, node], labels.limit[rides]):
             continue
@@ -261,8 +262,14 @@ def _add(
     # In order of walking, a label may prune others only once none with less walking can follow.
     if question.wanted != LEAST_WALKING or node & 1 == ARRIVED:
         _record(labels, node, time, rides)
-    label_queue.push(labels.queue, walk_cm if question.wanted == LEAST_WALKING else time, label)
+    key = walk_cm if question.wanted == LEAST_WALKING else time + _to_go(question, node)
+    label_queue.push(labels.queue, key, label)
     return label
+
+
+@inline
+def _to_go(question: Question, node: int) -> int:
+    return int(question.to_go[node >> 1]) if len(question.to_go) else 0
 
 
 @inline

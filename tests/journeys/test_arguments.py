@@ -75,6 +75,14 @@ def test_a_bad_place_is_named(net, origin, message):
         net.route(origin, "stop:B", depart_at=at("13:00"))
 
 
+def test_stops_named_after_a_long_avenue_are_not_one_place():
+    stops = [{"stop_id": stop, "stop_name": "Avenue"} for stop in "ABCD"]
+    positions = {stop: north(400 * n) for n, stop in enumerate("ABCD")}
+    net = timetable("bus A 08:00 B 08:01 C 08:02 D 08:03 E 08:20", stops=stops, positions=positions)
+    with pytest.raises(leaveby.InputError, match="ambiguous"):
+        net.route("Avenue", "E", depart_at=at("07:00"))
+
+
 def test_an_id_in_two_feeds_is_told_apart_by_its_feed():
     net = network(
         feed_tables("one A 08:00 B 08:20"),

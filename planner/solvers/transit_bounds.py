@@ -1,0 +1,118 @@
+"""Goal direction for transit: the least time from every gate to each district, without waiting."""
+
+import numpy as np
+
+from planner.arrays import Array, Float64s, Int32s, group_by, owners
+from planner.graph.adjacency import Adjacency, adjacency
+from planner.graph.costs import BACKWARD, Costs, constant_costs
+from planner.graph.patterns import Patterns, event_at, run_count
+from planner.jit import kernel, widen
+from planner.solvers.dijkstra import (
+    NO_AIM,
+    NO_EDGE,
+    NO_NODE,
+    Aim,
+    Search,
+    new_search,
+    reach,
+    reset,
+    settle,
+)
+from planner.solvers.transit import Approach, Transit
+
+_HALVINGS = 6  # 64 districts
+_FAR = 2**24
+
+
+class Bounds:
+    """For searches in the direction of one `Transit`."""
+
+    def __init__(self, transit: Transit, stop_lat: Float64s, stop_lon: Float64s) -> None:
+        patterns, changes, gates = transit.patterns, transit.changes, int(transit.first_gate[-1])
+        hop = np.flatnonzero(np.diff(patterns.slot_pattern) == 0)
+        seconds = np.empty(len(hop))
+        _quickest_hops(patterns, hop, seconds)
+        tail = np.concatenate([owners(changes.first), patterns.slot_gate[hop]])
+        head = np.concatenate([changes.gate, patterns.slot_gate[hop + 1]])
+        costs = constant_costs(np.concatenate([changes.seconds, seconds]))
+        self._district = _districts(np.nan_to_num([stop_lat, stop_lon]))
+        members = group_by(self._district[owners(transit.first_gate)], 2**_HALVINGS)
+        self._least = np.empty((2**_HALVINGS, gates), np.int32)
+        _search_districts(
+            adjacency(tail, head, gates, BACKWARD),
+            costs,
+            NO_AIM,
+            new_search(gates),
+            members,
+            self._least,
+        )
+
+    def to_go(self, egress: Approach) -> Int32s:
+        """By gate, seconds that no journey from there to the end of `egress` can beat."""
+        least = np.empty(self._least.shape[1], np.int32)
+        _combine(self._least, self._district, egress, np.empty(2**_HALVINGS, np.int32), least)
+        return least
+
+
+def _districts(position: Array) -> Int32s:
+    """Halve the stops again and again, across the longer side."""
+    groups = [np.arange(position.shape[1])]
+    for _ in range(_HALVINGS):
+        halves = []
+        for group in groups:
+            along = (
+                position[np.ptp(position[:, group], axis=1).argmax(), group]
+                if len(group)
+                else group
+            )
+            halves += np.array_split(group[along.argsort()], 2)
+        groups = halves
+    district = np.empty(position.shape[1], np.int32)
+    for number, group in enumerate(groups):
+        district[group] = number
+    return district
+
+
+@kernel
+def _quickest_hops(patterns: Patterns, slots: Array, seconds: Float64s) -> None:
+    for at in range(len(slots)):
+        seconds[at] = _FAR
+        for row in range(run_count(patterns, patterns.slot_pattern[slots[at]])):
+            event = event_at(patterns, slots[at], row)
+            seconds[at] = min(seconds[at], patterns.arrival[event + 1] - patterns.departure[event])
+
+
+@kernel
+def _search_districts(
+    graph: Adjacency,
+    costs: Costs,
+    aim: Aim,
+    search: Search,
+    members: tuple[Int32s, Int32s],
+    least: Int32s,
+) -> None:
+    first, member = members
+    for district in range(len(least)):
+        reset(search)
+        for at in range(first[district], first[district + 1]):
+            reach(aim, search, member[at], 0.0, NO_EDGE)
+        settle(graph, costs, aim, search, np.inf, widen(NO_NODE))
+        for gate in range(least.shape[1]):
+            least[district, gate] = min(search.label[gate], _FAR)
+
+
+@kernel
+def _combine(
+    table: Int32s, district: Int32s, egress: Approach, last_walk: Int32s, least: Int32s
+) -> None:
+    for each in range(len(table)):
+        last_walk[each] = _FAR
+    for at in range(len(egress.stop)):
+        each = district[egress.stop[at]]
+        last_walk[each] = min(last_walk[each], egress.seconds[at])
+    for gate in range(len(least)):
+        least[gate] = _FAR
+    for each in range(len(table)):
+        row, walk = table[each], last_walk[each]
+        for gate in range(len(least) if walk < _FAR else 0):
+            least[gate] = min(least[gate], np.int32(row[gate] + walk))
