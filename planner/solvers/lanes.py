@@ -1,23 +1,26 @@
-"""Vector instructions on rows of 64 unsigned labels, called *lanes*.
+"""A vector of 64 unsigned labels, called *lanes*, for use in compiled code.
 
-Each function is written as LLVM vector code, so it is vectorised on every processor and never
-left to the optimiser's judgement. A *mask* has one bit for each lane. The largest value of the
-rows' type means "not reached", and sums stop there.
+Each function here is a few LLVM vector instructions, so the loops that use them are vectorised on
+every processor and never left to the optimiser's judgement. A *mask* has one bit for each lane.
+The largest value of a lane means "not reached", and sums stop there. Times must fit into a lane.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NewType
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 from planner.arrays import Array
 
 LANES = 64
 _CACHE_LINE_BYTES = 64
+
+Vector = NewType("Vector", object)
+_Code = tuple[Any, Callable[..., Any]]  # a signature, and what emits the instructions
 
 
 def new_rows(count: int, dtype: type[np.unsignedinteger[Any]]) -> Array:
@@ -28,88 +31,104 @@ def new_rows(count: int, dtype: type[np.unsignedinteger[Any]]) -> Array:
     return memory[start : start + size].view(dtype).reshape(count, LANES)
 
 
-class _Emitter:
-    """Writes the vector code for rows of one type."""
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(f"Lanes{bits}")
 
-    def __init__(self, context: Any, builder: Any, rows_type: Any) -> None:
-        self._context, self._builder, self._rows_type = context, builder, rows_type
-        self._bits = rows_type.dtype.bitwidth
-        self._vector = ir.VectorType(ir.IntType(self._bits), LANES)
 
-    def load(self, rows: Any, row: Any) -> Any:
-        return self._builder.load(self._address(rows, row), align=1)
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.IntType(vector.bits), LANES))
 
-    def repeat(self, value: Any) -> Any:
-        narrow = self._builder.trunc(value, self._vector.element)
-        first = self._builder.insert_element(self._vector(ir.Undefined), narrow, ir.IntType(32)(0))
-        return self._builder.shuffle_vector(
-            first, first, ir.VectorType(ir.IntType(32), LANES)(None)
+
+def _load(_: Any, rows: Any, row: Any) -> _Code:
+    """`rows[row]`."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, rows, *values), align=1)
+
+    return _VectorType(rows.dtype.bitwidth)(rows, types.int64), emit
+
+
+def _store_lower(_: Any, rows: Any, row: Any, offered: Any) -> _Code:
+    """Lower `rows[row]` to `offered`. Return the mask of the lanes that fell."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = _address(context, builder, rows, *values[:2])
+        held = builder.load(address, align=1)
+        builder.store(_call(builder, "umin", values[2], held), address, align=1)
+        return _mask(builder, "<", values[2], held)
+
+    return types.int64(rows, types.int64, offered), emit
+
+
+def _minimum(_: Any, one: Any, other: Any) -> _Code:
+    """The lower of two vectors, lane by lane."""
+    return one(one, one), lambda _, builder, __, values: _call(builder, "umin", *values)
+
+
+def _plus(_: Any, vector: Any, seconds: Any) -> _Code:
+    """Every lane so much later."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return _call(builder, "uadd.sat", values[0], _repeat(builder, values[1], values[0].type))
+
+    return vector(vector, types.int64), emit
+
+
+def _at_most(_: Any, vector: Any, time: Any) -> _Code:
+    """The mask of the lanes that are no later than a time."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return _mask(builder, "<=", values[0], _repeat(builder, values[1], values[0].type))
+
+    return types.int64(vector, types.int64), emit
+
+
+def _lowered(_: Any, vector: Any, mask: Any, time: Any) -> _Code:
+    """The vector with the lanes of a mask lowered to a time."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        held, mask, time = values
+        lower = _call(builder, "umin", held, _repeat(builder, time, held.type))
+        return builder.select(
+            builder.bitcast(mask, ir.VectorType(ir.IntType(1), LANES)), lower, held
         )
 
-    def call(self, name: str, left: Any, right: Any) -> Any:
-        signature = ir.FunctionType(self._vector, [self._vector] * 2)
-        name = f"llvm.{name}.v{LANES}i{self._bits}"
-        function = cgutils.get_or_insert_function(self._builder.module, signature, name)
-        return self._builder.call(function, [left, right])
-
-    def mask(self, comparison: str, left: Any, right: Any) -> Any:
-        holds = self._builder.icmp_unsigned(comparison, left, right)
-        return self._builder.bitcast(holds, ir.IntType(LANES))
-
-    def choose(self, mask: Any, chosen: Any, otherwise: Any) -> Any:
-        lanes = self._builder.bitcast(mask, ir.VectorType(ir.IntType(1), LANES))
-        return self._builder.select(lanes, chosen, otherwise)
-
-    def keep_lower(self, rows: Any, row: Any, offered: Any) -> Any:
-        held = self.load(rows, row)
-        self._builder.store(self.call("umin", offered, held), self._address(rows, row), align=1)
-        return self.mask("<", offered, held)
-
-    def _address(self, rows: Any, row: Any) -> Any:
-        data = self._context.make_array(self._rows_type)(self._context, self._builder, rows).data
-        first = self._builder.gep(data, [self._builder.mul(row, row.type(LANES))])
-        return self._builder.bitcast(first, self._vector.as_pointer())
+    return vector(vector, types.int64, types.int64), emit
 
 
-def _instruction(emit: Callable[..., Any], *argument_types: Any) -> tuple[Any, Any]:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return emit(_Emitter(context, builder, argument_types[0]), *arguments)
-
-    return types.int64(*argument_types), generate
-
-
-def _at_most(_: Any, rows: Any, row: Any, time: Any) -> tuple[Any, Any]:
-    """The mask of the lanes in which `rows[row] <= time`."""
-
-    def emit(code: _Emitter, rows: Any, row: Any, time: Any) -> Any:
-        return code.mask("<=", code.load(rows, row), code.repeat(time))
-
-    return _instruction(emit, rows, types.int64, types.int64)
+def _address(context: Any, builder: Any, rows_type: Any, rows: Any, row: Any) -> Any:
+    data = context.make_array(rows_type)(context, builder, rows).data
+    vector = ir.VectorType(ir.IntType(rows_type.dtype.bitwidth), LANES)
+    return builder.bitcast(
+        builder.gep(data, [builder.mul(row, row.type(LANES))]), vector.as_pointer()
+    )
 
 
-def _lower_to_time(_: Any, rows: Any, row: Any, mask: Any, time: Any) -> tuple[Any, Any]:
-    """Lower `rows[row]` to `time` in the lanes of a mask. Return the mask of those that fell."""
-
-    def emit(code: _Emitter, rows: Any, row: Any, mask: Any, time: Any) -> Any:
-        return code.keep_lower(
-            rows, row, code.choose(mask, code.repeat(time), code.load(rows, row))
-        )
-
-    return _instruction(emit, rows, types.int64, types.int64, types.int64)
+def _repeat(builder: Any, value: Any, vector: Any) -> Any:
+    narrow = builder.trunc(value, vector.element)
+    first = builder.insert_element(vector(ir.Undefined), narrow, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
-def _lower_to_sum(
-    _: Any, rows: Any, row: Any, others: Any, other: Any, seconds: Any
-) -> tuple[Any, Any]:
-    """Lower `rows[row]` to `others[other] + seconds`. Return the mask of the lanes that fell."""
-
-    def emit(code: _Emitter, rows: Any, row: Any, others: Any, other: Any, seconds: Any) -> Any:
-        offered = code.call("uadd.sat", code.load(others, other), code.repeat(seconds))
-        return code.keep_lower(rows, row, offered)
-
-    return _instruction(emit, rows, types.int64, rows, types.int64, types.int64)
+def _call(builder: Any, name: str, left: Any, right: Any) -> Any:
+    signature = ir.FunctionType(left.type, [left.type] * 2)
+    name = f"llvm.{name}.v{LANES}{left.type.element}"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, name), [left, right]
+    )
 
 
-at_most: Callable[[Array, int, int], int] = intrinsic(_at_most)
-lower_to_time: Callable[[Array, int, int, int], int] = intrinsic(_lower_to_time)
-lower_to_sum: Callable[[Array, int, Array, int, int], int] = intrinsic(_lower_to_sum)
+def _mask(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    return builder.bitcast(builder.icmp_unsigned(comparison, left, right), ir.IntType(LANES))
+
+
+load: Callable[[Array, int], Vector] = intrinsic(_load)
+store_lower: Callable[[Array, int, Vector], int] = intrinsic(_store_lower)
+minimum: Callable[[Vector, Vector], Vector] = intrinsic(_minimum)
+plus: Callable[[Vector, int], Vector] = intrinsic(_plus)
+at_most: Callable[[Vector, int], int] = intrinsic(_at_most)
+lowered: Callable[[Vector, int, int], Vector] = intrinsic(_lowered)

@@ -11,10 +11,19 @@ import numpy as np
 
 from planner.arrays import Array, Int32s, Int64s
 from planner.graph.gates import Changes
-from planner.graph.patterns import Patterns, event_at, next_row, run_count
+from planner.graph.patterns import Patterns, event_at, next_row, run_count, slot_count
 from planner.graph.timetable import ALIGHT, BOARD
 from planner.jit import inline, kernel
-from planner.solvers.lanes import LANES, at_most, lower_to_sum, lower_to_time, new_rows
+from planner.solvers.lanes import (
+    LANES,
+    at_most,
+    load,
+    lowered,
+    minimum,
+    new_rows,
+    plus,
+    store_lower,
+)
 from planner.solvers.transit import NEVER, Transit
 
 
@@ -45,11 +54,12 @@ class LaneLabels(NamedTuple):
     waiting: Int64s
     alighted: Int64s
     first_waiting: Int32s  # by pattern: the first slot at which a lane waits, or NEVER
-    carried: Int64s  # by slot: the lanes that an earlier run took onward in this round
+    aboard: Int64s  # by run of one pattern: the lanes that ride it
     unreached: int
+    inward: Ways  # the changes, listed by the gate at which they end
 
 
-def new_lane_labels(transit: Transit, horizon: int) -> LaneLabels:
+def new_lane_labels(transit: Transit, inward: Changes, horizon: int) -> LaneLabels:
     """State for sweeps with this horizon, in the narrowest type that holds it."""
     dtype = np.uint16 if horizon < 2**16 - 1 else np.uint32
     gates, patterns = len(transit.changes.first) - 1, transit.patterns
@@ -59,8 +69,11 @@ def new_lane_labels(transit: Transit, horizon: int) -> LaneLabels:
         np.zeros(gates, np.int64),
         np.zeros(gates, np.int64),
         np.full(len(patterns.first_slot) - 1, NEVER, np.int32),
-        np.zeros(len(patterns.slot_gate), np.int64),
+        np.zeros(
+            (np.diff(patterns.first_event) // np.diff(patterns.first_slot)).max(initial=0), np.int64
+        ),
         int(np.iinfo(dtype).max),
+        Ways(inward.first, inward.gate, inward.seconds),
     )
 
 
@@ -70,7 +83,7 @@ def sweep(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
     _set_out(transit, batch, labels)
     for ride in range(batch.max_rides):
         if ride > 0:
-            _change(transit.changes, batch, labels)
+            _change(transit.changes, labels)
         if not _mark_patterns(transit.patterns, labels):
             break
         for pattern in range(len(labels.first_waiting)):
@@ -80,25 +93,30 @@ def sweep(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
 
 
 @kernel
-def walk_to_targets(
-    first_gate: Int32s, egress: Ways, horizon: int, labels: LaneLabels, reached: Array
-) -> None:
+def walk_to_targets(first_gate: Int32s, egress: Ways, labels: LaneLabels, reached: Array) -> None:
     """Fill `reached[target, lane]` from the stops that `egress` lists for each target."""
+    by_stop = labels.ready  # The sweep has no more use for it.
+    for stop in range(len(first_gate) - 1):
+        _clear(by_stop, stop, labels.unreached)
+        for gate in range(first_gate[stop], first_gate[stop + 1]):
+            store_lower(by_stop, stop, load(labels.arrived, gate))
     for target in range(len(reached)):
-        for lane in range(LANES):
-            reached[target, lane] = labels.unreached
-        for way in range(egress.first[target], egress.first[target + 1]):
-            stop, seconds = egress.target[way], min(egress.seconds[way], horizon + 1)
-            for gate in range(first_gate[stop], first_gate[stop + 1]):
-                lower_to_sum(reached, target, labels.arrived, gate, seconds)
+        _clear(reached, target, labels.unreached)
+        _come_in(egress, by_stop, reached, target, labels.unreached)
+
+
+@inline
+def _clear(rows: Array, row: int, unreached: int) -> None:
+    for lane in range(LANES):
+        rows[row, lane] = unreached
 
 
 @inline
 def _set_out(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
     for gate in range(len(labels.ready)):
         labels.waiting[gate] = labels.alighted[gate] = 0
-        for lane in range(LANES):
-            labels.ready[gate, lane] = labels.arrived[gate, lane] = labels.unreached
+        _clear(labels.ready, gate, labels.unreached)
+        _clear(labels.arrived, gate, labels.unreached)
     for lane in range(len(batch.lane_row)):
         row = batch.lane_row[lane]
         for way in range(batch.access.first[row], batch.access.first[row + 1]):
@@ -127,49 +145,68 @@ def _mark_patterns(patterns: Patterns, labels: LaneLabels) -> bool:
 
 @inline
 def _ride(patterns: Patterns, batch: Sweep, labels: LaneLabels, pattern: int) -> None:
-    """Send a pattern's runs along it in turn, until no lane is left waiting."""
+    """Move all of a pattern's runs along it together, stop by stop, without a branch for each."""
     start, end = labels.first_waiting[pattern], patterns.first_slot[pattern + 1]
+    stride, aboard, rows = (
+        slot_count(patterns, pattern),
+        labels.aboard,
+        run_count(patterns, pattern),
+    )
+    first_row = next_row(patterns, end - 1, batch.base, rows)
+    runs = next_row(patterns, start, batch.base + batch.horizon + 1, rows) - first_row
+    for run in range(runs):
+        aboard[run] = 0
     for slot in range(start, end):
-        labels.carried[slot] = 0
-    rows = run_count(patterns, pattern)
-    row = next_row(patterns, end - 1, batch.base, rows)
-    while row < rows and start < end:
-        event = event_at(patterns, start, row) - start
-        aboard, first_left_behind = 0, end
-        for slot in range(start, end):
-            gate, flags = patterns.slot_gate[slot], patterns.slot_flags[slot]
-            if aboard:
-                arrival = patterns.arrival[event + slot] - batch.base
-                if arrival > batch.horizon:
+        gate, event = patterns.slot_gate[slot], event_at(patterns, slot, first_row)
+        if patterns.slot_flags[slot] & ALIGHT:
+            arrived = load(labels.arrived, gate)
+            for run in range(runs):
+                time = patterns.arrival[event + run * stride] - batch.base
+                if time > batch.horizon:
+                    runs = run
                     break
-                if flags & ALIGHT:
-                    labels.alighted[gate] |= lower_to_time(labels.arrived, gate, aboard, arrival)
-            waiting = labels.waiting[gate] & ~(aboard | labels.carried[slot])
-            if waiting and flags & BOARD:
-                departure = patterns.departure[event + slot] - batch.base
-                if departure > batch.horizon:
-                    break
-                if departure >= 0:
-                    aboard |= waiting & at_most(labels.ready, gate, departure)
-                if waiting & ~aboard:
-                    first_left_behind = min(first_left_behind, slot)
-            aboard &= ~labels.carried[slot]
-            labels.carried[slot] |= aboard
-        row, start = row + 1, first_left_behind
+                arrived = lowered(arrived, aboard[run], time)
+            labels.alighted[gate] |= store_lower(labels.arrived, gate, arrived)
+        if labels.waiting[gate] and patterns.slot_flags[slot] & BOARD:
+            ready = load(labels.ready, gate)
+            for run in range(runs):
+                time = patterns.departure[event + run * stride] - batch.base
+                aboard[run] |= at_most(ready, min(time, batch.horizon)) & -(time >= 0)
 
 
 @inline
-def _change(changes: Changes, batch: Sweep, labels: LaneLabels) -> None:
+def _change(changes: Changes, labels: LaneLabels) -> None:
+    """Walk on from where lanes got off.
+
+    When that is most places, it is quicker to ask at each gate for the best way there, since that
+    writes each row once.
+    """
+    inward, pending = labels.inward, 0
     for gate in range(len(labels.waiting)):
         labels.waiting[gate] = 0
+        pending += (labels.alighted[gate] != 0) * (changes.first[gate + 1] - changes.first[gate])
     for gate in range(len(labels.alighted)):
-        if labels.alighted[gate] == 0:
-            continue
-        labels.alighted[gate] = 0
-        for change in range(changes.first[gate], changes.first[gate + 1]):
-            other, seconds = changes.gate[change], changes.seconds[change]
-            if seconds > batch.horizon:
-                break
-            labels.waiting[other] |= lower_to_sum(
-                labels.ready, other, labels.arrived, gate, seconds
+        if 3 * pending > len(changes.gate):
+            labels.waiting[gate] = _come_in(
+                inward, labels.arrived, labels.ready, gate, labels.unreached
             )
+        elif labels.alighted[gate]:
+            arrived = load(labels.arrived, gate)
+            for change in range(changes.first[gate], changes.first[gate + 1]):
+                other, seconds = (
+                    changes.gate[change],
+                    min(changes.seconds[change], labels.unreached),
+                )
+                labels.waiting[other] |= store_lower(labels.ready, other, plus(arrived, seconds))
+        labels.alighted[gate] = 0
+
+
+@inline
+def _come_in(ways: Ways, others: Array, rows: Array, row: int, unreached: int) -> int:
+    """Lower a row by the best of its ways from `others`. Return the mask of the lanes that fell."""
+    best = load(rows, row)
+    for way in range(ways.first[row], ways.first[row + 1]):
+        best = minimum(
+            best, plus(load(others, ways.target[way]), min(ways.seconds[way], unreached))
+        )
+    return store_lower(rows, row, best)
