@@ -155,12 +155,11 @@ class _Reader:
         actual, delay = [], []
         for at, event in enumerate(("arrival", "departure")):
             own = (timetable.call_arrival, timetable.call_departure)[at][call] + found.shift
-            stated = due[at].on(start)
+            stated = due[at].near(own, start)
             # Where the feed leaves a time blank, it is our estimate that riders are told.
             guessed = (timetable.call_flags[call] & INTERPOLATED > 0) & ~found.on_headway
             planned = np.where(np.isnan(stated) | guessed, own, stated)
-            late = seen[at].on(start) - planned
-            late = np.where(seen[at].by_clock, (late + 43_200) % 86_400 - 43_200, late)
+            late = seen[at].near(planned, start) - planned
             delay.append(np.where(np.isnan(late), read_delays(table, event), late))
             actual.append(planned)
         skipped = relationship_is(table, "skipped", *_CANCELLED)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from importers import spellings
 from importers.delimited import column_name
 from importers.tables import Table, TableSource, read_table
-from planner.arrays import Bools, Float64s
+from planner.arrays import Array, Bools, Float64s
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS
 
@@ -49,10 +49,11 @@ class Times(NamedTuple):
         gap = np.isnan(self.seconds)
         return Times._make(np.where(gap, *pair) for pair in zip(other, self, strict=True))
 
-    def on(self, day_start: Float64s) -> Float64s:
-        """Seconds since 1970, given when each row's service day starts."""
-        seconds: Float64s = self.seconds + day_start * self.by_clock
-        return seconds
+    def near(self, expected: Array, day_start: Array) -> Float64s:
+        """Seconds since 1970. A clock time is on the day that brings it closest to `expected`."""
+        by_clock = self.seconds + day_start
+        by_clock += DAY_SECONDS * np.rint((expected - by_clock) / DAY_SECONDS)
+        return np.where(self.by_clock, by_clock, self.seconds)
 
 
 def read_visit_table(source: TableSource, columns: Mapping[str, str] | None) -> Table:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from importers.observations.visit_columns import Times
 from planner.arrays import Array, Bools, Float64s, Int64s, owners, ranges
 from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
 from planner.graph.timetable import Timetable
@@ -59,7 +60,11 @@ def match(timetable: Timetable, seen: Sightings) -> Matches:
     dated = (day >= 0) & (day <= 10**5)
     day = np.where(dated, day, 0).astype(np.int64)
     day_start = day_starts(table, day, feed)
-    late = time - np.where(by_clock, 0, day_start) - table.call_arrival[call]
+    late = (
+        Times(time, by_clock).near(day_start + due, day_start)
+        - day_start
+        - table.call_arrival[call]
+    )
     offset, on_headway = _nearest_starts(table, trip, np.nan_to_num(late))
 
     off_by = np.nan_to_num(abs(late - offset))

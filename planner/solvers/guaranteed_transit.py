@@ -42,6 +42,7 @@ class _Search(NamedTuple):
     chance: Float64s  # by steps: η^steps
     opposite: Int32s
     best: Int32s  # [node, steps]
+    best_due: Int32s  # [node, steps]: the timetabled time of that label
     ridden: UInt8s  # [event, steps]: RANKS less the lowest rank at which it was arrived at
     store: Int32s  # [label, column]
     state: Int32s
@@ -66,6 +67,7 @@ def guaranteed_plan(
             chance,
             opposite,
             np.full((opposite.shape[1], steps + 1), NEVER, np.int32),
+            np.zeros((opposite.shape[1], steps + 1), np.int32),
             np.zeros((len(network.event_run), steps + 1), np.uint8),
             np.empty((capacity, 8), np.int32),
             np.array([0, span[1], NO_LABEL, len(opposite) - 1], np.int32),
@@ -95,22 +97,39 @@ def _search(network: RandomTransit, ends: Ends, start: int, search: _Search) -> 
         state[_RIDES_LEFT] -= 1
         middle = state[_COUNT]
         for label in range(first, middle):
-            if search.store[label, _HELD] or _is_current(search, label):
+            if search.store[label, _HELD] or _is_current(network, search, label):
                 _board(network, search, label)
         first = state[_COUNT]
         for label in range(middle, first):
-            if _is_current(search, label):
+            if _is_current(network, search, label):
                 _walk_on(network, ends, search, label)
     return bool(state[_COUNT] < len(search.store))
 
 
 @inline
-def _is_current(search: _Search, label: int) -> bool:
+def _is_current(network: RandomTransit, search: _Search, label: int) -> bool:
+    """Whether no label since is better, or as good with fewer steps."""
     row = search.store[label]
-    node, time, steps = row[_NODE], row[_TIME], row[_STEPS]
-    if time > min(search.best[node, steps], search.state[_LIMIT]):
+    node, time, due, steps = (
+        widen(row[_NODE]),
+        widen(row[_TIME]),
+        widen(row[_DUE]),
+        widen(row[_STEPS]),
+    )
+    if time > search.state[_LIMIT] or _is_beaten(network, search, node, steps, time - 1, due):
         return False
-    return bool(steps == 0 or time < search.best[node, steps - 1])
+    return steps == 0 or not _is_beaten(network, search, node, steps - 1, time, due)
+
+
+@inline
+def _is_beaten(
+    network: RandomTransit, search: _Search, node: int, steps: int, time: int, due: int
+) -> bool:
+    """A timed transfer goes by the timetable, so an arrival that is due sooner may still matter."""
+    may_matter = node & 1 == ARRIVED and len(network.timed_pairs) > 0
+    if time < search.best[node, steps]:
+        return False
+    return not (may_matter and due < search.best_due[node, steps])
 
 
 @inline
@@ -214,14 +233,15 @@ def _offer(
 ) -> int:
     """Store a label and return it, unless it is no better or cannot reach the end in time."""
     state, best = search.state, search.best
-    if time > state[_LIMIT] or (time >= best[node, steps] and not held):
+    if time > state[_LIMIT] or (not held and _is_beaten(network, search, node, steps, time, due)):
         return widen(NO_LABEL)
     soonest = max(due, time - HOLD_SECONDS) if len(network.timed_pairs) else time
     label = widen(state[_COUNT])
     if search.opposite[state[_RIDES_LEFT], node ^ 1] + soonest > 0 or label == len(search.store):
         return widen(NO_LABEL)
     for more in range(steps, len(search.chance)):
-        best[node, more] = min(best[node, more], time)
+        if (time, due) < (widen(best[node, more]), widen(search.best_due[node, more])):
+            best[node, more], search.best_due[node, more] = time, due
     state[_COUNT] += 1
     own = search.store[label]
     own[_NODE], own[_TIME], own[_STEPS], own[_PARENT] = node, time, steps, parent

@@ -14,18 +14,15 @@ from planner.graph.costs import FORWARD
 from planner.graph.patterns import event_at, next_row, run_count
 from planner.graph.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
+from planner.solvers.hastening import hasten
 from planner.solvers.random_transit import (
     HOLD_SECONDS,
     NO_EVENT,
-    NO_GATE,
     Ends,
     RandomTransit,
-    change_seconds,
-    gate_of,
     is_timed,
-    stop_of,
 )
-from planner.solvers.ride_forecast import next_ride, open_lines, ride_count
+from planner.solvers.ride_forecast import new_lines
 from planner.solvers.transit import ARRIVED, NEVER, NO_LABEL, READY, Transit
 from planner.uncertainty.event_delays import PUNCTUAL, TIMETABLED
 from planner.uncertainty.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
@@ -37,6 +34,10 @@ _PER_RIDE, _PER_SECOND = 0.998, 3e-6
 _LEAST_GAIN = 1.001
 _SURE = 0.995  # Once a run is caught this often, waiting for later ones gains nothing.
 _PARENT, _BOARDED, _ALIGHTED, _GATE = range(4)
+# A waiting rider: when he is ready as timetabled and on a bad day, and his score in _WHOLE parts.
+_READY, _AT_WORST, _LABEL, _SECONDS, _SCORE = range(5)
+_WHOLE, _MOST_WAITING = 500, 16
+_EARLY, _LATE = RANK_EDGE.searchsorted([0.05, 0.92]).tolist()
 
 
 class Corridor(NamedTuple):
@@ -55,6 +56,8 @@ class _Labels(NamedTuple):
     score: Float64s  # by label
     best: Float64s  # by event: the best score of a rider who arrives there
     label_at: Int32s  # by event: 1 more than that rider's label
+    waiting: Int32s  # [gate, rider, column]
+    waiting_count: Int32s
     sizes: Int32s  # of all labels, and of those from earlier rounds
 
 
@@ -70,6 +73,8 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: Ends) -> Int3
             np.empty(capacity),
             np.zeros(events),
             np.zeros(events, np.int32),
+            np.empty((len(network.gate_stop), _MOST_WAITING, 5), np.int32),
+            np.zeros(len(network.gate_stop), np.int32),
             np.zeros(2, np.int32),
         )
         if _search(network, corridor, near, labels):
@@ -80,8 +85,7 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: Ends) -> Int3
     arrival = corridor.transit.patterns.arrival[store[:, _ALIGHTED]] + exit_seconds
     plans = _traced(store, np.flatnonzero(arrival <= corridor.limit), events, forward)
     hastened = plans.copy()
-    lines = np.empty((len(network.transit.patterns.boarding_slot), 4), np.int32)
-    _hasten(network, ends, corridor.start if forward else NEVER, lines, hastened)
+    hasten(network, ends, corridor.start if forward else NEVER, new_lines(network), hastened)
     return np.concatenate([plans, hastened[(hastened != plans).any(axis=(1, 2))]])
 
 
@@ -104,23 +108,85 @@ def _traced(store: Int32s, label: Array, events: int, forward: bool) -> Int32s:
 @kernel
 def _search(network: RandomTransit, corridor: Corridor, near: Int32s, labels: _Labels) -> bool:
     """Fill `labels`, and return False if their store was too small."""
-    changes, count, opposite = corridor.transit.changes, labels.sizes, corridor.opposite
-    rides_left, first = len(opposite) - 1, 0
+    sizes, rides_left, first = labels.sizes, len(corridor.opposite) - 1, 0
     for gate in range(len(network.gate_stop)):
         seconds = widen(near[network.gate_stop[gate]])
         if seconds < NEVER:
             _board(network, corridor, labels, widen(NO_LABEL), gate, seconds, rides_left)
-    while rides_left > 1 and first < count[0] < len(labels.score):
-        rides_left, count[1] = rides_left - 1, count[0]
-        for label in range(first, count[1]):
-            source = labels.store[label, _GATE]
-            time = corridor.transit.patterns.arrival[labels.store[label, _ALIGHTED]]
-            for change in range(changes.first[source], changes.first[source + 1]):
-                gate, seconds = widen(changes.gate[change]), widen(changes.seconds[change])
-                if opposite[rides_left, 2 * gate + READY ^ 1] + time + seconds <= 0:
-                    _board(network, corridor, labels, label, gate, seconds, rides_left)
-        first = count[1]
-    return bool(count[0] < len(labels.score))
+    while rides_left > 1 and first < sizes[0] < len(labels.score):
+        rides_left, sizes[1] = rides_left - 1, sizes[0]
+        for label in range(first, sizes[1]):
+            _change(network, corridor, labels, label, rides_left)
+        for gate in range(len(network.gate_stop)):
+            for at in range(labels.waiting_count[gate]):
+                label, seconds = (
+                    labels.waiting[gate, at, _LABEL],
+                    labels.waiting[gate, at, _SECONDS],
+                )
+                if label >= first:
+                    _board(
+                        network, corridor, labels, widen(label), gate, widen(seconds), rides_left
+                    )
+        first = sizes[1]
+    return bool(sizes[0] < len(labels.score))
+
+
+@inline
+def _change(
+    network: RandomTransit, corridor: Corridor, labels: _Labels, label: int, rides_left: int
+) -> None:
+    """Let the rider of a label wait at every gate that he can change to."""
+    changes, delays, forward = (
+        corridor.transit.changes,
+        network.delays,
+        corridor.direction == FORWARD,
+    )
+    source, alighted = widen(labels.store[label, _GATE]), labels.store[label, _ALIGHTED]
+    time, row = (
+        corridor.transit.patterns.arrival[alighted],
+        delays.row[_forward(network, forward, alighted)],
+    )
+    delay = delays.rows.arrival[row, _LATE] if forward else -delays.rows.departure[row, _EARLY]
+    for change in range(changes.first[source], changes.first[source + 1]):
+        gate, seconds = widen(changes.gate[change]), widen(changes.seconds[change])
+        ready = time + seconds
+        if corridor.opposite[rides_left, 2 * gate + READY ^ 1] + ready > 0:
+            continue
+        score = widen(_WHOLE * labels.score[label] * (1 - _PER_SECOND * seconds))
+        if (
+            labels.thorough
+            or _is_timed(network, forward, source, gate)
+            or not _wait(labels, gate, (ready, ready + delay, label, seconds, score))
+        ):
+            _board(network, corridor, labels, label, gate, seconds, rides_left)
+
+
+@inline
+def _wait(labels: _Labels, gate: int, rider: tuple[int, int, int, int, int]) -> bool:
+    """Add a rider to those at a gate, unless one is earlier and safer. False if it is full."""
+    waiting, kept = labels.waiting[gate], 0
+    ready, late, _, _, score = rider
+    for at in range(labels.waiting_count[gate]):
+        other = waiting[at]
+        if other[_READY] <= ready and other[_AT_WORST] <= late and other[_SCORE] >= score:
+            return True
+    for at in range(labels.waiting_count[gate]):
+        other = waiting[at]
+        if ready > other[_READY] or late > other[_AT_WORST] or score < other[_SCORE]:
+            for column in range(len(rider)):
+                waiting[kept, column] = other[column]
+            kept += 1
+    if kept == len(waiting):
+        return False
+    for column in range(len(rider)):
+        waiting[kept, column] = rider[column]
+    labels.waiting_count[gate] = kept + 1
+    return True
+
+
+@inline
+def _is_timed(network: RandomTransit, forward: bool, source: int, gate: int) -> bool:
+    return is_timed(network, source, gate) if forward else is_timed(network, gate, source)
 
 
 @kernel
@@ -139,7 +205,7 @@ def _board(
     if label != NO_LABEL:
         alighted, source = labels.store[label, _ALIGHTED], widen(labels.store[label, _GATE])
         ready, before = patterns.arrival[alighted] + seconds, _forward(network, forward, alighted)
-        timed = is_timed(network, source, gate) if forward else is_timed(network, gate, source)
+        timed = _is_timed(network, forward, source, gate)
         score, hold = score * _PER_RIDE * labels.score[label], HOLD_SECONDS * timed
     latest = -corridor.opposite[rides_left, 2 * gate + READY ^ 1]
     for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
@@ -224,41 +290,3 @@ def _ride(
             label = labels.label_at[event] - 1
             store[label, _PARENT], store[label, _GATE], labels.score[label] = parent, gate, score
             store[label, _BOARDED], store[label, _ALIGHTED] = boarded, event
-
-
-@kernel
-def _hasten(network: RandomTransit, ends: Ends, start: int, lines: Int32s, plans: Int32s) -> None:
-    """Plan each ride on the soonest run between its stops, which makes the safe run a backup.
-
-    With a `start` of NEVER, the first ride stays as it is.
-    """
-    patterns = network.transit.patterns
-    for at in range(len(plans)):
-        plan, gate, run = plans[at], widen(NO_GATE), -1
-        time, last = start + ends.access[stop_of(network, widen(plan[0, 0]))], ride_count(plan) - 1
-        for ride in range(last + 1):
-            safe = widen(plan[ride, 0]), widen(plan[ride, 1])
-            count = open_lines(network, safe[0], safe[1], time, lines)
-            while True:
-                boarded, alighted = next_ride(network, lines, count)
-                if (
-                    boarded == NO_EVENT
-                    or patterns.departure[boarded] >= patterns.departure[safe[0]]
-                ):
-                    break
-                # Equal gates keep the rules for the changes on either side.
-                if (
-                    gate_of(network, boarded) == gate_of(network, safe[0])
-                    and gate_of(network, alighted) == gate_of(network, safe[1])
-                    and patterns.arrival[alighted] < patterns.arrival[plan[ride, 1]]
-                    and network.event_run[boarded] != run
-                    and (
-                        ride == last
-                        or network.event_run[alighted] != network.event_run[plan[ride + 1, 0]]
-                    )
-                ):
-                    plan[ride, 0], plan[ride, 1] = boarded, alighted
-            if ride < last:
-                gate, run = gate_of(network, safe[1]), network.event_run[plan[ride, 1]]
-                change = change_seconds(network, gate, gate_of(network, widen(plan[ride + 1, 0])))
-                time = patterns.arrival[plan[ride, 1]] + change

@@ -63,8 +63,13 @@ def new_outcomes(network: RandomTransit, seconds: int, max_rides: int) -> Outcom
         np.empty((max_rides, 2), np.int32),
         np.zeros(seconds + 1),
         np.empty(5, np.int32),
-        np.empty((len(network.transit.patterns.boarding_slot), 4), np.int32),
+        new_lines(network),
     )
+
+
+def new_lines(network: RandomTransit) -> Int32s:
+    """State for `open_lines`."""
+    return np.empty((len(network.transit.patterns.boarding_slot), 4), np.int32)
 
 
 @kernel

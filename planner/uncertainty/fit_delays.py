@@ -14,9 +14,9 @@ from planner.uncertainty.transit_model import BY_STOP, BY_TIME, LEVELS, CallKeys
 from planner.uncertainty.visits import Visits
 
 # By level, the runs that the level above is worth. Chosen on held-out days.
-PARENT_RUNS = (10.0, 20.0, 20.0, 20.0, 20.0)
-PARENT_RUNS_FOR_CANCELLING = 200.0
-HALF_LIFE_DAYS = 28.0
+PARENT_RUNS = (5.0, 15.0, 20.0, 25.0, 20.0)
+TAIL_CAUTION, SURPRISE = 0.6, 12.0
+HALF_LIFE_DAYS, LEAST_WEIGHT = 21.0, 0.1
 POOLED_SECONDS = 240  # Calls of a route this close in time count as one service.
 
 # The delays at which distributions are held. The gap from -1 to 0 keeps "on time" from "early".
@@ -42,8 +42,8 @@ def fit_delays(timetable: Timetable, visits: Visits) -> TransitModel:
     calls, call = np.unique(visits.call, return_inverse=True)
     keys = CallKeys._make(values[calls] for values in CallKeys.of(timetable))
     age = visits.day.max() - visits.day
-    weight = 0.5 ** (age / HALF_LIFE_DAYS)
-    weight /= weight.mean()
+    weight = (0.5 ** (age / HALF_LIFE_DAYS)).clip(min=LEAST_WEIGHT)
+    weight *= weight.sum() / (weight**2).sum()  # Uneven weights are worth fewer visits.
     run = visits.runs()
     # The visits of a run tell much the same story, so above the stop they count as one.
     weights = weight / np.bincount(run)[run], weight
@@ -132,12 +132,23 @@ class _Counts:
 
     def mixed_with(self, above: _Shares, runs: float) -> _Shares:
         seen = self._arrival[:, -1:]
-        cancelled = self._skipped + PARENT_RUNS_FOR_CANCELLING * above.cancelled
         return _Shares(
-            (self._arrival + runs * above.arrival) / (seen + runs),
-            (self._departure + runs * above.departure) / (seen + runs),
-            cancelled / (self._skipped + seen[:, 0] + PARENT_RUNS_FOR_CANCELLING),
+            np.maximum.accumulate(_shrunk(self._arrival, seen, above.arrival, runs), axis=1),
+            np.maximum.accumulate(_shrunk(self._departure, seen, above.departure, runs), axis=1),
+            _shrunk(self._skipped, self._skipped + seen[:, 0], above.cancelled, runs),
         )
+
+
+def _shrunk(hits: Array, total: Array, wider: Array, runs: float) -> Array:
+    """The share of hits, mixed with a wider group's share that is worth about so many runs."""
+    own = hits / total.clip(min=1e-6)
+    middle = np.clip(0.5, np.minimum(own, wider), np.maximum(own, wider))
+    rarity = np.minimum(middle, 1 - middle).clip(min=0.005)
+    # A few runs say less about rare delays than about common ones.
+    worth = runs * (2 * rarity) ** -TAIL_CAUTION
+    # A group that differs by far more than chance is not like the others, and stands on its own.
+    worth /= 1 + total * (own - wider) ** 2 / rarity / SURPRISE
+    return np.asarray((hits + worth * wider) / (total + worth))
 
 
 def _quantiles(shares: Float32s, wanted: Float64s) -> Array:

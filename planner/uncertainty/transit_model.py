@@ -183,4 +183,4 @@ def nearest(known: Array, wanted: Array) -> Int64s:
     after = known[order].searchsorted(wanted)
     before, after = order[(after - 1).clip(min=0)], order[after.clip(max=len(known) - 1)]
     is_closer = abs(known[before] - wanted) <= abs(known[after] - wanted)
-    return np.where(is_closer, before, after).astype(np.int64)
+    return np.asarray(np.where(is_closer, before, after))

@@ -1,0 +1,51 @@
+"""Turning a safe plan into one that tries for earlier runs between the same stops.
+
+The safe runs then serve as backups, so the chance of being on time seldom falls and often rises.
+"""
+
+from planner.arrays import Int32s
+from planner.jit import inline, kernel, widen
+from planner.solvers.random_transit import (
+    NO_EVENT,
+    Ends,
+    RandomTransit,
+    change_seconds,
+    gate_of,
+    stop_of,
+)
+from planner.solvers.ride_forecast import next_ride, open_lines, ride_count
+
+
+@kernel
+def hasten(network: RandomTransit, ends: Ends, start: int, lines: Int32s, plans: Int32s) -> None:
+    """Move each ride to the run that arrives soonest. From a `start` of NEVER, the first stays."""
+    for at in range(len(plans)):
+        plan = plans[at]
+        time, count = start + ends.access[stop_of(network, widen(plan[0, 0]))], ride_count(plan)
+        for ride in range(count):
+            if ride:
+                alighted, boarded = widen(plan[ride - 1, 1]), widen(plan[ride, 0])
+                time = network.transit.patterns.arrival[alighted] + change_seconds(
+                    network, gate_of(network, alighted), gate_of(network, boarded)
+                )
+            _hasten_ride(network, lines, plan[:count], ride, time)
+
+
+@inline
+def _hasten_ride(network: RandomTransit, lines: Int32s, plan: Int32s, ride: int, time: int) -> None:
+    patterns, run = network.transit.patterns, network.event_run
+    safe_boarded, safe_alighted = widen(plan[ride, 0]), widen(plan[ride, 1])
+    count = open_lines(network, safe_boarded, safe_alighted, time, lines)
+    while True:
+        boarded, alighted = next_ride(network, lines, count)
+        if boarded == NO_EVENT or patterns.departure[boarded] >= patterns.departure[safe_boarded]:
+            return
+        # Equal gates keep the rules for the changes on either side.
+        if (
+            gate_of(network, boarded) == gate_of(network, safe_boarded)
+            and gate_of(network, alighted) == gate_of(network, safe_alighted)
+            and patterns.arrival[alighted] < patterns.arrival[plan[ride, 1]]
+            and (ride == 0 or run[boarded] != run[plan[ride - 1, 1]])
+            and (ride == len(plan) - 1 or run[alighted] != run[plan[ride + 1, 0]])
+        ):
+            plan[ride, 0], plan[ride, 1] = boarded, alighted
