@@ -68,13 +68,19 @@ def serve(
             site = Site(disrupted(loaded, incidents, None), look, example=town, sources=sources)
             step("Warming up, which after installing includes compiling the solvers")
             site.warm()
-            gc.collect()
-            gc.freeze()  # Later collections then pass over all that stays for good.
+            _calm_the_collector()
             site.live.poll(site.prepare)
         what = network or "The synthetic demo town"
         ready = f"{what} is ready at {address_of(listener)} (Ctrl-C stops it)"
         with site.live.polling(pause, site.prepare):
             Server(site, lambda: _announce(ready)).run([listener])
+
+
+def _calm_the_collector() -> None:
+    """Have it skip all that stays for good, and not be set off by the many small lists of a map."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _announce(text: str) -> None:

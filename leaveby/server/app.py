@@ -1,6 +1,7 @@
 """The routes."""
 
 import mimetypes
+from collections import Counter
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
@@ -19,6 +20,7 @@ from leaveby.server.guards import Guard
 from leaveby.server.polling import snapshots_of
 from leaveby.server.site import Site
 from leaveby.server.work import Lane, hearing_warnings
+from planner.errors import InputError
 from planner.threads import core_count, thread_limit
 
 _PAGE = Path(__file__).with_name("page")
@@ -78,6 +80,7 @@ def _add_questions(app: FastAPI, site: Site) -> None:
             return to_json(result, inf_nan_mode="null")
 
         async def respond(request: Request, asked: questions.Question) -> Response:
+            _refuse_repeats(request, asked)
             lane = slow if asked.is_slow else quick
             body = await lane.run(lambda: work(asked), request.is_disconnected)
             return Response(body, media_type="application/json")
@@ -98,6 +101,13 @@ def _add_questions(app: FastAPI, site: Site) -> None:
     add("/stops", questions.StopQuestion, answers.Stops, site.lookup.stops, plans=False)
     add("/place", questions.PlaceQuestion, answers.PlaceAnswer, site.lookup.place, plans=False)
     add("/map", questions.MapQuestion, answers.Map, site.basemap.view, plans=False)
+
+
+def _refuse_repeats(request: Request, asked: questions.Question) -> None:
+    """FastAPI would take the last value and say nothing."""
+    for name, count in Counter(name for name, _ in request.query_params.multi_items()).items():
+        if count > 1 and not isinstance(getattr(asked, name, None), list):
+            raise InputError(f"{name} is given {count} times. Give it once.")
 
 
 def _add_page(app: FastAPI) -> None:

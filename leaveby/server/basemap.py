@@ -24,7 +24,9 @@ _STREET_KINDS = (
     ("path", 15, ("service", "track", "cycleway", "footway", "steps", "ferry")),
 )
 _ON_THE_ROAD = [VEHICLES.index(each) for each in ("bus", "trolleybus", "coach", "taxi")]
+_WITHOUT_STATIONS = [*_ON_THE_ROAD, VEHICLES.index("tram")]
 _STATION_ZOOM, _STOP_ZOOM = 11, 15.5
+_LANDMARKS = 120
 _LETTER_PIXELS = 6.5
 _NEAR_M = 150
 
@@ -52,10 +54,10 @@ class Basemap:
 
         self._timetable = timetable
         vehicle = timetable.route_vehicle[timetable.trip_route][owners(timetable.first_call)]
-        self._stops = np.unique(timetable.call_stop)
-        self._is_station = np.isin(
-            self._stops, timetable.call_stop[~np.isin(vehicle, _ON_THE_ROAD)]
-        )
+        stops, calls = np.unique(timetable.call_stop, return_counts=True)
+        is_station = np.isin(stops, timetable.call_stop[~np.isin(vehicle, _WITHOUT_STATIONS)])
+        order = np.lexsort((-calls, ~is_station))
+        self._stops, self._is_station = stops[order], is_station[order]
 
     def view(self, asked: MapQuestion) -> Json:
         """The streets, transit lines, stops and street names in a viewport, as GeoJSON."""
@@ -89,12 +91,14 @@ class Basemap:
         return self._names[found[0]] if len(found) else None
 
     def _stops_in(self, asked: MapQuestion) -> list[int]:
-        """Positions in `_stops`, stations first."""
+        """Positions in `_stops`, stations and busy stops first."""
         lat, lon = self._timetable.stop_lat[self._stops], self._timetable.stop_lon[self._stops]
+        inside = (asked.south <= lat) & (lat <= asked.north)
+        inside &= (asked.west <= lon) & (lon <= asked.east)
         shown = asked.zoom >= np.where(self._is_station, _STATION_ZOOM, _STOP_ZOOM)
-        shown &= (asked.south <= lat) & (lat <= asked.north)
-        shown &= (asked.west <= lon) & (lon <= asked.east)
-        return sorted(np.flatnonzero(shown).tolist(), key=lambda at: not self._is_station[at])
+        if not self._names:  # Without street names, only stops tell where one is.
+            shown |= inside.cumsum() <= _LANDMARKS
+        return np.flatnonzero(shown & inside).tolist()
 
     def _stop(self, at: int) -> Json:
         table, stop = self._timetable, self._stops[at]

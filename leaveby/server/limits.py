@@ -37,6 +37,7 @@ PERCENTILES = 5
 MATRIX_SIDE = 100
 MATRIX_CELLS = 2500
 RELIABLE_MATRIX_CELLS = 100
+GUARANTEED_MATRIX_CELLS = 25
 STREET_SEARCHES = 120  # A window repeats each search of the streets for each of its minutes.
 
 STOPS_FOUND = 20

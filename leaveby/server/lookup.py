@@ -34,6 +34,6 @@ class Lookup:
         return self._described(text, place)
 
     def _described(self, text: str, place: Place) -> Json:
-        position = {"lat": place.lat, "lon": place.lon}
         street = self._basemap.street_near(place.lat, place.lon)
+        position = {"lat": place.lat, "lon": place.lon}
         return {"place": text, "name": place.name, **position, "street": street}

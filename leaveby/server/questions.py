@@ -98,7 +98,8 @@ class Travel(Question):
     @property
     def is_slow(self) -> bool:
         options, usual = self.options, dict(DEFAULTS)
-        return any(options.get(name) != usual[name] for name in _TABLE_OPTIONS)
+        builds_tables = any(options.get(name) != usual[name] for name in _TABLE_OPTIONS)
+        return builds_tables or self.method == "guaranteed" or self.mode == "car+transit"
 
 
 class Timed(Travel):
@@ -189,6 +190,12 @@ class CityQuestion(Slow, Timed):
     max_duration: Annotated[str, DurationLimit(limits.CITY_DURATION)] | None = None
     window: Annotated[str, DurationLimit(limits.CITY_WINDOW)] | None = None
 
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.window is not None and self.reliability is not None:
+            raise ValueError("A window together with a reliability is past the limit. Give one")
+        return self
+
 
 class IsochroneQuestion(CityQuestion):
     """Outward from a place with `depart_at`, or inward to it with `arrive_by`."""
@@ -201,9 +208,10 @@ class IsochroneQuestion(CityQuestion):
 
     @model_validator(mode="after")
     def _check_mode(self) -> Self:
-        if self.mode == "bike+transit":  # It needs the rides from every street to every stop.
+        # One needs the rides between every street and every stop; the other, a journey a point.
+        if self.mode == "bike+transit" or self.method == "guaranteed":
             raise ValueError(
-                "Isochrones by bike+transit are past the limit. Use `leaveby isochrones`"
+                "Isochrones by bike+transit, or by the guaranteed method, are past the limit"
             )
         return self
 
@@ -233,6 +241,8 @@ class MatrixQuestion(CityQuestion):
         _refuse_over(cells, limits.MATRIX_CELLS, "cells", advice)
         if self.reliability is not None:
             _refuse_over(cells, limits.RELIABLE_MATRIX_CELLS, "cells with a reliability", advice)
+        if self.method == "guaranteed":
+            _refuse_over(cells, limits.GUARANTEED_MATRIX_CELLS, "guaranteed cells", advice)
         if self.mode in STREET_MODES and self.window is not None:
             sources = self.origins if self.depart_at else self.destinations or self.origins
             searches = len(sources) * math.ceil(parse_duration(self.window) / 60)

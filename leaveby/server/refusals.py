@@ -13,13 +13,10 @@ from leaveby.server.answers import Refusal
 from planner.errors import LeavebyError, NoJourney
 
 DOCUMENTED: dict[int | str, dict[str, Any]] = {
-    status: {"model": Refusal, "description": description}
-    for status, description in {
-        404: "The question is sound, but there is no journey.",
-        422: "A parameter cannot be used, or is past a limit.",
-        429: "Too many requests are under way.",
-        "4XX": "The request cannot be read, or is too large.",
-    }.items()
+    404: {"model": Refusal, "description": "The question is sound, but there is no journey."},
+    422: {"model": Refusal, "description": "A parameter cannot be used, or is past a limit."},
+    429: {"model": Refusal, "description": "Too many requests are under way."},
+    "4XX": {"model": Refusal, "description": "The request cannot be read, or is too large."},
 }
 _MOST_CAUSES = 3
 

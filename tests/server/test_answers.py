@@ -79,7 +79,7 @@ def test_comparison_has_null_where_there_is_no_journey(client, town, pair):
 
 
 def test_isochrones_are_the_librarys_areas(client, town, pair):
-    asked = ARRIVE | {"cutoffs": ["10min", "30min"]}
+    asked = ARRIVE | {"cutoffs": ["10min", "30min"], "reliability": 0.95}
     response = client.get("/isochrones", params=asked | {"place": pair["to"]})
     features = checked(response, answers.Isochrones)["features"]
     expected = town.network.isochrones(town.destination, **asked)
@@ -104,7 +104,9 @@ def test_matrix_is_the_librarys_and_warns_of_far_places(client, town, more):
 
 def test_each_stop_that_is_found_can_be_asked_for(served):
     stops = "stop_id,stop_name\nA,Mill\nB,Mill\nC,Église\nD,Église\nE,stop:A\nF,52.5 13.5"
+    stops += "\nG,Long Road\nH,Long Road\nI,Long Road"
     positions = {"A": north(0), "B": north(5000), "C": north(9000), "D": north(9050)}
+    positions |= {"G": north(20_000), "H": north(20_400), "I": north(20_800)}
     network = timetable(
         "bus A 08:00 B 08:10 C 08:20 D 08:21 E 09:00 F 10:00", positions=positions, stops=stops
     )
@@ -118,6 +120,7 @@ def test_each_stop_that_is_found_can_be_asked_for(served):
             return [stop["place"] for stop in listed]
 
         assert found("mil") == ["stop:A", "stop:B"]
+        assert found("long") == ["stop:G", "stop:I"]
         assert found("EGLI") == ["Église"]
         assert (found("stop:"), found("52.5"), found("zzz")) == (["stop:E"], ["stop:F"], [])
 

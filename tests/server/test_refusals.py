@@ -30,6 +30,7 @@ def points(count):
     ("path", "change", "cause"),
     [
         ("/route", {"to": None}, "to is missing"),
+        ("/route", {"to": ["Market", "Riverside"]}, "to is given 2 times"),
         ("/route", {"to": "Markte"}, "Did you mean: Market"),
         ("/route", {"to": "-35.0,36.01"}, "look swapped"),
         ("/route", {"to": "x" * 201}, "at most 200 characters"),
@@ -61,6 +62,8 @@ def points(count):
         ("/compare", {"hours": list(range(25))}, "at most 24"),
         ("/isochrones", AREA | {"cutoffs": ["3h"]}, "limit is 2h"),
         ("/isochrones", AREA | {"cutoffs": ["5min"] * 7}, "at most 6"),
+        ("/isochrones", AREA | {"window": "9min", "reliability": 0.9}, "Give one"),
+        ("/isochrones", AREA | {"method": "guaranteed", "reliability": 0.9}, "past the limit"),
         ("/isochrones", AREA | {"window": "2h"}, "limit is 1h"),
         ("/isochrones", AREA | {"mode": "bike transit"}, "past the limit"),
     ],
@@ -79,6 +82,7 @@ def test_bad_parameter(client, pair, path, change, cause):
         (LEAVE | {"origins": points(51)}, "limit is 2,500"),
         (LEAVE | {"origins": points(11), "reliability": 0.9}, "with a reliability"),
         (LEAVE | {"origins": points(5), "mode": "car", "window": "1h"}, "300 searches"),
+        (LEAVE | {"origins": points(6), "reliability": 0.9, "method": "guaranteed"}, "limit is 25"),
         (LEAVE | {"origins": points(1) * 2}, "id"),
         (LEAVE | {"origins": points(1), "cluster": "here"}, "no parameter 'cluster'"),
         (LEAVE | {"origins": [{"id": "\ud800", "lat": 0, "lon": 0}]}, "origins.0.id"),
@@ -87,7 +91,7 @@ def test_bad_parameter(client, pair, path, change, cause):
         ("{", "not valid JSON"),
         ("[" * 30_000, "body"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_bad_body(client, body, cause):
     content = body if isinstance(body, str) else json.dumps(body)

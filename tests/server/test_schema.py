@@ -44,7 +44,7 @@ def schema(client):
     return schemathesis.openapi.from_dict(client.get("/openapi.json").json())
 
 
-def made_answerable(asked, chance):
+def made_answerable(asked, chance, is_timed):
     """Random text is never a place or a duration, so such requests would not reach the solvers."""
     sound = {name: chance.choice(PLACES) for name in ("from", "to", "place")}
     sound |= {name: chance.choice(DURATIONS) for name in DURATION_NAMES}
@@ -55,7 +55,7 @@ def made_answerable(asked, chance):
     for side in ("origins", "destinations"):
         sound[side] = [{"id": n, "lat": chance.gauss(36, 0.02), "lon": -35.01} for n in range(3)]
     asked = {name: sound.get(name, value) for name, value in asked.items() if value != "null"}
-    if asked.keys() & {"from", "place", "origins"} and "earliest" not in asked:
+    if is_timed:
         asked = {name: asked[name] for name in asked.keys() - {"depart_at", "arrive_by"}}
         asked[chance.choice(["depart_at", "arrive_by"])] = chance.choice(TIMES)
     return asked
@@ -69,6 +69,8 @@ def test_every_route_with_parameters_is_tried(schema):
 def test_generated_requests(client, schema, path):
     operation = schema[f"/{path}"]["POST" if path == "matrix" else "GET"]
     part, statuses = "body" if path == "matrix" else "query", []
+
+    chance, is_timed = random.Random(1), path not in ("profile", "stops", "place", "map")
 
     def send(case):
         response = case.call_and_validate(base_url=str(client.base_url), checks=CHECKS, timeout=300)
@@ -89,10 +91,9 @@ def test_generated_requests(client, schema, path):
     )
     def send_as_generated_and_made_answerable(case):
         send(case)
-        if isinstance(getattr(case, part), dict) and path != "place":
-            setattr(case, part, made_answerable(getattr(case, part), random.Random(len(statuses))))
+        if isinstance(getattr(case, part), dict):
+            setattr(case, part, made_answerable(getattr(case, part), chance, is_timed))
             send(case)
 
     send_as_generated_and_made_answerable()
-    print(path, {status: statuses.count(status) for status in set(statuses)})
-    assert len(statuses) >= EXAMPLES
+    assert 200 in statuses, "no generated request was answered"

@@ -1,10 +1,12 @@
 // The answer in words: the headline, transit beside car, and the chosen journey.
 
-import { Refusal } from "./api.js";
+import { Refusal, inPlainWords } from "./api.js";
 import { byId, element, show } from "./dom.js";
 import { legList } from "./legs.js";
 import { icon, modeName } from "./modes.js";
 import * as words from "./words.js";
+
+const LONG_WALK_M = 400;
 
 export function showPrompt(query) {
   const step = query.from ? "Now, where are you going?" : "Where do you start?";
@@ -33,7 +35,7 @@ export function showAnswer({ query, results, choice, ends }, choose) {
     byId("details"),
     anyJourney && element("div", { class: "modes" }, cards),
     journey && [
-      notes(result.warnings, "warning"),
+      notes(result.warnings.map(inPlainWords), "warning"),
       result.journeys.length > 1 && choices(result.journeys, choice, query, choose),
       legList(journey, ends),
       notes(journey.notes, "note"),
@@ -84,19 +86,31 @@ function changes({ rides }) {
   return ["on foot", "no change", "1 change"][rides] ?? `${rides - 1} changes`;
 }
 
+/** A place beyond the streets is walked to, which can take longer than the drive. */
+function driven({ legs }) {
+  const metresBy = (mode) => legs.reduce((sum, leg) => sum + (leg.mode === mode) * leg.distance, 0);
+  const walked =
+    metresBy("walk") > LONG_WALK_M ? `, and ${words.distance(metresBy("walk"))} on foot` : "";
+  return words.distance(metresBy("car")) + walked;
+}
+
 function modeCard(mode, result, query, choose) {
   const journey = result instanceof Refusal ? null : result.journeys[0];
-  const metres = journey?.legs.reduce((sum, leg) => sum + leg.distance, 0);
   const facts = journey && [
     words.duration(words.minuteAfter(journey.arrival) - words.minuteBefore(journey.departure)),
-    mode === "car" ? words.distance(metres) : changes(journey),
+    mode === "car" ? driven(journey) : changes(journey),
   ];
   return element(
     "button",
-    { id: `by-${mode}`, class: `mode ${mode}`, "aria-pressed": mode === query.mode, click: () => choose(mode, 0) },
+    {
+      id: `by-${mode}`,
+      class: `mode ${mode}`,
+      "aria-pressed": mode === query.mode,
+      click: () => choose(mode, 0),
+    },
     element("span", { class: "mode-name" }, icon(mode), modeName(mode)),
     element("strong", {}, journey ? merit(journey, query) : "No journey"),
-    element("small", {}, facts ? facts.join(" · ") : "See why"),
+    element("small", {}, facts ? facts.join(" · ") : mode !== query.mode && "See why"),
   );
 }
 

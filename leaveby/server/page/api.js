@@ -2,17 +2,27 @@
 
 // Its messages name parameters as programs give them.
 const PLAIN_WORDS = [
-  [/\b(a )?longer max_walk/g, "a longer walk (under More options)"],
+  [/a longer max_walk|a higher max_walk, max_rides or max_duration/, "a longer walk (under More options)"],
   [/,? or (for )?a longer max_duration|a longer max_duration,? (or )?/g, ""],
+  [
+    /(places have it\.) Choose from: .*/,
+    "$1 Type it again and choose from the list, or click the map.",
+  ],
+  [/Add an offset: .*/, "Choose a time before or after the change."],
   [/\bmax_walk\b/g, "the longest walk"],
   [/\b(depart_at|arrive_by)\b/g, "The time"],
   [/ \('stop:[^)]*\)| In a shapely Point, x is the longitude\.| Is this the right network\?/g, ""],
   [/Give 'stop:ID' or lat,lon\./, "Try another name, or click the map."],
+  [/ Apply a newer snapshot, or raise stale_after\./, ""],
 ];
+
+export function inPlainWords(message) {
+  return PLAIN_WORDS.reduce((text, [words, plain]) => text.replace(words, plain), message);
+}
 
 export class Refusal extends Error {
   constructor(kind, detail) {
-    super(PLAIN_WORDS.reduce((text, [words, plain]) => text.replace(words, plain), detail));
+    super(inPlainWords(detail));
     this.kind = kind;
   }
 }
@@ -47,7 +57,10 @@ export async function get(path, parameters = {}, signal = null) {
 /** Parameters for an address, kept readable. Those that are null or empty are left out. */
 export function queryText(parameters) {
   const pairs = Object.entries(parameters).flatMap(([name, values]) =>
-    [values].flat().filter((value) => (value ?? "") !== "").map((value) => [name, value]),
+    [values]
+      .flat()
+      .filter((value) => (value ?? "") !== "")
+      .map((value) => [name, value]),
   );
   return `${new URLSearchParams(pairs)}`.replaceAll("%2C", ",").replaceAll("%3A", ":");
 }

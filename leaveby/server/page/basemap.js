@@ -72,17 +72,31 @@ function shapes(features, zoom, renderer) {
   const of = (kind) => features.filter(({ properties }) => properties.kind === kind);
   const points = new Map();
   const line = (feature, color, weight, opacity = 1) => {
-    if (!points.has(feature)) points.set(feature, L.GeoJSON.coordsToLatLngs(feature.geometry.coordinates, 1));
+    if (!points.has(feature))
+      points.set(feature, L.GeoJSON.coordsToLatLngs(feature.geometry.coordinates, 1));
     return L.polyline(points.get(feature), { ...options, color, weight, opacity });
   };
   const dot = ({ geometry }, color, radius) =>
-    L.circleMarker(geometry.coordinates.toReversed(), { ...options, radius, color, weight: 1.4, fillColor: "white", fillOpacity: 1 });
-  const streets = Object.entries(STREETS).flatMap(([kind, style]) => of(kind).map((each) => [each, ...style]));
+    L.circleMarker(geometry.coordinates.toReversed(), {
+      ...options,
+      radius,
+      color,
+      weight: 1.4,
+      fillColor: "white",
+      fillOpacity: 1,
+    });
+  const streets = Object.entries(STREETS).flatMap(([kind, style]) =>
+    of(kind).map((each) => [each, ...style]),
+  );
   return [
-    ...streets.filter(([, , edge]) => edge).map(([each, , edge, width]) => line(each, edge, width * scale + 1.3)),
+    ...streets
+      .filter(([, , edge]) => edge)
+      .map(([each, , edge, width]) => line(each, edge, width * scale + 1.3)),
     ...streets.map(([each, fill, , width]) => line(each, fill, width * scale)),
     ...of("bus").map((each) => line(each, "#7fb0e6", Math.min(1.4 * scale + 0.2, 2), 0.6)),
-    ...of("line").map((each) => line(each, feedColor(each.properties.color) ?? "#5b6b8c", 2.2, 0.5)),
+    ...of("line").map((each) =>
+      line(each, feedColor(each.properties.color) ?? "#5b6b8c", 2.2, 0.5),
+    ),
     ...of("stop").map((each) => dot(each, "#6f97c2", 2.8)),
     ...of("station").map((each) => dot(each, "#5a6775", 3.2)),
   ];
@@ -90,20 +104,31 @@ function shapes(features, zoom, renderer) {
 
 /** Names in order of importance, leaving out any that would touch an earlier one. */
 function labels(features, map, obstacles) {
-  const kinds = ["station", "label", ...(map.getZoom() >= 17 ? ["stop"] : [])];
+  const hasStreetNames = features.some(({ properties }) => properties.kind === "label");
+  const kinds = ["station", "label", ...(map.getZoom() >= 17 || !hasStreetNames ? ["stop"] : [])];
   const pixels = map.getPixelBounds().pad(MARGIN);
   const taken = obstacles
-    .flatMap((line) => line.slice(1).flatMap((end, at) => discs(map.project(line[at]), map.project(end))))
+    .flatMap((line) =>
+      line.slice(1).flatMap((end, at) => discs(map.project(line[at]), map.project(end))),
+    )
     .filter((disc) => pixels.contains(disc));
   const [named, markers] = [new Set(), []];
   for (const kind of kinds) {
-    for (const { geometry, properties } of features.filter((each) => each.properties.kind === kind)) {
+    for (const { geometry, properties } of features.filter(
+      (each) => each.properties.kind === kind,
+    )) {
       const { name, angle = 0 } = properties;
       const position = geometry.coordinates.toReversed();
       const [centre, radians] = [map.project(position), (angle * Math.PI) / 180];
-      const half = L.point(Math.cos(radians), Math.sin(radians)).multiplyBy((name.length * LETTER_PIXELS) / 2);
+      const half = L.point(Math.cos(radians), Math.sin(radians)).multiplyBy(
+        (name.length * LETTER_PIXELS) / 2,
+      );
       const own = discs(centre.subtract(half), centre.add(half));
-      if (named.has(name) || own.some((disc) => taken.some((other) => other.distanceTo(disc) < DISC_PIXELS))) continue;
+      if (
+        named.has(name) ||
+        own.some((disc) => taken.some((other) => other.distanceTo(disc) < DISC_PIXELS))
+      )
+        continue;
       taken.push(...own);
       named.add(name);
       const text = element("span", { class: kind, style: { rotate: `${angle}deg` } }, name);

@@ -14,9 +14,9 @@ export function showChart(curves, reliability) {
   figure.hidden = curves.length === 0;
   if (figure.hidden) return;
 
-  const lines = curves.map((curve) => ({ ...curve, times: curve.departures.map(Date.parse) }));
-  const first = Math.min(...lines.map(({ times }) => times[0]));
-  const last = Math.max(...lines.map(({ times }) => times.at(-1)), first + MINUTE);
+  const times = curves.flatMap((curve) => curve.departures.map(Date.parse));
+  const [first, last] = [Math.min(...times), Math.max(...times)];
+  const lines = curves.map((curve) => widened(curve, first, last));
   const x = (time) => LEFT + ((time - first) / (last - first)) * (WIDTH - LEFT - RIGHT);
   const y = (share) => TOP + (1 - share) * (HEIGHT - TOP - BOTTOM);
 
@@ -70,9 +70,25 @@ export function showChart(curves, reliability) {
   );
 }
 
+/** A curve never rises, so one that starts at certainty or ends at nothing goes on that way. */
+function widened(curve, first, last) {
+  const [times, probabilities] = [curve.departures.map(Date.parse), [...curve.probabilities]];
+  if (probabilities[0] > 0.99) {
+    times.unshift(first);
+    probabilities.unshift(probabilities[0]);
+  }
+  if (probabilities.at(-1) < 0.01) {
+    times.push(last);
+    probabilities.push(0);
+  }
+  return { ...curve, times, probabilities };
+}
+
 /** That of the next sampled departure, since leaving earlier is never worse. */
 function chanceAt({ times, probabilities }, time) {
-  return time < times[0] - MINUTE ? undefined : probabilities[times.findIndex((each) => each >= time)];
+  return time < times[0] - MINUTE
+    ? undefined
+    : probabilities[times.findIndex((each) => each >= time)];
 }
 
 function level(kind, height) {
@@ -100,8 +116,12 @@ function drawn(line, x, y) {
   return shape(
     "g",
     { class: mode },
-    shape("polygon", { class: "area", points: `${x(times[0])},${y(0)} ${points} ${x(times.at(-1))},${y(0)}` }),
+    shape("polygon", {
+      class: "area",
+      points: `${x(times[0])},${y(0)} ${points} ${x(times.at(-1))},${y(0)}`,
+    }),
     shape("polyline", { class: "curve", points }),
-    atDeparture !== undefined && shape("circle", { class: "chosen", cx: x(departure), cy: y(atDeparture), r: 5 }),
+    atDeparture !== undefined &&
+      shape("circle", { class: "chosen", cx: x(departure), cy: y(atDeparture), r: 5 }),
   );
 }

@@ -12,7 +12,7 @@ export function legList(journey, ends) {
     return row(
       { class: leg.mode === "walk" ? "walk" : "ride", style: { "--leg": color } },
       leg.departure,
-      at === 0 && !leg.trip_id ? ends.from : capital(leg.from_name),
+      at === 0 && !leg.trip_id ? ends.from : startOf(leg),
       leg.trip_id ? rideLines(leg, color, next) : streetLine(leg, next),
       boarding && riskLine(boarding, leg),
     );
@@ -31,10 +31,15 @@ function row(attributes, time, place, ...lines) {
   );
 }
 
-const capital = (name) => (name === "the street" ? "The street" : name);
+function startOf(leg) {
+  if (leg.from_name !== "the street") return leg.from_name;
+  return leg.mode === "car" ? "Take the car" : "Leave the car";
+}
+
 // By the minutes that are shown, so that they add up.
 const between = (start, end) => minuteBefore(end) - minuteBefore(start);
-const taken = (leg) => duration(between(leg.departure, leg.arrival));
+const taken = (leg, next) =>
+  duration(between(leg.departure, next ? leg.arrival : minuteAfter(leg.arrival)));
 const how = (...parts) => element("p", { class: "how" }, ...parts);
 
 function waitFor(next, leg) {
@@ -44,25 +49,28 @@ function waitFor(next, leg) {
 
 function streetLine(leg, next) {
   const verb = leg.mode === "car" ? "Drive" : modeName(leg.mode);
-  return how(`${verb} ${distance(leg.distance)} · ${taken(leg)}`, waitFor(next, leg));
+  return how(`${verb} ${distance(leg.distance)} · ${taken(leg, next)}`, waitFor(next, leg));
 }
 
 function rideLines(leg, color, next) {
   const toward = leg.headsign ? `${modeName(leg.mode)} toward ${leg.headsign}` : modeName(leg.mode);
-  const isOffTimetable = leg.scheduled_departure && clock(leg.scheduled_departure) !== clock(leg.departure);
+  const isOffTimetable =
+    leg.scheduled_departure && clock(leg.scheduled_departure) !== clock(leg.departure);
   const remarks = [
     leg.stays_seated && "Stay seated.",
     leg.estimated && "It has no fixed times, so these are estimates.",
     isOffTimetable && `Live: timetabled for ${clock(leg.scheduled_departure)}.`,
   ].filter(Boolean);
   return [
-    how(badge(leg, color), `${toward} · ${taken(leg)}`, waitFor(next, leg)),
+    how(badge(leg, color), `${toward} · ${taken(leg, next)}`, waitFor(next, leg)),
     remarks.length > 0 && how(remarks.join(" ")),
   ];
 }
 
 function riskLine({ risk: missed, backup }, leg) {
-  if (leg.estimated && missed < 0.0005) return element("p", { class: "risk" }, "Take the first that comes.");
+  // Without a timetable there is no particular vehicle to miss, unless it is the last.
+  if (leg.estimated && (backup || missed < 0.0005))
+    return element("p", { class: "risk" }, "Take the first that comes. The wait will vary.");
   const level = missed >= 0.2 ? "high" : missed >= 0.05 ? "some" : "";
   const otherwise = backup
     ? `Backup: ${modeName(backup.mode).toLowerCase()} ${routeName(backup)} at ${clock(backup.departure)}.`

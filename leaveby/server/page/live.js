@@ -5,6 +5,7 @@ import { byId } from "./dom.js";
 import { duration } from "./words.js";
 
 const CHECK_EVERY = 15_000;
+const STALE_SECONDS = 600;
 
 /** `onNews` is called whenever the server has swapped in newer updates. */
 export function watchLive(onNews) {
@@ -12,10 +13,9 @@ export function watchLive(onNews) {
 
   async function check() {
     const health = await get("health");
-    const [line, isFailing] = [byId("live"), health.status !== "ok"];
-    line.hidden = false;
-    line.classList.toggle("failing", isFailing);
-    line.textContent = health.status ? describe(health, isFailing) : health.message;
+    const [text, isWell] = health.status ? describe(health) : [health.message, false];
+    Object.assign(byId("live"), { hidden: false, textContent: text });
+    byId("live").classList.toggle("failing", !isWell);
     const stamps = health.realtime?.map((each) => each.timestamp).join() ?? seen;
     if (seen !== null && stamps !== seen) onNews();
     seen = stamps;
@@ -25,9 +25,13 @@ export function watchLive(onNews) {
   setInterval(() => document.hidden || check(), CHECK_EVERY);
 }
 
-function describe({ polls, realtime }, isFailing) {
-  if (realtime.length === 0) return "No live updates have come yet, so these times are the timetable's.";
+/** The line's text, and whether all is well. */
+function describe({ status, polls, realtime }) {
+  if (realtime.length === 0)
+    return ["No live updates yet: these times are the timetable's.", false];
   const seconds = Math.max(...[...polls, ...realtime].map((each) => each.age_seconds ?? 0));
-  const age = seconds < 60 ? "under a minute" : duration(seconds * 1000);
-  return isFailing ? `Live updates have stopped. The last are ${age} old.` : `Live updates, ${age} old.`;
+  const age = duration(seconds * 1000);
+  return status === "ok" && seconds < STALE_SECONDS
+    ? [`Live updates, ${age} old.`, true]
+    : [`Live updates have stopped. The last are ${age} old.`, false];
 }

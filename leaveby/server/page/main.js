@@ -25,7 +25,10 @@ byId("network-name").textContent = network.name + (network.synthetic ? " (synthe
 
 const form = createForm(network, change);
 const map = createMap(network, {
-  pick: (place) => change(query.from && !query.to ? { to: place } : { from: place, to: query.from ? "" : query.to }),
+  pick: (place) =>
+    change(
+      query.from && !query.to ? { to: place } : { from: place, to: query.from ? "" : query.to },
+    ),
   move: (end, place) => change({ [end]: place }),
 });
 const showReach = createReach(map.leaflet);
@@ -63,7 +66,9 @@ async function plan(ask, framing) {
   const isWhole = Boolean(query.from && query.to);
   const modes = isWhole ? modesOf(network) : [];
   showHint();
-  const journeys = Promise.all(modes.map((mode) => ask("alternatives", { ...question(mode), forecast: true })));
+  const journeys = Promise.all(
+    modes.map((mode) => ask("alternatives", { ...question(mode), forecast: true })),
+  );
   await Promise.all(ENDS.map((end) => showEnd(end, ask)));
   const answers = await journeys;
   document.body.classList.remove("waiting");
@@ -128,7 +133,10 @@ async function drawChart(journeys) {
       return { ...curve, mode, departure };
     }),
   );
-  showChart(curves.filter((curve) => curve.departures), Number(query.reliability));
+  showChart(
+    curves.filter((curve) => curve.departures),
+    Number(query.reliability),
+  );
 }
 
 addEventListener("popstate", openAddress);

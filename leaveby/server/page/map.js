@@ -2,14 +2,20 @@
 
 import { addBasemap, label } from "./basemap.js";
 import { byId, element } from "./dom.js";
-import { MODE_COLORS, badge, legColor } from "./modes.js";
+import { MODE_COLORS, badge, icon, legColor } from "./modes.js";
 
 const CHART = { width: 430, height: 250 }; // The corner of the map that the chart may cover.
 
 /** `pick` gets a position as text; `move` gets "from" or "to" before it. */
 export function createMap(network, { pick, move }) {
   // A double click would pick two places as well as zoom.
-  const map = L.map("map", { zoomControl: false, doubleClickZoom: false, zoomSnap: 0.25, minZoom: 4, maxZoom: 18.5 });
+  const map = L.map("map", {
+    zoomControl: false,
+    doubleClickZoom: false,
+    zoomSnap: 0.25,
+    minZoom: 4,
+    maxZoom: 18.5,
+  });
   const [west, south, east, north] = network.bounds ?? [-10, -10, 10, 10];
   const container = map.getContainer();
   const journeys = L.featureGroup().addTo(map);
@@ -18,7 +24,10 @@ export function createMap(network, { pick, move }) {
   map.attributionControl.setPrefix("Leaflet");
   L.control.zoom({ position: "bottomright" }).addTo(map);
   const keepClear = addBasemap(map, network);
-  map.fitBounds([[south, west], [north, east]]);
+  map.fitBounds([
+    [south, west],
+    [north, east],
+  ]);
 
   map.on("click", ({ latlng, originalEvent }) => originalEvent.detail < 2 && pick(asText(latlng)));
   container.addEventListener("keyup", () => container.classList.add("by-keyboard"));
@@ -42,9 +51,11 @@ export function createMap(network, { pick, move }) {
     showJourneys(chosen, others = {}) {
       journeys.clearLayers();
       const traces = Object.entries(others).flatMap(([mode, journey]) =>
-        drawable(journey).map((leg) => line(leg, { color: MODE_COLORS[mode], weight: 3, opacity: 0.7, dashArray: "7 6", lineCap: "butt" })),
+        traceLayers(mode, journey),
       );
-      [...traces, ...(chosen ? journeyLayers(chosen) : [])].forEach((layer) => layer.addTo(journeys));
+      [...traces, ...(chosen ? journeyLayers(chosen) : [])].forEach((layer) =>
+        layer.addTo(journeys),
+      );
       keepClear([chosen, ...Object.values(others)].filter(Boolean).flatMap(drawable).map(pointsOf));
     },
 
@@ -58,7 +69,8 @@ export function createMap(network, { pick, move }) {
         return chartFloats && x < CHART.width && y > map.getSize().y - CHART.height;
       };
       if (!bounds.isValid()) return;
-      if (!closely && map.getBounds().contains(bounds) && !Object.values(pins).some(isUnderChart)) return;
+      if (!closely && map.getBounds().contains(bounds) && !Object.values(pins).some(isUnderChart))
+        return;
       map.fitBounds(bounds, {
         paddingTopLeft: isWide ? [70, 90] : [30, 56],
         paddingBottomRight: isWide ? [70, chartFloats ? CHART.height : 70] : [30, 64],
@@ -75,31 +87,58 @@ function asText(position) {
 }
 
 function pin(end, letter) {
-  const icon = L.divIcon({ html: element("span", {}, letter), className: `pin ${end}`, iconSize: [30, 30] });
-  return L.marker([0, 0], { icon, draggable: true, keyboard: false, zIndexOffset: 1000 });
+  const look = { html: element("span", {}, letter), className: `pin ${end}`, iconSize: [30, 30] };
+  return L.marker([0, 0], {
+    icon: L.divIcon(look),
+    draggable: true,
+    keyboard: false,
+    zIndexOffset: 1000,
+  });
 }
 
 const drawable = (journey) => journey.legs.filter((leg) => leg.geometry);
 const pointsOf = (leg) => L.GeoJSON.coordsToLatLngs(leg.geometry.coordinates);
+const middleOf = (points) => L.LineUtil.polylineCenter(points, L.CRS.EPSG3857);
 const line = (leg, style) => L.polyline(pointsOf(leg), { interactive: false, ...style });
+
+function traceLayers(mode, journey) {
+  const [legs, color] = [drawable(journey), MODE_COLORS[mode]];
+  if (legs.length === 0) return [];
+  const tag = element("span", { class: "badge trace", style: { "--leg": color } }, icon(mode));
+  return [
+    ...legs.map((leg) =>
+      line(leg, { color, weight: 3, opacity: 0.75, dashArray: "7 6", lineCap: "butt" }),
+    ),
+    label(middleOf(legs.flatMap(pointsOf)), tag, "shadowPane"),
+  ];
+}
 
 function journeyLayers(journey) {
   const legs = drawable(journey);
   const rides = legs.filter((leg) => leg.trip_id);
   const color = (leg) => legColor(leg, journey);
-  const style = (leg) => (leg.mode === "walk" ? { weight: 4.5, dashArray: "0.1 8" } : { weight: 5.5 });
+  const style = (leg) =>
+    leg.mode === "walk" ? { weight: 4.5, dashArray: "0.1 8" } : { weight: 5.5 };
   return [
-    ...legs.filter((leg) => leg.mode !== "walk").map((leg) => line(leg, { color: "white", weight: 10 })),
+    ...legs
+      .filter((leg) => leg.mode !== "walk")
+      .map((leg) => line(leg, { color: "white", weight: 10 })),
     ...legs.map((leg) => line(leg, { color: color(leg), ...style(leg) })),
     ...rides.flatMap((leg) => [
       stopDot(pointsOf(leg)[0], leg.from_name, color(leg)),
       stopDot(pointsOf(leg).at(-1), leg.to_name, color(leg)),
-      label(L.LineUtil.polylineCenter(pointsOf(leg), L.CRS.EPSG3857), badge(leg, color(leg)), "markerPane"),
+      label(middleOf(pointsOf(leg)), badge(leg, color(leg)), "markerPane"),
     ]),
   ];
 }
 
 function stopDot(position, name, color) {
-  const dot = L.circleMarker(position, { radius: 5.5, color, weight: 3, fillColor: "white", fillOpacity: 1 });
+  const dot = L.circleMarker(position, {
+    radius: 5.5,
+    color,
+    weight: 3,
+    fillColor: "white",
+    fillOpacity: 1,
+  });
   return dot.bindTooltip(element("span", {}, name)); // Leaflet would take a string for markup.
 }

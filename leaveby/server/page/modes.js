@@ -16,7 +16,11 @@ export const MODE_COLORS = { transit: RIDE_COLORS[0], car: "#c2520a", walk: "#4a
 
 export function icon(mode) {
   const d = ICONS[mode] ?? (ON_RAILS.includes(mode) ? ICONS.rail : ICONS.bus);
-  return shape("svg", { class: "icon", viewBox: "0 0 16 16", "aria-hidden": true }, shape("path", { d }));
+  return shape(
+    "svg",
+    { class: "icon", viewBox: "0 0 16 16", "aria-hidden": true },
+    shape("path", { d }),
+  );
 }
 
 export function modeName(mode) {

@@ -27,10 +27,18 @@ export function createReach(map) {
     const answer = await ask("isochrones", { place, cutoffs, mode: query.mode, ...travel(query) });
     if (answer instanceof Refusal) return show(legend, answer.message);
     const layers = answer.features.map((feature, at) =>
-      L.geoJSON(feature, { pane: "reach", interactive: false, stroke: false, fillColor: COLORS[at], fillOpacity: 1 }),
+      L.geoJSON(feature, {
+        pane: "reach",
+        interactive: false,
+        stroke: false,
+        fillColor: COLORS[at],
+        fillOpacity: 1,
+      }),
     );
     layers.reverse().forEach((layer) => layer.addTo(areas));
-    const bands = minutes.map((each, at) => element("span", { style: { "--band": COLORS[at] } }, `${each}`));
+    const bands = minutes.map((each, at) =>
+      element("span", { style: { "--band": COLORS[at] } }, `${each}`),
+    );
     const often = query.reliability ? `, ${daysOutOf(Number(query.reliability))}` : "";
     show(legend, element("div", { class: "bands" }, bands), `Minutes by ${query.mode}${often}`);
   };

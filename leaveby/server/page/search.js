@@ -47,7 +47,10 @@ export function placeField(input, choose) {
     suggest(q ? stops : []);
     // Coordinates and ids need no suggestions.
     if (/^$|^stop:|^[-+(]?\d+\.\d/.test(q)) return suggest([]);
-    timer = setTimeout(async () => suggest((await ask("stops", { q })).stops ?? [], 0), TYPING_PAUSE);
+    timer = setTimeout(
+      async () => suggest((await ask("stops", { q })).stops ?? [], 0),
+      TYPING_PAUSE,
+    );
   });
 
   input.addEventListener("keydown", (event) => {

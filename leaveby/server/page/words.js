@@ -31,13 +31,17 @@ export function clockOn(time, asked) {
 }
 
 export function duration(milliseconds) {
-  const minutes = Math.max(Math.round(milliseconds / MINUTE), 1);
+  if (milliseconds < MINUTE) return "under 1 min";
+  const minutes = Math.round(milliseconds / MINUTE);
+  if (minutes >= 48 * 60) return `${Math.floor(minutes / 60 / 24)} days`;
   const rest = `${minutes % 60}`.padStart(2, "0");
   return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${rest} min`;
 }
 
 export function distance(metres) {
-  return metres < 995 ? `${Math.max(Math.round(metres / 10), 1) * 10} m` : `${(metres / 1000).toFixed(1)} km`;
+  return metres < 995
+    ? `${Math.max(Math.round(metres / 10), 1) * 10} m`
+    : `${(metres / 1000).toFixed(1)} km`;
 }
 
 export function chance(probability) {
