@@ -1,23 +1,20 @@
 """Readers that turn users' files into the planner's arrays.
 
-Public are the two whose results are of use outside a network.
+Only `read_places` is public, since its result is of use outside a network.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+__all__ = ["read_places"]
 
 if TYPE_CHECKING:
-    from importers.gtfs import read_feed
     from importers.places import read_places
+else:
 
-__all__ = ["read_feed", "read_places"]
-
-_HOMES = {"read_feed": "importers.gtfs", "read_places": "importers.places"}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        """Import a reader on first use, so that one importer does not load all the others."""
-        if name not in _HOMES:
+    def __getattr__(name):
+        """Import it on first use, so that the other importers load without pandas."""
+        if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        from importers.places import read_places
+
+        return read_places
