@@ -102,13 +102,19 @@ class Backtest:
         shown = np.roll(extra <= reach, 1) | (extra <= reach)
         ax.plot(extra[shown], on_time[shown], color="0.5", label="timetable with a fixed buffer")
         minutes, achieved = table["extra_minutes"], table["achieved"]
-        ax.plot(minutes, achieved, "o", color="C0", label="achieved, with its 95% interval")
+        ax.plot(
+            minutes,
+            achieved,
+            "o",
+            color="C0",
+            label="achieved at each reliability, with its interval",
+        )
         ax.vlines(minutes, table["achieved_low"], table["achieved_high"], color="C0")
         ax.plot(minutes, table["stated"], "x", color="C1", label="stated")
         for row in table.itertuples():
             place = row.extra_minutes, row.achieved
-            label = f"asked {row.reliability * 100:g}%"
-            ax.annotate(label, place, (-8, 6), textcoords="offset points", ha="right")
+            label = f"{row.reliability * 100:g}%"
+            ax.annotate(label, place, (6, 4), textcoords="offset points")
         ax.set_xlim(-0.08 * reach, reach)
         ax.set_xlabel("Minutes earlier than the timetable's plan, on average")
         ax.set_ylabel("On time")

@@ -21,7 +21,6 @@ from planner.solvers.ride_forecast import Outcomes, new_outcomes
 from planner.solvers.transit import NEVER, Approach, Question
 
 _NOWHERE = Approach(*np.zeros((3, 0), np.int32))
-_ANYWHERE = np.zeros((0, 0), np.int32)
 
 
 class Choice(NamedTuple):
@@ -77,9 +76,7 @@ class Ground:
         graph, max_rides = self._service.transit(direction), self.request.options.max_rides
         question = Question(transit.EARLIEST, start, limit, max_rides)
         with self._service.labels.lend() as labels:
-            while not transit.search(graph, question, near, _NOWHERE, _ANYWHERE, labels[0]):
-                labels[0] = transit.new_labels(graph, max_rides, 4 * len(labels[0].store))
-            return labels[0].best.copy()
+            return self._service.search(graph, question, (near, _NOWHERE), labels).best.copy()
 
     def plans(self, span: tuple[int, int]) -> Int32s:
         """The plans worth forecasting within a span of time, searched from the asked one."""

@@ -31,6 +31,7 @@ class Record:
         self._runs = {
             _Run(*key): at for at, key in enumerate(zip(trip.tolist(), shift.tolist(), strict=True))
         }
+        self._trips_seen = set(zip(trip.tolist(), visits.day[example].tolist(), strict=True))
         self._first_row = offsets_from_counts(np.diff(timetable.first_call)[trip])
         call, self._run = items_of(timetable.first_call, trip)
         self._call, self._stop = call, timetable.call_stop[call]
@@ -72,9 +73,13 @@ class Record:
         ).timestamp()
         network = random_transit(journey._plan.request.router, service)
         planned = [[self._row(service, event) for event in ride] for ride in rides]
-        estimated = schedule.runs.headway[schedule.event_run[[ride.boarded for ride in rides]]] > 0
-        if any(None in rows for rows, random in zip(planned, estimated, strict=True) if not random):
-            return math.nan
+        runs = schedule.event_run[[ride.boarded for ride in rides]]
+        estimated = schedule.runs.headway[runs] > 0
+        for at, run in enumerate(runs):
+            trip_on_day = schedule.runs.key(run)[:2]
+            seen = trip_on_day in self._trips_seen if estimated[at] else None not in planned[at]
+            if not seen:
+                return math.nan
         for at, (ride, (boarded, alighted)) in enumerate(zip(rides, planned, strict=True)):
             if at:
                 time += seconds_between(network, rides[at - 1].alighted, ride.boarded)

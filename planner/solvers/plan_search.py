@@ -1,8 +1,9 @@
 """The plans worth forecasting. The search knows no reliability, so every one gets the same choice.
 
-Round by round, it finds the safest way onto each run: the one whose changes most often all hold.
-That yields a plan for every run that reaches the far end, the slower and steadier ones too. Where
-there are few plans in all, a thorough search lists every one. Backward, it runs on the mirror.
+Where there are few plans in all, a thorough search lists every one. Otherwise the search finds,
+round by round, the safest way onto each run: the one whose changes most often all hold. That yields
+a plan for every run that reaches the far end, the slower and steadier ones too. It then does so
+again, minding less the changes that have a backup soon after. Backward, it runs on the mirror.
 """
 
 from typing import NamedTuple
@@ -27,7 +28,9 @@ from planner.solvers.transit import ARRIVED, NEVER, NO_LABEL, READY, Transit
 from planner.uncertainty.event_delays import PUNCTUAL, TIMETABLED
 from planner.uncertainty.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
 
-THOROUGH_LABELS = 2000
+THOROUGH_LABELS, _THOROUGH = 2000, -1
+# There is a search for each. A miss is partly forgiven if the line's next run comes within this.
+PATIENCE_SECONDS = (0, 1800)
 # A label's score is the probability that all holds, less a little for each ride and for walking,
 # so that neither is spent on a trifle.
 _PER_RIDE, _PER_SECOND = 0.998, 3e-6
@@ -52,6 +55,7 @@ class Corridor(NamedTuple):
 
 class _Labels(NamedTuple):
     thorough: bool
+    patience: int
     store: Int32s  # [label, column]
     score: Float64s  # by label
     best: Float64s  # by event: the best score of a rider who arrives there
@@ -65,32 +69,49 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: Ends) -> Int3
     """Plans, as [plan, ride, boarded or alighted], whose timetabled times lie in the corridor."""
     forward = corridor.direction == FORWARD
     near, far = (ends.access, ends.egress) if forward else (ends.egress, ends.access)
-    events, capacity = len(network.event_run), THOROUGH_LABELS
-    while True:
-        labels = _Labels(
-            capacity == THOROUGH_LABELS,
-            np.empty((capacity, 4), np.int32),
-            np.empty(capacity),
-            np.zeros(events),
-            np.zeros(events, np.int32),
-            np.empty((len(network.gate_stop), _MOST_WAITING, 5), np.int32),
-            np.zeros(len(network.gate_stop), np.int32),
-            np.zeros(2, np.int32),
-        )
-        if _search(network, corridor, near, labels):
-            break
-        capacity *= 32
-    store = labels.store[: labels.sizes[0]]
-    exit_seconds = far[network.gate_stop[store[:, _GATE]]].astype(np.int64)
-    arrival = corridor.transit.patterns.arrival[store[:, _ALIGHTED]] + exit_seconds
-    plans = _traced(store, np.flatnonzero(arrival <= corridor.limit), events, forward)
+    if (every := _searched(network, corridor, near, _THOROUGH, THOROUGH_LABELS)) is not None:
+        return _traced(network, corridor, far, [every])
+    stores = []
+    for patience in PATIENCE_SECONDS:
+        capacity = 2**16
+        while (store := _searched(network, corridor, near, patience, capacity)) is None:
+            capacity *= 16
+        stores.append(store)
+    plans = _traced(network, corridor, far, stores)
     hastened = plans.copy()
     hasten(network, ends, corridor.start if forward else NEVER, new_lines(network), hastened)
     return np.concatenate([plans, hastened[(hastened != plans).any(axis=(1, 2))]])
 
 
-def _traced(store: Int32s, label: Array, events: int, forward: bool) -> Int32s:
-    """The plans behind labels, in forward events and in the order of riding."""
+def _searched(
+    network: RandomTransit, corridor: Corridor, near: Int32s, patience: int, capacity: int
+) -> Int32s | None:
+    """The labels of one search, or None if there are too many."""
+    events, gates = len(network.event_run), len(network.gate_stop)
+    labels = _Labels(
+        patience == _THOROUGH,
+        patience,
+        np.empty((capacity, 4), np.int32),
+        np.empty(capacity),
+        np.zeros(events),
+        np.zeros(events, np.int32),
+        np.empty((gates, _MOST_WAITING, 5), np.int32),
+        np.zeros(gates, np.int32),
+        np.zeros(2, np.int32),
+    )
+    return labels.store[: labels.sizes[0]] if _search(network, corridor, near, labels) else None
+
+
+def _traced(
+    network: RandomTransit, corridor: Corridor, far: Int32s, stores: list[Int32s]
+) -> Int32s:
+    """The plans that reach the far end in time, in forward events and in the order of riding."""
+    events, forward = len(network.event_run), corridor.direction == FORWARD
+    store, sizes = np.concatenate(stores), np.array(list(map(len, stores)))
+    store[:, _PARENT] += np.repeat(sizes.cumsum() - sizes, sizes) * (store[:, _PARENT] != NO_LABEL)
+    exit_seconds = far[network.gate_stop[store[:, _GATE]]].astype(np.int64)
+    arrival = corridor.transit.patterns.arrival[store[:, _ALIGHTED]] + exit_seconds
+    label = np.flatnonzero(arrival <= corridor.limit)
     rides: list[Array] = []
     while not rides or (label != NO_LABEL).any():
         ride = store[label, _BOARDED : _ALIGHTED + 1]
@@ -224,8 +245,25 @@ def _board(
                 continue
             first, second = (before, after) if forward else (after, before)
             slack = patterns.departure[event] - ready + hold
-            holds = _chance_to_connect(network, first, second, slack, beaten / score)
-            _ride(corridor, labels, label, slot, event, score * holds, rides_left - 1)
+            gap = NEVER
+            if row + 1 < rows:
+                gap = (
+                    patterns.departure[event_at(patterns, slot, row + 1)]
+                    - patterns.departure[event]
+                )
+            loss = gap / labels.patience if gap < labels.patience else 1.0
+            holds = _chance_to_connect(
+                network, first, second, slack, 1 - (1 - beaten / score) / loss
+            )
+            _ride(
+                corridor,
+                labels,
+                label,
+                slot,
+                event,
+                score * (1 - loss * (1 - holds)),
+                rides_left - 1,
+            )
             alike = network.runs_alike[_pattern_of(network, after)]
             if holds >= _SURE and alike and not labels.thorough:
                 break

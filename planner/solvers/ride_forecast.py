@@ -116,6 +116,8 @@ def _ride(network: RandomTransit, gate: int, plan: Int32s, ride: int, outcomes: 
     lines = open_lines(network, boarded, alighted, widen(departure[boarded]), outcomes.lines)
     span[_LOW], span[_HIGH] = len(outcomes.by_second), -1
     outcomes.backup[ride, 0] = outcomes.backup[ride, 1] = NO_EVENT
+    wait_opens, riders = network.delays.wait_opens, max(_left(outcomes), 1e-300)
+    on_headway, outcomes.risk[ride] = wait_opens[boarded] != TIMETABLED, 1.0
     for attempt in range(MOST_BACKUPS + 1):
         run, target = network.event_run[boarded], gate_of(network, boarded)
         change = change_seconds(network, gate, target)
@@ -123,22 +125,29 @@ def _ride(network: RandomTransit, gate: int, plan: Int32s, ride: int, outcomes: 
         if change < NEVER and (attempt == 0 or (run != planned_run and run != tried_run)):
             waits = attempt == 0 and gate != NO_GATE and is_timed(network, gate, target)
             caught = _try(network, boarded, alighted, change, waits, outcomes)
-            tried_run, left = run, 0.0
-            for at in range(span[_COUNT]):
-                left += outcomes.mass[at]
-            if attempt == 0:
-                outcomes.risk[ride] = left / (left + caught) if caught else 1.0
+            # On headway service, the line's next estimated run is part of the same random wait.
+            if attempt == 0 or (on_headway and wait_opens[boarded] < departure[boarded]):
+                outcomes.risk[ride] = max(outcomes.risk[ride] - caught / riders, 0.0)
             elif outcomes.backup[ride, 0] == NO_EVENT:
                 outcomes.backup[ride, 0], outcomes.backup[ride, 1] = boarded, alighted
-            if left < NEGLIGIBLE and outcomes.backup[ride, 0] != NO_EVENT:
+            tried_run, has_backup = run, outcomes.backup[ride, 0] != NO_EVENT
+            if _left(outcomes) < NEGLIGIBLE and (has_backup or on_headway):
                 break
         boarded, alighted = next_ride(network, outcomes.lines, lines)
         if boarded == NO_EVENT:
             break
-        leaves = min(departure[boarded], network.delays.wait_opens[boarded])
-        if leaves > span[_LIMIT] + _EARLIEST_SECONDS:
+        if min(departure[boarded], wait_opens[boarded]) > span[_LIMIT] + _EARLIEST_SECONDS:
             break
     _collect(outcomes)
+
+
+@inline
+def _left(outcomes: Outcomes) -> float:
+    """The mass of the riders who are still waiting."""
+    left = 0.0
+    for at in range(outcomes.span[_COUNT]):
+        left += outcomes.mass[at]
+    return left
 
 
 @inline

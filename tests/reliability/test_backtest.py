@@ -145,3 +145,16 @@ def test_bloomington_is_learned_through_a_mapping(real_data):
     result = real_delays.bloomington(real_data, questions=40)
     assert (result.table["achieved"] > result.timetable_on_time).all()
     assert "too few days" in str(result)
+
+
+@pytest.mark.parametrize("headway", [600, None])
+def test_a_line_that_was_never_observed_is_not_replayed(headway):
+    starts = [
+        {"trip_id": "2", "start_time": "07:00:00", "end_time": "10:00:00", "headway_secs": 600}
+    ]
+    lines = "1  A 08:00  B 08:10\n2  B 08:20  C 08:30\n3  C 06:00  D 06:10"
+    tables = feed_tables(lines, **({"frequencies": starts} if headway else {}))
+    visits = stop_visits(tables, [DAY], lambda *_: 0).query("trip_id_performed != '2'")
+    result = leaveby.backtest(network(tables), visits, questions=30, deadlines=("8:50", "9:00"))
+    assert result.timetable_on_time == 1
+    assert not (result.trials["destination"] == "C").any()

@@ -186,3 +186,15 @@ def test_a_pickled_journey_keeps_its_forecast_and_leaves_the_network():
     assert copy.on_time_probability(at("08:45")) == journey.on_time_probability(at("08:45"))
     with pytest.raises(leaveby.InputError, match="pickled without its network"):
         copy.on_time_curve()
+
+
+def test_a_change_to_headway_service_is_missed_only_when_the_service_ends():
+    def risk(end):
+        frequencies = f"trip_id,start_time,end_time,headway_secs\n2,06:02:00,{end},600"
+        lines = "1  A 08:00  B 08:20\n2  B 06:00  C 06:10"
+        net = timetable(lines, frequencies=frequencies, routes="route_id,route_type\n1,2")
+        return net.route("A", "C", depart_at=at("08:00")).forecast.boardings
+
+    (_, all_day), (_, last) = risk("20:00:00"), risk("08:25:00")
+    assert all_day.risk < 0.005
+    assert last.risk > 0.3
