@@ -7,6 +7,8 @@ mirrored timetable, that is the latest time from which the rest of the plan is s
 
 from typing import NamedTuple
 
+import numpy as np
+
 from planner.arrays import Array, Int32s, first_at_least
 from planner.jit import inline, widen
 from planner.solvers.random_transit import (
@@ -21,30 +23,40 @@ from planner.solvers.transit import NEVER
 from planner.uncertainty.event_delays import PUNCTUAL, TIMETABLED
 
 DAYS = 1024
-# The kinds of row in Sample.delays. COMES is 0 on a day without a vehicle. WAIT is never mirrored.
-LEAVING, ARRIVING, WAIT, COMES = range(4)
+# The kinds of delay. WAIT is the arrival's, never mirrored: headway service holds its wait there.
+LEAVING, ARRIVING, WAIT = range(3)
+_NO_WAIT = -1
+_DEALT_ROWS = 512  # A learned model may have a row for every call, too many to deal out at once.
 # A backup that is timetabled so long after the horizon cannot be early enough to matter.
 EARLIEST_SECONDS = 1800
-# The columns of Sample.board.
-EVENT, SLOT, PATTERN = range(3)
+
+
+class Board(NamedTuple):
+    """Some slots of each stop. Indices are unsigned, which spares a test at each use."""
+
+    first: Array  # by stop
+    slot: Array
+    pattern: Array
 
 
 class Sample(NamedTuple):
     """The service in one direction, with every run's delays on each day.
 
-    A row of `delays` holds a shuffled distribution twice over, and each run reads `DAYS` entries
-    from an offset of its own. So runs are independent, and each meets every quantile once.
+    There is one shuffled deck of `DAYS` ranks, which each run cuts at an offset of its own. So
+    runs are independent, and each meets every rank exactly as often as it should.
     """
 
     network: RandomTransit  # mirrored, for a backward search
     is_forward: bool
-    delays: Array  # [kind, row, 2 * DAYS]
+    delays: Array  # [kind, row, rank]
+    deck: Array
+    cancelled_days: Array  # by row: no vehicle comes on the days whose `lot` is below this
+    lot: Array  # shuffled, twice over
     run_offset: Int32s
-    first_departure: Int32s  # by stop
-    departure: Int32s  # of each row of the board
-    board: Int32s  # [departure, column]: by stop, and then in the order of the timetable
-    first_exit: Int32s  # by stop
-    exit_slot: Int32s
+    exits: Board  # where one may get off
+    departures: Board  # one for each run, in the order of the timetable
+    departure_event: Int32s
+    departure_time: Int32s
     largest: int  # of the times and delays, so that any two can be added
 
 
@@ -61,116 +73,114 @@ class Ride(NamedTuple):
     is_held: bool  # for a timed transfer
 
 
-class Days(NamedTuple):
-    """The rider's time on each day. `promised` stands for `after` if no ride follows."""
+class Scratch(NamedTuple):
+    """What replays reuse. `promised` stands for the last days filled, if no ride follows them."""
 
-    before: Array
-    after: Array
     promised: Array
+    exit_of: Array  # by pattern; all 0 between replays
+    dealt: Array  # [kind, row % _DEALT_ROWS, day]: delays in the order of the deck, twice over
+    dealt_row: Int32s
+
+
+def new_scratch(sample: Sample) -> Scratch:
+    """State for the replays of one thread."""
+    kinds, dtype = len(sample.delays), sample.delays.dtype
+    return Scratch(
+        np.empty(DAYS, dtype),
+        np.zeros(len(sample.network.transit.patterns.first_slot) - 1, np.uint32),
+        np.empty((kinds, _DEALT_ROWS, 2 * DAYS), dtype),
+        np.full((kinds, _DEALT_ROWS), -1, np.int32),
+    )
 
 
 @inline
-def replay_ride(sample: Sample, ride: Ride, exit_of: Int32s, days: Days) -> int:
+def replay_ride(sample: Sample, ride: Ride, scratch: Scratch, before: Array, after: Array) -> int:
     """Fill the days `after` a ride from those `before` it. Return its timetabled arrival.
 
-    The planned run is the first that the timetable allows and that the given run does not overtake.
-    `exit_of` is scratch by pattern, all -1 between calls.
+    The planned run is the first that the timetable allows and the given run does not overtake.
     """
-    before, after, promised = days
-    network, patterns, narrow = sample.network, sample.network.transit.patterns, after.dtype.type
-    waiting, lost, horizon = (
-        narrow(2 * sample.largest + 1),
-        narrow(2 * sample.largest),
-        narrow(ride.horizon),
-    )
-    for day in range(DAYS):
-        after[day] = promised[day] = waiting if before[day] <= horizon else lost
+    network, patterns, board = sample.network, sample.network.transit.patterns, sample.departures
     stop, end = stop_of(network, ride.boarded), stop_of(network, ride.alighted)
-    gate, planned, attempts = gate_of(network, ride.boarded), widen(NEVER), 0
-    _mark_exits(sample, end, exit_of, True)
-    first, last = widen(sample.first_departure[stop]), widen(sample.first_departure[stop + 1])
-    for at in range(first_at_least(sample.departure, first, last, ride.start + ride.ready), last):
-        if (
-            attempts > MOST_BACKUPS
-            or sample.departure[at] - ride.start > ride.horizon + EARLIEST_SECONDS
-        ):
-            break
-        boarded, slot = widen(sample.board[at, EVENT]), sample.board[at, SLOT]
-        if exit_of[sample.board[at, PATTERN]] <= slot:
+    first, last = widen(board.first[stop]), widen(board.first[stop + 1])
+    first = first_at_least(sample.departure_time, first, last, ride.start + ride.ready)
+    too_late = ride.start + ride.horizon + EARLIEST_SECONDS
+    planned, arrival, attempts = ride.boarded, widen(NEVER), 0
+    _wait_for_a_run(sample, ride.horizon, scratch, before, after)
+    _mark_exits(sample.exits, end, scratch.exit_of, widen(1))
+    for at in range(np.uint32(first), np.uint32(last)):
+        slot = board.slot[at]
+        if scratch.exit_of[board.pattern[at]] <= slot:
             continue
-        alighted, seconds = boarded + _hops(sample, end, slot), ride.seconds
-        if patterns.slot_gate[slot] != gate:
-            seconds = change_seconds(network, ride.source, widen(patterns.slot_gate[slot]))
+        if attempts > 0 and (attempts > MOST_BACKUPS or sample.departure_time[at] > too_late):
+            break
+        boarded, gate = widen(sample.departure_event[at]), widen(patterns.slot_gate[slot])
+        alighted, seconds = boarded + _hops(sample.exits, end, widen(slot)), ride.seconds
+        if gate != gate_of(network, ride.boarded):
+            seconds = change_seconds(network, ride.source, gate)
         if attempts == 0:
-            if (
-                seconds > ride.seconds
-                or patterns.arrival[alighted] > patterns.arrival[ride.alighted]
-            ):
+            is_slower = patterns.arrival[alighted] > patterns.arrival[ride.alighted]
+            if is_slower or seconds > ride.seconds:
                 continue
-            planned = patterns.arrival[alighted] - ride.start
+            planned, arrival = boarded, patterns.arrival[alighted] - ride.start
         if seconds <= ride.horizon:
-            is_held = ride.is_held and attempts == 0
+            is_held, attempts = ride.is_held and attempts == 0, attempts + 1
             run = Ride(
                 ride.start, ride.horizon, ride.source, seconds, 0, boarded, alighted, is_held
             )
-            attempts += 1
-            if not _try_run(sample, run, ride.boarded, days):
+            if not _try_run(sample, run, planned, scratch, before, after):
                 break
-    _mark_exits(sample, end, exit_of, False)
-    return planned
+    _mark_exits(sample.exits, end, scratch.exit_of, widen(0))
+    return arrival
 
 
 @inline
-def _try_run(sample: Sample, run: Ride, planned: int, days: Days) -> bool:
-    """Move the days on which one run is caught to its arrivals. Return whether any are left."""
-    network, (before, after, promised) = sample.network, days
-    patterns, delays, narrow = network.transit.patterns, network.delays, after.dtype.type
-    departure = patterns.departure[run.boarded] - run.start
-    arrival = patterns.arrival[run.alighted] - run.start
-    leaving, arriving = widen(delays.row[run.boarded]), widen(delays.row[run.alighted])
-    offset, opens = (
-        sample.run_offset[network.event_run[run.boarded]],
-        delays.wait_opens[run.boarded],
+def _wait_for_a_run(
+    sample: Sample, horizon: int, scratch: Scratch, before: Array, after: Array
+) -> None:
+    """Give the type's largest value to the days that are open, and one less to those lost."""
+    narrow = after.dtype.type
+    waiting, lost, limit = (
+        narrow(2 * sample.largest + 1),
+        narrow(2 * sample.largest),
+        narrow(horizon),
     )
-    comes, own_arrives = (
-        sample.delays[COMES, leaving, offset:],
-        sample.delays[ARRIVING, arriving, offset:],
-    )
-    if not sample.is_forward:
-        # Whenever he sets out, he stakes all on the first run that he catches. A day is therefore
-        # as bad for each earlier run, or else being late would take several bad draws.
-        offset = sample.run_offset[network.event_run[planned]]
+    for day in range(DAYS):
+        after[day] = scratch.promised[day] = waiting if before[day] <= limit else lost
 
-    wait_row, onward = PUNCTUAL, narrow(min(run.seconds + arrival - departure, sample.largest))
-    if opens != TIMETABLED and sample.is_forward:
-        arrival, wait_row = arrival - (departure + run.start - opens), arriving
-    elif opens != TIMETABLED:
-        departure, wait_row, arriving = 2 * departure + run.start - opens, leaving, PUNCTUAL
-    elif run.is_held and sample.is_forward:
-        departure, leaving = departure + HOLD_SECONDS, PUNCTUAL
-    elif run.is_held:
-        arrival, arriving = arrival - HOLD_SECONDS, PUNCTUAL
-    leaves, arrives = (
-        sample.delays[LEAVING, leaving, offset:],
-        sample.delays[ARRIVING, arriving, offset:],
-    )
-    waits, largest = sample.delays[WAIT, wait_row, offset:], narrow(sample.largest)
+
+@inline
+def _try_run(
+    sample: Sample, run: Ride, planned: int, scratch: Scratch, before: Array, after: Array
+) -> bool:
+    """Move the days on which one run is caught to its arrivals. Return whether any are left."""
+    network, narrow, promised = sample.network, after.dtype.type, scratch.promised
+    departure, arrival, leaving, arriving, wait = _terms(sample, run)
+    own = cut = sample.run_offset[network.event_run[run.boarded]]
+    if not sample.is_forward:
+        # Whenever he sets out, he stakes all on the first run that he catches. So a day is as bad
+        # for each earlier run; otherwise being late would take several bad draws, not one.
+        cut = sample.run_offset[network.event_run[planned]]
+    leaves = scratch.dealt[LEAVING, _deal(sample, scratch, widen(LEAVING), leaving), cut:]
+    delays = scratch.dealt[ARRIVING, _deal(sample, scratch, widen(ARRIVING), arriving)]
+    waits = scratch.dealt[WAIT, _deal(sample, scratch, widen(WAIT), max(wait, PUNCTUAL)), cut:]
+    arrives, own_arrives, lot = delays[cut:], delays[own:], sample.lot[own:]
+    cancelled = sample.cancelled_days[network.delays.row[run.boarded]]
+
+    patterns, largest = network.transit.patterns, narrow(sample.largest)
+    ride_seconds = patterns.arrival[run.alighted] - patterns.departure[run.boarded]
     last_call, due = narrow(min(departure - run.seconds, largest)), narrow(min(arrival, largest))
-    # After a random wait, or on a vehicle that waits, the arrival follows the rider's own time.
-    follows = opens != TIMETABLED or run.is_held
+    onward, waiting = narrow(min(run.seconds + ride_seconds, largest)), narrow(2 * largest + 1)
     # Nobody sets out for a vehicle that the timetable says has gone.
-    soonest = narrow(0) if sample.is_forward else due
-    waiting, left = narrow(2 * largest + 1), narrow(0)
+    soonest, left = narrow(0) if sample.is_forward else due, narrow(0)
     for day in range(DAYS):
         ready, time, promise = before[day], after[day], promised[day]
-        is_caught = (
-            (time == waiting) & (comes[day] != 0) & (ready <= narrow(last_call + leaves[day]))
-        )
-        if follows:
-            own = narrow(min(narrow(ready + onward), largest) + waits[day])
-            there = max(narrow(due + arrives[day]), own)
-        else:
+        is_open = (time == waiting) & (lot[day] >= cancelled)
+        is_caught = is_open & (ready <= narrow(last_call + leaves[day]))
+        if wait == _NO_WAIT:
             there = narrow(due + max(arrives[day], own_arrives[day]))
+        else:
+            carried = narrow(min(narrow(ready + onward), largest) + waits[day])
+            there = max(narrow(due + arrives[day]), carried)
         after[day] = time = there if is_caught else time
         promised[day] = max(there, soonest) if is_caught else promise
         left = narrow(left + (time == waiting))
@@ -178,20 +188,55 @@ def _try_run(sample: Sample, run: Ride, planned: int, days: Days) -> bool:
 
 
 @inline
-def _mark_exits(sample: Sample, stop: int, exit_of: Int32s, marked: bool) -> None:
-    """Note by pattern its last slot that sets down at a stop, or clear that again."""
-    for at in range(sample.first_exit[stop], sample.first_exit[stop + 1]):
-        slot = sample.exit_slot[at]
-        exit_of[sample.network.transit.patterns.slot_pattern[slot]] = slot if marked else -1
+def _terms(sample: Sample, run: Ride) -> tuple[int, int, int, int, int]:
+    """When a run leaves and arrives, the rows of the delays to those times, and that of a wait.
+
+    After a random wait, or on a vehicle that is held, the arrival also follows the rider's time.
+    """
+    patterns, delays = sample.network.transit.patterns, sample.network.delays
+    departure = patterns.departure[run.boarded] - run.start
+    arrival = patterns.arrival[run.alighted] - run.start
+    leaving, arriving = widen(delays.row[run.boarded]), widen(delays.row[run.alighted])
+    if delays.wait_opens[run.boarded] != TIMETABLED:
+        gap = patterns.departure[run.boarded] - delays.wait_opens[run.boarded]
+        if sample.is_forward:
+            return departure, arrival - gap, leaving, arriving, arriving
+        return departure + gap, arrival, leaving, PUNCTUAL, leaving
+    if not run.is_held:
+        return departure, arrival, leaving, arriving, _NO_WAIT
+    if sample.is_forward:
+        return departure + HOLD_SECONDS, arrival, PUNCTUAL, arriving, PUNCTUAL
+    return departure, arrival - HOLD_SECONDS, leaving, PUNCTUAL, PUNCTUAL
 
 
 @inline
-def _hops(sample: Sample, stop: int, slot: int) -> int:
+def _deal(sample: Sample, scratch: Scratch, kind: int, row: int) -> int:
+    """Make sure that a row of delays is in `scratch.dealt`, and say where."""
+    at = row % _DEALT_ROWS
+    if scratch.dealt_row[kind, at] != row:
+        scratch.dealt_row[kind, at] = row
+        by_rank, by_day = sample.delays[kind, row], scratch.dealt[kind, at]
+        for day in range(DAYS):
+            by_day[day] = by_rank[sample.deck[day]]
+        for day in range(DAYS):
+            by_day[DAYS + day] = by_day[day]
+    return at
+
+
+@inline
+def _mark_exits(exits: Board, stop: int, exit_of: Array, marked: int) -> None:
+    """Note by pattern its last slot that sets down at a stop; with 0, clear that again."""
+    for at in range(exits.first[stop], exits.first[stop + 1]):
+        exit_of[exits.pattern[at]] = exits.slot[at] * marked
+
+
+@inline
+def _hops(exits: Board, stop: int, slot: int) -> int:
     """From a slot to the next that sets down at a stop."""
-    first, last = widen(sample.first_exit[stop]), widen(sample.first_exit[stop + 1])
-    return widen(
-        sample.exit_slot[first_at_least(sample.exit_slot, first, last, widen(slot + 1))] - slot
-    )
+    at = np.uint32(exits.first[stop])
+    while exits.slot[at] <= slot:
+        at = np.uint32(at + 1)
+    return widen(exits.slot[at]) - slot
 
 
 @inline
@@ -200,6 +245,8 @@ def time_met(days: Array, count: int, soonest: int, beyond: int, step: int) -> i
 
     The answer may be up to `step - 1` seconds later than need be.
     """
+    if count == 0:
+        return min(soonest, beyond)
     if soonest >= beyond or _days_by(days, beyond - 1) < count:
         return beyond
     if _days_by(days, soonest) >= count:

@@ -1,7 +1,7 @@
 """One-to-all reliable times: find good plans, replay each on the sampled days, keep the best.
 
 A label is a plan, which is the same on every day. Plans are proposed in rounds, one for each ride,
-by a few *outlooks*: searches that take the rider to be as late as he is on some share of the days.
+by two *outlooks*: searches that take the rider to be as late as he is on some share of the days.
 None of this depends on the reliability asked for, so a higher one is never quicker.
 """
 
@@ -10,25 +10,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Float64s, Int32s, Int64s
+from planner.arrays import Array, Float64s, Int32s, Int64s
 from planner.graph.patterns import event_at, next_row, run_count, slot_count
 from planner.graph.timetable import ALIGHT, BOARD
 from planner.jit import inline, kernel, widen
 from planner.solvers.random_transit import NO_EVENT, NO_GATE, gate_of, is_timed
-from planner.solvers.sampled_rides import DAYS, Days, Ride, Sample, replay_ride, time_met
+from planner.solvers.sampled_rides import (
+    DAYS,
+    Ride,
+    Sample,
+    Scratch,
+    new_scratch,
+    replay_ride,
+    time_met,
+)
 from planner.solvers.transit import NEVER, NO_LABEL
 from planner.uncertainty.ranks import RANK_EDGE
 
-OUTLOOKS = np.array([0.0, 0.8, 0.95])  # The first is the timetable's own.
+OUTLOOKS = np.array([0.0, 0.85])  # The first is the timetable's own.
 _CACHED = 256  # rows of days for each number of rides
 _COARSE_SECONDS = 16
 
-# The columns of a label. An offer is a label whose _TIME is a guess, and a rider one yet to board.
-_TIME, _PARENT, _SECONDS, _BOARDED, _ALIGHTED, _SLACK, _RIDES, _HELD = range(8)
+# The columns of a label. An offer is a label yet to be replayed, and a rider one yet to board.
+_COLUMNS = 9
+_PARENT, _SECONDS, _TIME, _BOARDED, _ALIGHTED, _RIDES, _HELD, _SLACK, _SLOT = range(_COLUMNS)
 
 
 class Start(NamedTuple):
-    """One search. Of the `seconds` to each stop, `driven` take longer by the share `excess[day]`."""
+    """One search. Of the `seconds` to a stop, `driven` take longer by the share `excess[day]`."""
 
     time: int  # the schedule's label that counts as 0
     horizon: int
@@ -45,40 +54,52 @@ class Plans(NamedTuple):
 
     reliable: Int32s
     outlook_days: Int64s
-    outlook_rank: Int64s  # of the earliest departure that it allows for
+    early: Int32s  # [outlook, row]: the seconds by which it allows for a vehicle to leave early
+    late: Int32s  # and to arrive late
     store: Int32s  # [label, column]
     size: Int64s
     arrived: Int32s  # [outlook, gate]
     arrived_label: Int32s  # of this round, or NO_LABEL
     ready: Int32s
     rider: Int32s  # [outlook, gate, column]: _PARENT and _SECONDS, of this round
-    offer: Int32s  # [gate, outlook, column]
+    offer: Int32s  # [gate, column]
+    last_tried: Int32s
     first_waiting: Int32s  # by pattern
-    exit_of: Int32s
     days: Array  # [rides, label % _CACHED, day]
     days_label: Int32s
-    promised: Array  # of the last label replayed
+    scratch: Scratch
 
 
-def new_plans(sample: Sample, max_rides: int, OUTLOOKS=OUTLOOKS) -> Plans:
+def new_plans(sample: Sample, max_rides: int) -> Plans:
     """State for searches with up to `max_rides` rides."""
     gates, outlooks = len(sample.network.gate_stop), len(OUTLOOKS)
     patterns = len(sample.network.transit.patterns.first_slot) - 1
+    rows = sample.network.delays.rows
     return Plans(
         np.empty(gates, np.int32),
         np.ceil(OUTLOOKS * DAYS).astype(np.int64),
-        RANK_EDGE[1:].searchsorted(1 - OUTLOOKS if sample.is_forward else OUTLOOKS),
-        np.empty((gates * (1 + 2 * outlooks * max_rides), 8), np.int32),
+        _allowances(-rows.departure),
+        _allowances(rows.arrival),
+        np.empty((gates * (1 + 2 * outlooks * max_rides), _COLUMNS), np.int32),
         np.zeros(1, np.int64),
-        *(np.empty((outlooks, gates), np.int32) for _ in range(3)),
-        np.empty((outlooks, gates, 3), np.int32),
-        np.full((gates, outlooks, 8), NEVER, np.int32),
+        np.empty((outlooks, gates), np.int32),
+        np.empty((outlooks, gates), np.int32),
+        np.empty((outlooks, gates), np.int32),
+        np.empty((outlooks, gates, 2), np.int32),
+        np.full((gates, _COLUMNS), NEVER, np.int32),
+        np.empty(gates, np.int32),
         np.full(patterns, NEVER, np.int32),
-        np.full(patterns, -1, np.int32),
         np.empty((max_rides + 1, _CACHED, DAYS), sample.delays.dtype),
         np.empty((max_rides + 1, _CACHED), np.int32),
-        np.empty(DAYS, sample.delays.dtype),
+        new_scratch(sample),
     )
+
+
+def _allowances(seconds: Int32s) -> Int32s:
+    """By outlook and row, a quantile of seconds [row, rank] that may rise or fall with the rank."""
+    ranks = RANK_EDGE[1:].searchsorted([OUTLOOKS, 1 - OUTLOOKS])
+    allowed = seconds.T[ranks].max(axis=0).clip(min=0) * (OUTLOOKS > 0)[:, np.newaxis]
+    return np.ascontiguousarray(allowed, np.int32)
 
 
 @kernel
@@ -88,12 +109,19 @@ def search(sample: Sample, start: Start, plans: Plans) -> None:
     for rides in range(1, start.max_rides + 1):
         known = plans.size[0]
         for outlook in range(len(plans.ready)):
-            if rides > 1:
-                _change(sample, plans, outlook)
-            _propose(sample, start, plans, outlook)
-        _try_offers(sample, start, plans, rides)
-        if plans.size[0] == known:
+            _mark_patterns(sample, plans, outlook)
+            for pattern in range(len(plans.first_waiting)):
+                if plans.first_waiting[pattern] != NEVER:
+                    _scan(sample, start, plans, outlook, pattern)
+            # Line by line, since neighbouring stops share the delays that a replay deals out.
+            for pattern in range(len(plans.first_waiting)):
+                if plans.first_waiting[pattern] != NEVER:
+                    _try_offers(sample, start, plans, outlook, pattern)
+                    plans.first_waiting[pattern] = NEVER
+        if plans.size[0] == known or rides == start.max_rides:
             break
+        for outlook in range(len(plans.ready)):
+            _change(sample, plans, outlook)
 
 
 @inline
@@ -101,7 +129,7 @@ def _set_out(sample: Sample, start: Start, plans: Plans) -> None:
     """The labels without a ride are numbered as the stops of `start` are."""
     first_gate, beyond = sample.network.transit.first_gate, start.horizon + 1
     for gate in range(len(plans.reliable)):
-        plans.reliable[gate] = beyond
+        plans.reliable[gate], plans.last_tried[gate] = beyond, NO_LABEL
         for outlook in range(len(plans.ready)):
             plans.arrived[outlook, gate] = plans.ready[outlook, gate] = beyond
             plans.arrived_label[outlook, gate] = plans.rider[outlook, gate, _PARENT] = NO_LABEL
@@ -145,7 +173,7 @@ def _change(sample: Sample, plans: Plans, outlook: int) -> None:
 
 
 @inline
-def _propose(sample: Sample, start: Start, plans: Plans, outlook: int) -> None:
+def _mark_patterns(sample: Sample, plans: Plans, outlook: int) -> None:
     patterns = sample.network.transit.patterns
     for gate in range(len(plans.reliable)):
         if plans.rider[outlook, gate, _PARENT] != NO_LABEL:
@@ -153,10 +181,6 @@ def _propose(sample: Sample, start: Start, plans: Plans, outlook: int) -> None:
                 slot = patterns.boarding_slot[at]
                 pattern = patterns.slot_pattern[slot]
                 plans.first_waiting[pattern] = min(plans.first_waiting[pattern], slot)
-    for pattern in range(len(plans.first_waiting)):
-        if plans.first_waiting[pattern] != NEVER:
-            _scan(sample, start, plans, outlook, pattern)
-            plans.first_waiting[pattern] = NEVER
 
 
 @inline
@@ -164,15 +188,15 @@ def _scan(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int
     """Offer each gate the first run that can be caught, from where there is most time to spare."""
     patterns, delays = sample.network.transit.patterns, sample.network.delays
     stride, top = slot_count(patterns, pattern), patterns.first_event[pattern]
-    event, boarded, source, slack = widen(NO_EVENT), 0, 0, 0
+    event, boarded, source, slack = widen(NO_EVENT), 0, np.uint32(0), 0
     for slot in range(plans.first_waiting[pattern], patterns.first_slot[pattern + 1]):
-        gate, flags = widen(patterns.slot_gate[slot]), patterns.slot_flags[slot]
+        gate, flags = np.uint32(patterns.slot_gate[slot]), patterns.slot_flags[slot]
         if event != NO_EVENT:
             event += 1
-            time, offer = patterns.arrival[event] - start.time, plans.offer[gate, outlook]
+            time, offer = patterns.arrival[event] - start.time, plans.offer[gate]
             is_hopeful = flags & ALIGHT and time < plans.arrived[outlook, gate]
             if is_hopeful and (time, -slack) < (widen(offer[_TIME]), -widen(offer[_SLACK])):
-                offer[_TIME], offer[_SLACK] = time, slack
+                offer[_TIME], offer[_SLACK], offer[_SLOT] = time, slack, slot
                 offer[_BOARDED], offer[_ALIGHTED] = boarded, event
                 offer[_PARENT] = plans.rider[outlook, source, _PARENT]
                 offer[_SECONDS] = plans.rider[outlook, source, _SECONDS]
@@ -184,8 +208,7 @@ def _scan(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int
             caught = event_at(patterns, slot, next_row(patterns, slot, ready, rows - 1))
         if patterns.departure[caught] < ready:
             continue
-        if outlook > 0:
-            ready -= min(delays.rows.departure[delays.row[caught], plans.outlook_rank[outlook]], 0)
+        ready += plans.early[outlook, delays.row[caught]]
         while (
             event == NO_EVENT
             and patterns.departure[caught] < ready
@@ -199,30 +222,33 @@ def _scan(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int
 
 
 @inline
-def _try_offers(sample: Sample, start: Start, plans: Plans, rides: int) -> None:
-    for gate in range(len(plans.reliable)):
-        first = plans.size[0]
-        for outlook in range(len(plans.ready)):
-            offer = plans.offer[gate, outlook]
-            if offer[_TIME] < plans.arrived[outlook, gate] and _is_new(sample, plans, offer, first):
-                label = _add(plans, offer)
-                plans.store[label, _RIDES] = rides
-                _hold_if_timed(sample, plans, label)
-                _replay(sample, start, plans, label)
-                _rate(start, plans, label, gate)
-            offer[_TIME] = NEVER
+def _try_offers(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int) -> None:
+    patterns, rows = sample.network.transit.patterns, sample.network.delays.row
+    for slot in range(plans.first_waiting[pattern], patterns.first_slot[pattern + 1]):
+        gate = widen(patterns.slot_gate[slot])
+        offer = plans.offer[gate]
+        if offer[_TIME] == NEVER or offer[_SLOT] != slot:
+            continue
+        at_best = offer[_TIME] + plans.late[outlook, rows[offer[_ALIGHTED]]]
+        if at_best < plans.arrived[outlook, gate] and _is_new(sample, plans, gate):
+            label = plans.last_tried[gate] = _add(plans, offer)
+            plans.store[label, _RIDES] = plans.store[offer[_PARENT], _RIDES] + 1
+            _hold_if_timed(sample, plans, label)
+            _replay(sample, start, plans, label)
+            _rate(start, plans, label, gate)
+        offer[_TIME] = NEVER
 
 
 @inline
-def _is_new(sample: Sample, plans: Plans, offer: Int32s, first: int) -> bool:
-    """Whether no label from `first` on is the same plan."""
-    for label in range(first, plans.size[0]):
-        other = plans.store[label]
-        if other[_PARENT] == offer[_PARENT] and other[_TIME] <= offer[_TIME]:
-            gate = gate_of(sample.network, widen(other[_BOARDED]))
-            if gate == gate_of(sample.network, widen(offer[_BOARDED])):
-                return False
-    return True
+def _is_new(sample: Sample, plans: Plans, gate: int) -> bool:
+    """Whether the offer at a gate differs from the plan that was last tried there."""
+    if plans.last_tried[gate] == NO_LABEL:
+        return True
+    offer, tried = plans.offer[gate], plans.store[plans.last_tried[gate]]
+    if tried[_PARENT] != offer[_PARENT] or tried[_TIME] > offer[_TIME]:
+        return True
+    boarded_at = gate_of(sample.network, widen(tried[_BOARDED]))
+    return boarded_at != gate_of(sample.network, widen(offer[_BOARDED]))
 
 
 @inline
@@ -281,7 +307,7 @@ def _replay(sample: Sample, start: Start, plans: Plans, label: int) -> None:
             own[_HELD] != 0,
         )
         before = plans.days[rides - 1, parent % _CACHED]
-        own[_TIME] = replay_ride(sample, ride, plans.exit_of, Days(before, days, plans.promised))
+        own[_TIME] = replay_ride(sample, ride, plans.scratch, before, days)
         if step == label:
             return
 
@@ -302,7 +328,11 @@ def _rate(start: Start, plans: Plans, label: int, gate: int) -> None:
     timetabled = widen(plans.store[label, _TIME])
     days = plans.days[plans.store[label, _RIDES], label % _CACHED]
     plans.reliable[gate] = time_met(
-        plans.promised, start.days_on_time, timetabled, widen(plans.reliable[gate]), widen(1)
+        plans.scratch.promised,
+        start.days_on_time,
+        timetabled,
+        widen(plans.reliable[gate]),
+        widen(1),
     )
     for outlook in range(len(plans.ready)):
         best = widen(plans.arrived[outlook, gate])

@@ -40,7 +40,7 @@ class PairBlocks:
                 what, instead = f"A reliability above {HIGHEST_SAMPLED}", f"{HIGHEST_SAMPLED}"
             raise InputError(
                 f"{what} plans each journey on its own, and this question needs {count:,} of them; "
-                f"the limit is {MOST_JOURNEYS:,}. Ask for {instead}, or for a matrix of fewer places."
+                f"the limit is {MOST_JOURNEYS:,}. Ask for {instead}, or for a smaller matrix."
             )
         self._sampled = None
         if options.method == "calibrated":

@@ -68,13 +68,17 @@ def _access(batch: Sweep, lane: int, longest: int) -> tuple[Int32s, Int32s]:
 
 
 def _drive_excess(survey: Survey) -> Float64s:
-    """By day, rising, the share by which a drive on the map's typical road takes longer."""
+    """By day, rising, the share by which a drive takes longer than usual.
+
+    Drives keep to main roads, which are few and vary most: hence the high quantile of all roads.
+    """
     drives = RandomDrives(survey.router, survey.time)
     spreads = RandomCosts.of(drives.usual, drives.spread).spread
     by_road = highest_shares(spreads, survey.time, survey.time + 1)[drives.usual.table]
-    typical = np.array([np.median(by_road) if len(by_road) else 0.0])
+    typical = np.array([np.quantile(by_road, 0.9) if len(by_road) else 0.0])
     scores = np.linspace(normal_score(DAY_SHARE[0]), normal_score(DAY_SHARE[-1]), 25)
     slowness = [
         drives.mean_slowness(typical, score, drives.model.correlation)[0] for score in scores
     ]
-    return np.interp(list(map(normal_score, DAY_SHARE)), scores, slowness) - 1
+    excess: Float64s = np.interp(list(map(normal_score, DAY_SHARE)), scores, slowness) - 1
+    return excess

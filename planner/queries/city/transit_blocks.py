@@ -97,7 +97,8 @@ class TransitBlocks:
         self._service = service = router.service(survey.time, options, MINUTE * (minutes - 1))
         self._transit, self._origin = service.transit(survey.direction), service.schedule.origin
         self._horizon = options.max_duration + MINUTE * (min(minutes, LANES) - 1)
-        self._labels = Spares(lambda: new_lane_labels(self._transit, self._horizon))
+        inward = service.pruned(-survey.direction).changes
+        self._labels = Spares(lambda: new_lane_labels(self._transit, inward, self._horizon))
         self._sources_per_sweep = max(LANES // minutes, 1)
         self.sources_per_block = max(self._sources_per_sweep, 8)
         if options.mode == "car+transit" and not survey.is_forward:
@@ -137,7 +138,7 @@ class TransitBlocks:
             batch = batch._replace(access=access, lane_row=np.arange(len(rows), dtype=np.int32))
         self._search(batch, without_car, labels)
         reached = new_rows(len(survey.targets.lat), labels.arrived.dtype.type)
-        walk_to_targets(self._transit.first_gate, self._ends.egress, self._horizon, labels, reached)
+        walk_to_targets(self._transit.first_gate, self._ends.egress, labels, reached)
         reached = reached[:, : len(rows)]
         if by_car and not survey.is_forward:
             reached = np.minimum(reached, self._drives_back(labels, len(rows), int(starts[0])))
@@ -167,7 +168,7 @@ class TransitBlocks:
         survey = self._survey
         by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self._transit.first_gate[:-1])
         parks = car_parks(survey.router, survey.options)
-        lane, park = np.nonzero(by_stop[parks.stop].T <= self._horizon)
+        lane, park = np.nonzero(self._horizon >= by_stop[parks.stop].T)
         parked = by_stop[parks.stop[park], lane] + np.float64(start + survey.options.parking_time)
         starts = Starts(
             offsets_from_counts(np.bincount(lane, minlength=lanes)),
