@@ -65,7 +65,7 @@ def draw_values(ax, places, values, label, **style):
     """Colour places by a series that is indexed by their ids. One without a value is a cross."""
     shown = places.assign(value=values.reindex(places["id"]).to_numpy())
     known, unknown = shown[shown.value.notna()], shown[shown.value.isna()]
-    size = min(150, 30_000 / len(places))
+    size = min(200, 55_000 / len(places))
     ax.scatter(unknown.lon, unknown.lat, marker="x", color="0.6", s=size / 3, linewidths=0.7)
     dots = ax.scatter(known.lon, known.lat, c=known.value, s=size, linewidths=0, **style)
     ax.figure.colorbar(dots, ax=ax, label=label, shrink=0.7)

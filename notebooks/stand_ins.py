@@ -36,7 +36,8 @@ def places_of(folder, network):
 def stop_visits_of(folder, last_day):
     """TIDES stop visits, and the words for where they are from.
 
-    They are the folder's stop_visits.parquet or stop_visits.csv. Failing that they are synthetic.
+    They are the folder's stop_visits.parquet or stop_visits.csv. Failing that they are synthetic,
+    for the 20 weekdays up to `last_day`.
     """
     parquet, text = (Path(folder, f"stop_visits.{end}").expanduser() for end in ("parquet", "csv"))
     if parquet.exists():
