@@ -3,7 +3,7 @@
 import re
 import shutil
 from contextlib import contextmanager
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -52,7 +52,9 @@ def opened(browser, client, query="", width=1280, also=()):
 
 
 def address(page):
-    return {name: values[0] for name, values in parse_qs(urlsplit(page.url).query).items()}
+    return {
+        name: values[0] for name, values in parse_qs(page.evaluate("location.search")[1:]).items()
+    }
 
 
 def promise(town, page, reliability, words):

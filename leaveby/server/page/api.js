@@ -2,7 +2,10 @@
 
 // Its messages name parameters as programs give them.
 const PLAIN_WORDS = [
-  [/a longer max_walk|a higher max_walk, max_rides or max_duration/, "a longer walk (under More options)"],
+  [
+    /a longer max_walk|a higher max_walk, max_rides or max_duration/,
+    "a longer walk (under More options)",
+  ],
   [/,? or (for )?a longer max_duration|a longer max_duration,? (or )?/g, ""],
   [
     /(places have it\.) Choose from: .*/,

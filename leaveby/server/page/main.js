@@ -12,7 +12,8 @@ import { createReach } from "./reach.js";
 import { useZone } from "./words.js";
 
 const SETTLING = 120; // Milliseconds for which a moving slider must rest.
-const CURVE_STEP = { transit: "1min", car: "2min" }; // A car's is smooth, and each point a search.
+// Transit's curve falls in steps. A car's is smooth and short, and each of its points is a search.
+const CURVE = { transit: { window: "90min", step: "1min" }, car: { window: "1h", step: "2min" } };
 const ENDS = ["from", "to"];
 
 const network = await get("network");
@@ -129,7 +130,7 @@ async function drawChart(journeys) {
   byId("chart").classList.add("waiting");
   const curves = await Promise.all(
     journeys.map(async ([mode, { departure }]) => {
-      const curve = await ask("on-time", { ...question(mode), deadline, step: CURVE_STEP[mode] });
+      const curve = await ask("on-time", { ...question(mode), deadline, ...CURVE[mode] });
       return { ...curve, mode, departure };
     }),
   );
