@@ -42,7 +42,8 @@ def describe(journey: Journey) -> str:
 
 def percent(probability: float) -> str:
     """A probability, rounded down so that it never promises too much: "95%", "99.7%"."""
-    return f"{math.floor(probability * 1000 + 1e-6) / 10:g}%"
+    parts = 10**5 if probability > 0.999 else 1000
+    return f"{math.floor(probability * parts + 1e-6) * 100 / parts:g}%"
 
 
 def _describe_promise(journey: Journey, promise: Promise) -> str:

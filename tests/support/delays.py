@@ -181,14 +181,19 @@ class Reference:
         before, risks = None, []
         for planned in map(tuple, plan):
             arrives, waiting = np.full(days, np.inf), np.isfinite(time)
+            missed, opens = waiting.copy(), self._network.delays.wait_opens
             for ride in [planned, *self._backups(planned)]:
                 rank = rng.choice(RANKS, days, p=RANK_WEIGHT)
                 caught, there = self._outcome(before, ride, time, rank, ride == planned)
                 comes = rng.random(days) >= rows_.cancelled[self._network.delays.row[ride[0]]]
                 arrives = np.where(waiting & caught & comes, there, arrives)
+                same_wait = (
+                    opens[planned[0]] != TIMETABLED and opens[ride[0]] < self._departure[ride[0]]
+                )
+                if ride == planned or same_wait:
+                    missed &= ~(waiting & caught & comes)
                 waiting &= ~(caught & comes)
-                if ride == planned:
-                    risks.append(waiting.sum() / max(np.isfinite(time).sum(), 1))
+            risks.append(missed.sum() / max(np.isfinite(time).sum(), 1))
             time, before = arrives, planned[1]
         return time + self.ground.ends.egress[self._stop[before]], risks
 
