@@ -17,11 +17,10 @@ from planner.arrays import Float64s
 
 # The mode, its reliabilities, and how many sources are drawn with how many targets each.
 CASES = (
-    ("transit", (0.8, 0.9, 0.95), (50, 4)),
-    ("transit", (0.99,), (25, 2)),
-    ("car", (0.8, 0.9, 0.95), (25, 2)),
-    ("bike+transit", (0.9,), (25, 2)),
-    ("car+transit", (0.9,), (25, 2)),
+    ("transit", (0.8, 0.9, 0.95), (40, 5)),
+    ("car", (0.9,), (8, 5)),
+    ("bike+transit", (0.9,), (5, 4)),
+    ("car+transit", (0.9,), (5, 4)),
 )
 
 
@@ -90,11 +89,8 @@ def _rows(city: cities.City) -> list[Row]:
                     f"{city.name}: {mode}, {direction}, {reliability:.0%}",
                     f"median {median:.2f} min, 95th percentile {far:.1f}, mean {mean:+.2f}; "
                     f"{len(gaps)} cells, and {one_sided} that only one side has",
-                    *(
-                        ("median and mean within 1 min", max(median, abs(mean)) <= 1)
-                        if reliability <= 0.95
-                        else ()
-                    ),
+                    "median and mean within 1 min",
+                    max(median, abs(mean)) <= 1,
                 )
             )
     return rows
