@@ -40,7 +40,12 @@ _MIX: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("route", "arrive_by", {}),
     ("route", "arrive_by", {"reliability": 0.95}),
     ("route", "depart_at", {"mode": "car"}),
+    ("route", "arrive_by", {"mode": "car"}),
+    ("route", "depart_at", {"mode": "walk"}),
+    ("route", "depart_at", {"mode": "bike"}),
+    ("route", "depart_at", {"max_rides": 2}),
     ("alternatives", "depart_at", {}),
+    ("alternatives", "arrive_by", {}),
 )
 
 
