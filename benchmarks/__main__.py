@@ -5,7 +5,18 @@ import os
 import sys
 from pathlib import Path
 
-TOPICS = ("peers", "agreement", "scale", "first_use", "profiles", "reliability", "live", "server")
+TOPICS = (
+    "peers",
+    "agreement",
+    "scale",
+    "first_use",
+    "profiles",
+    "reliability",
+    "reliable_drives",
+    "reliable_matrix",
+    "live",
+    "server",
+)
 
 
 def main(topics: list[str]) -> None:

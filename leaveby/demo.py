@@ -21,6 +21,8 @@ from planner.queries.atlas import Atlas
 from planner.queries.places import PlaceLike
 from planner.queries.times import parse_time
 
+__all__ = ["Example", "city_files", "example", "example_in", "write_town"]
+
 _STREET_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
 _TRIES = 40
 _TYPICAL_TRIP_M = 6000
@@ -126,7 +128,9 @@ def _busy_time(atlas: Atlas) -> datetime:
     )
     by_hour = np.bincount(times % DAY_SECONDS // 3600, minlength=24)
     hour = 8 if by_hour[7:9].min() > by_hour.max() / 2 else int(by_hour.argmax())
-    date = date_of(max(sorted(days), key=service))
+    busiest = max(map(service, days))
+    equals = sorted(day for day in days if service(day) == busiest)
+    date = date_of(equals[len(equals) // 2])  # A feed's first days are often a holiday.
     return datetime(date.year, date.month, date.day, hour, tzinfo=atlas.zone)
 
 

@@ -13,15 +13,23 @@ class Recent(Generic[Value]):
     def __init__(self, size: int) -> None:
         self._size = size
         self._values: dict[Hashable, Value] = {}
-        self._lock = threading.RLock()
+        self._order, self._making = threading.Lock(), threading.RLock()
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         """The value kept under `key`, or else a new one."""
-        with self._lock:
-            value = self._values.pop(key) if key in self._values else make()
-            self._values[key] = value
-            if len(self._values) > self._size:
-                del self._values[next(iter(self._values))]
+        with self._order:
+            if key in self._values:
+                self._values[key] = value = self._values.pop(key)
+                return value
+        with self._making:  # A slow new value holds up only those who also need a new one.
+            with self._order:
+                if key in self._values:
+                    return self._values[key]
+            value = make()
+            with self._order:
+                self._values[key] = value
+                if len(self._values) > self._size:
+                    del self._values[next(iter(self._values))]
             return value
 
 

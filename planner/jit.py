@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,8 +36,12 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a small helper of a `kernel`, to be merged into its caller's loop."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    """Mark a small helper of a `kernel`, to be merged into its caller's loop.
+
+    Called from Python it is plain Python, which spares compiling a wrapper for its arguments.
+    """
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def _compiled(function: Function, **options: bool) -> Function:

@@ -9,6 +9,7 @@ import typer
 from leaveby.cli.app import app, say, showing_steps
 from leaveby.demo import example
 from planner.errors import LeavebyError
+from planner.queries.journey_text import minute_after
 
 _RELIABILITY = 0.95
 
@@ -43,7 +44,7 @@ def demo(
             else:
                 text, cell = (
                     str(journey),
-                    f"leave {journey.departure:%H:%M}, arrive {journey.arrival:%H:%M}",
+                    f"leave {journey.departure:%H:%M}, arrive {minute_after(journey.arrival):%H:%M}",
                 )
             say(f"By {mode}:\n{textwrap.indent(text, '  ')}")
             cells.append(cell)

@@ -6,7 +6,9 @@ import typer
 
 from leaveby.cli.app import app, say, say_json
 from leaveby.cli.arguments import (
+    ArriveBy,
     AsJson,
+    DepartAt,
     Destination,
     Model,
     NetworkFile,
@@ -17,6 +19,39 @@ from leaveby.cli.arguments import (
 )
 from leaveby.cli.disruptions import Incidents, Realtime, disrupted
 from leaveby.cli.output import PICTURE_ENDINGS, check_ending, write_plot
+from planner.queries.journey_text import percent
+
+
+@app.command()
+@travel_flags()
+def alternatives(
+    network: NetworkFile,
+    origin: Origin,
+    destination: Destination,
+    depart_at: DepartAt = None,
+    arrive_by: ArriveBy = None,
+    as_json: AsJson = False,
+    model: Model = None,
+    incidents: Incidents = None,
+    realtime: Realtime = None,
+    **options: Any,
+) -> None:
+    """The journeys that trade time against rides, each with its chance of being on time."""
+    loaded = disrupted(open_network(network, model), incidents, realtime)
+    found = loaded.alternatives(
+        origin, destination, depart_at=depart_at, arrive_by=arrive_by, **options
+    )
+    chances = [
+        each.on_time_probability(arrive_by or each.reliable_arrival or each.arrival)
+        for each in found
+    ]
+    if as_json:
+        say_json(
+            [{**each.to_dict(), "probability": p} for each, p in zip(found, chances, strict=True)]
+        )
+        return
+    for journey, chance in zip(found, chances, strict=True):
+        say(f"{journey}\nOn time with probability {percent(chance)} ({journey.forecast.basis}).\n")
 
 
 @app.command()

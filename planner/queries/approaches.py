@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Float64s, Int32s, items_of, offsets_from_counts
+from planner.arrays import Array, Float64s, Int32s, items_of, offsets_from_counts, owners
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.gates import travel_seconds
 from planner.graph.geo import distances_m
@@ -17,7 +17,8 @@ from planner.queries.options import Options, reach_cm
 from planner.queries.places import Place
 from planner.queries.request import Request
 from planner.queries.router import Router
-from planner.queries.street_router import STOP_SNAP_M
+from planner.queries.street_router import STOP_SNAP_M, StreetRouter
+from planner.solvers.street_path import Travel
 from planner.solvers.street_spread import Starts, Targets
 from planner.solvers.transit import NEVER, Approach
 
@@ -58,24 +59,23 @@ def car_parks(router: Router, options: Options) -> CarParks:
 
 
 def latest_drives(
-    router: Router, options: Options, time: int, due: Array, origins: Targets, limit: Float64s
+    driving: tuple[StreetRouter, Travel],
+    parks: CarParks,
+    due: Array,
+    origins: Targets,
+    limit: float,
 ) -> Float64s:
     """For each row of `due`, the backward label at which to drive off from each origin.
 
-    `due` holds the backward label at which to be ready at each car park's stop, or infinity.
-    Labels are negated seconds since 1970, and `time` is any moment near them.
+    `due` holds the backward label by which to reach each car park, with time left to park.
     """
-    roads, travel = router.street_travel("car", BACKWARD, time, options)
-    row, park = np.nonzero(due <= limit[:, np.newaxis])
+    roads, travel = driving
+    row, park = np.nonzero(due <= limit)
     first = offsets_from_counts(np.bincount(row, minlength=len(due)))
-    sites = car_parks(router, options).sites.take(park.astype(np.int32))
-    reached = roads.spread(
-        travel, Starts(first, sites, due[row, park] + options.parking_time, limit), origins
-    )
+    sites, limits = parks.sites.take(park.astype(np.int32)), np.full(len(due), float(limit))
+    reached = roads.spread(travel, Starts(first, sites, due[row, park], limits), origins)
     labels = np.full((len(due), len(origins.sites.lat)), np.inf)
-    labels[np.repeat(np.arange(len(due)), np.diff(reached.first)), reached.target] = np.ceil(
-        reached.label
-    )
+    labels[owners(reached.first), reached.target] = np.ceil(reached.label)
     return labels
 
 
@@ -117,12 +117,13 @@ class Approaches:
         Here labels count from `origin_time`, as a schedule's do.
         """
         router, options = self._request.router, self._options
-        due = ready[:, car_parks(router, options).stop].astype(np.float64) - origin_time
-        origin = self._atlas.street_router(CAR).targets(
-            self.vehicle_ends.take(slice(0, 1)), BACKWARD
+        parks, driving = (
+            car_parks(router, options),
+            router.street_travel("car", BACKWARD, self._request.time, options),
         )
-        limits = np.full(len(due), float(limit - origin_time))
-        labels = latest_drives(router, options, self._request.time, due, origin, limits)
+        due = ready[:, parks.stop] + np.float64(options.parking_time - origin_time)
+        origin = driving[0].targets(self.vehicle_ends.take(slice(0, 1)), BACKWARD)
+        labels = latest_drives(driving, parks, due, origin, limit - origin_time)
         return np.minimum(labels[:, 0] + origin_time, NEVER)
 
     @cached_property

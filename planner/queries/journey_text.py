@@ -24,7 +24,7 @@ def describe(journey: Journey) -> str:
     departure, rides, promise = journey.departure, journey.rides, journey._promise
     lines = [
         f"Leave {departure:%a %d %b %Y at %H:%M}, "
-        f"arrive {_clock(_minute_after(journey.arrival), departure)} "
+        f"arrive {_clock(minute_after(journey.arrival), departure)} "
         f"({duration_text(journey.duration.total_seconds())}"
         + (f", {rides} ride{'s' * (rides > 1)})" if rides else ")")
     ]
@@ -34,7 +34,8 @@ def describe(journey: Journey) -> str:
         notes.append(_BASIS[journey.forecast.basis])
         boardings = {boarding.leg: boarding for boarding in journey.forecast.boardings}
     for at, leg in enumerate(journey.legs):
-        lines.append(f"  {leg.departure:%H:%M}-{leg.arrival:%H:%M}  {describe_leg(leg)}")
+        until = minute_after(leg.arrival) if leg is journey.legs[-1] else leg.arrival
+        lines.append(f"  {leg.departure:%H:%M}-{until:%H:%M}  {describe_leg(leg)}")
         if at in boardings:
             lines.append(" " * 17 + _describe_boarding(boardings[at], leg))
     return "\n".join(map(printable, lines + notes))
@@ -47,7 +48,7 @@ def percent(probability: float) -> str:
 
 
 def _describe_promise(journey: Journey, promise: Promise) -> str:
-    by = _clock(_minute_after(promise.deadline), journey.departure)
+    by = _clock(minute_after(promise.deadline), journey.departure)
     chance = percent(journey.on_time_probability(promise.deadline))
     asked = f"{promise.reliability * 100:g}%"
     how = "guaranteed" if promise.method == "guaranteed" else "asked for"
@@ -93,6 +94,6 @@ def printable(text: str) -> str:
     return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in text)
 
 
-def _minute_after(time: datetime) -> datetime:
+def minute_after(time: datetime) -> datetime:
     """Rounded up, so that the headline never promises too much."""
     return time + timedelta(seconds=-time.second % 60)

@@ -163,6 +163,14 @@ def test_a_grid_is_compared_as_its_pairs_are(grid):
     )
 
 
+def test_a_place_that_transit_hardly_serves_does_not_get_the_best_median():
+    net, home, work, depart_at, _ = demo()
+    next_door = (home[0] + 0.001, home[1])
+    ends = places([home, next_door]), places([next_door, work, (work[0] + 0.001, work[1])])
+    found = net.compare(*ends, depart_at=depart_at, max_rides=0).by_place().iloc[0]
+    assert math.isnan(found["transit"]) and found["reached_by_transit"] == pytest.approx(1 / 3)
+
+
 def test_ids_stay_text_on_the_comparison_map(grid):
     table = grid[:3].assign(id=["<img src=x>", "{{7*7}}", "`${x}`"])
     page = demo().network.compare(table, depart_at=demo().depart_at).explore().get_root().render()

@@ -99,6 +99,13 @@ def test_the_demo_names_a_folder_without_city_files(leaveby, tmp_path):
     assert status == 2 and "no street file" in error
 
 
+def test_alternatives_come_with_their_chances(leaveby):
+    command = "alternatives", "town.leaveby", *TRIP, "--arrive-by", WHEN[:11] + "09:00"
+    quick, direct = json.loads(leaveby(*command, "--json")[1])
+    assert quick["rides"] > direct["rides"] and quick["probability"] < direct["probability"]
+    assert leaveby(*command)[1].count("On time with probability") == 2
+
+
 def test_profile(leaveby, folder):
     window = "--earliest", WHEN, "--latest", WHEN[:11] + "10:00"
     status, said, _ = leaveby(

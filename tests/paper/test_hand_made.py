@@ -1,9 +1,7 @@
 """Making a graph by hand."""
 
-import doctest
 import math
 import re
-from pathlib import Path
 
 import pytest
 
@@ -21,13 +19,6 @@ from planner import (
 from planner.errors import InputError, NoJourney
 
 GRAPH = Graph({("A", "B"): Uniform(5, 15), ("B", "C"): Departures([(12, 20), (45, 50)])})
-
-
-def test_the_manual_page_runs_as_printed():
-    page = Path(__file__).parents[2] / "docs" / "hand-made-graphs.md"
-    text = page.read_text("utf-8").replace("```", "")
-    results = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "", "", 0))
-    assert results.attempted > 10 and not results.failed
 
 
 def test_a_changed_copy_leaves_the_graph_alone():

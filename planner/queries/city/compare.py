@@ -16,18 +16,18 @@ import numpy as np
 import pandas as pd
 
 from planner.arrays import Array
-from planner.errors import InputError, LeavebyWarning, NoJourney
-from planner.graph.costs import FORWARD
+from planner.errors import InputError, LeavebyWarning
 from planner.queries.city.comparison import Comparison, comparison_table
 from planner.queries.city.matrix import Cells, Effort
+from planner.queries.city.pair_blocks import journey_seconds
 from planner.queries.city.placing import check_service, survey_of
 from planner.queries.city.survey import MINUTE, Window
 from planner.queries.options import Options
 from planner.queries.places import Place
 from planner.queries.request import Request, asked_time
-from planner.queries.route import best_journey
 from planner.queries.router import Router
 from planner.queries.times import parse_date
+from planner.solvers.transit import NEVER
 
 _TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".geojson", ".json", ".gpkg"}
 
@@ -126,14 +126,8 @@ def one_place_table(place: Place) -> pd.DataFrame:
 
 def _minutes(request: Request) -> float:
     check_service(request.router, request.time, request.options)
-    try:
-        journey = best_journey(request)
-    except NoJourney:
-        return math.nan
-    far_end = journey.departure
-    if request.direction == FORWARD:
-        far_end = journey.reliable_arrival or journey.arrival
-    return abs(far_end.timestamp() - request.time) / MINUTE
+    seconds = journey_seconds(request)
+    return math.nan if seconds == NEVER else seconds / MINUTE
 
 
 @contextmanager

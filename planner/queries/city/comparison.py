@@ -55,19 +55,19 @@ class Comparison:
         return self.table
 
     def by_time(self) -> pd.DataFrame:
-        """Medians over the pairs that both modes join, and the share that transit joins."""
-        table = self.table
-        medians = self._joined().drop(columns=["from_id", "to_id"]).groupby("time").median()
-        share = table["transit"].notna().groupby(table["time"]).mean()
-        return medians.reindex(share.index).assign(reached_by_transit=share)
+        """Medians over the pairs, and the share of them that transit joins.
+
+        A pair that transit does not join counts as the slowest, so a median is NaN if most are so.
+        """
+        return self._medians("time")
 
     def by_place(self) -> geopandas.GeoDataFrame:
-        """Medians for each origin or, if there is only one, for each destination."""
+        """As `by_time`, for each origin or, if there is only one, for each destination."""
         import geopandas
 
         one_origin = len(self.origins) == 1 and len(self.destinations) > 1
         key, places = ("to_id", self.destinations) if one_origin else ("from_id", self.origins)
-        medians = self._joined().groupby(key)[list(self.table.columns[3:])].median()
+        medians = self._medians(key)
         points = geopandas.points_from_xy(places["lon"], places["lat"])
         rows = medians.reindex(places["id"]).rename_axis("id").reset_index()
         return geopandas.GeoDataFrame(rows, geometry=points, crs=4326)
@@ -99,8 +99,11 @@ class Comparison:
 
         return value_map(self.by_place(), column, map_options)
 
-    def _joined(self) -> pd.DataFrame:
-        return self.table[np.isfinite(self.table["ratio"])]
+    def _medians(self, key: str) -> pd.DataFrame:
+        driven = self.table[self.table["car"] > 0]
+        medians = driven.iloc[:, 3:].fillna(np.inf).groupby(driven[key]).median()
+        share = driven["transit"].notna().groupby(driven[key]).mean()
+        return medians.replace(np.inf, np.nan).assign(reached_by_transit=share)
 
     def __repr__(self) -> str:
         return repr(self.table)

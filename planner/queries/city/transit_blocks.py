@@ -5,18 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from planner.arrays import Array, Int32s, offsets_from_counts, owners
+from planner.arrays import Array, Int32s, owners
 from planner.cache import Spares
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.gates import travel_seconds
 from planner.graph.links import Links
 from planner.graph.streets import BIKE, CAR
-from planner.queries.approaches import car_parks
+from planner.queries.approaches import car_parks, latest_drives
 from planner.queries.city.street_blocks import StreetBlocks, street_travel
 from planner.queries.city.survey import MINUTE, Points, Survey
 from planner.queries.options import reach_cm
 from planner.solvers.lanes import LANES, new_rows
-from planner.solvers.street_spread import Starts
 from planner.solvers.transit import NEVER
 from planner.solvers.transit_lanes import (
     LaneLabels,
@@ -168,16 +167,6 @@ class TransitBlocks:
         survey = self._survey
         by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self._transit.first_gate[:-1])
         parks = car_parks(survey.router, survey.options)
-        lane, park = np.nonzero(self._horizon >= by_stop[parks.stop].T)
-        parked = by_stop[parks.stop[park], lane] + np.float64(start + survey.options.parking_time)
-        starts = Starts(
-            offsets_from_counts(np.bincount(lane, minlength=lanes)),
-            parks.sites.take(park.astype(np.int32)),
-            parked,
-            np.full(lanes, float(start + self._horizon)),
-        )
-        roads, travel = street_travel(survey, "car")
-        first, origin, label = roads.spread(travel, starts, self._road_targets)
-        seconds = np.full((len(survey.targets.lat), lanes), np.inf)
-        seconds[origin, owners(first)] = np.ceil(label) - start
-        return seconds
+        due = by_stop[parks.stop].T + np.float64(start + survey.options.parking_time)
+        driving, limit = street_travel(survey, "car"), start + self._horizon
+        return (latest_drives(driving, parks, due, self._road_targets, limit) - start).T
