@@ -13,7 +13,7 @@ import leaveby
 from benchmarks import cities
 from benchmarks.measure import Row, median_seconds, seconds, time_text
 from planner.graph.streets import CAR
-from planner.queries.trees import Tree
+from planner.queries.trees.tree import Tree
 
 TREES, CLOSURES = 60, 50
 

@@ -12,7 +12,7 @@ import leaveby
 from benchmarks import cities
 from benchmarks.measure import Row, median_over, time_text
 from planner.graph.costs import FORWARD
-from planner.queries.random_drives import reliable_car_costs
+from planner.queries.reliable.random_drives import reliable_car_costs
 from planner.solvers.dijkstra import NO_AIM
 
 PAIRS = 60

@@ -12,9 +12,9 @@ from leaveby.base import NetworkBase
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS, day_of
 from planner.graph.timetable import FIRST_DAY, LAST_DAY
-from planner.queries.backtest import Design, run_trials
-from planner.queries.backtest_result import Backtest
 from planner.queries.options import Options, TravelOptions, bounded_duration, probability
+from planner.queries.reliable.backtest import Design, run_trials
+from planner.queries.reliable.backtest_result import Backtest
 from planner.queries.router import Router
 from planner.queries.times import DurationLike
 from planner.report import Report

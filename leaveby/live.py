@@ -10,11 +10,11 @@ from typing import Any, Self
 
 from leaveby.base import NetworkBase
 from planner.errors import InputError
-from planner.queries import incidents
 from planner.queries.journey import Journey
-from planner.queries.live import RealtimeReport, with_snapshots
+from planner.queries.live import incidents
+from planner.queries.live.replan import replan
+from planner.queries.live.updates import RealtimeReport, with_snapshots
 from planner.queries.options import Options
-from planner.queries.replan import replan
 from planner.queries.times import DurationLike, TimeLike, parse_duration, parse_time
 
 MOST_SNAPSHOT_BYTES = 64 * 2**20

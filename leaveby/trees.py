@@ -6,12 +6,12 @@ from typing import Unpack
 
 from leaveby.base import NetworkBase
 from planner.errors import InputError
-from planner.queries.network_grounds import StreetGround, TransitGround
 from planner.queries.options import STREET_MODES, Options, TravelOptions, takes_options
 from planner.queries.places import PlaceLike
 from planner.queries.request import asked_time
 from planner.queries.times import TimeLike
-from planner.queries.trees import Tree
+from planner.queries.trees.network_grounds import StreetGround, TransitGround
+from planner.queries.trees.tree import Tree
 
 
 class TreeQueries(NetworkBase):

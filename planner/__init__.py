@@ -2,7 +2,7 @@
 
 from planner.graph.cost_functions import Departures, Piecewise, Road
 from planner.queries.hand_made import Graph, Route
-from planner.queries.trees import Tree
+from planner.queries.trees.tree import Tree
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.random_edges import Discrete, Quantiles, Triangular, Uniform
 

@@ -12,7 +12,7 @@ from planner.graph.costs import FORWARD
 from planner.graph.snapping import OFF_STREET, Sites
 from planner.graph.streets import CAR
 from planner.queries.atlas import Atlas
-from planner.queries.random_drives import Stretches
+from planner.queries.reliable.random_drives import Stretches
 from planner.report import Report
 from planner.uncertainty.road_readings import Readings, Survey, profile_slowness
 from planner.uncertainty.roads import period_at

@@ -42,10 +42,8 @@ def demo(
             except LeavebyError as error:
                 text, cell = str(error), "none"
             else:
-                text, cell = (
-                    str(journey),
-                    f"leave {journey.departure:%H:%M}, arrive {minute_after(journey.arrival):%H:%M}",
-                )
+                leaves, arrives = journey.departure, minute_after(journey.arrival)
+                text, cell = str(journey), f"leave {leaves:%H:%M}, arrive {arrives:%H:%M}"
             say(f"By {mode}:\n{textwrap.indent(text, '  ')}")
             cells.append(cell)
         summary.append((title, cells[0], cells[1]))

@@ -23,8 +23,8 @@ from planner.queries.hand_made_solving import (
     shortest_edges,
 )
 from planner.queries.options import METHODS, probability
-from planner.queries.tree_grounds import GraphGround
-from planner.queries.trees import Tree
+from planner.queries.trees.grounds import GraphGround
+from planner.queries.trees.tree import Tree
 from planner.solvers.guaranteed import DEFAULT_STEPS
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.random_edges import RandomCost, checked_cost

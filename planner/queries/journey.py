@@ -13,8 +13,8 @@ from zoneinfo import ZoneInfo
 from planner.arrays import Float64s
 from planner.errors import InputError
 from planner.graph.costs import FORWARD
-from planner.queries.forecast import Forecast, OnTimeCurve, Promise
 from planner.queries.journey_text import describe
+from planner.queries.reliable.forecast import Forecast, OnTimeCurve, Promise
 from planner.queries.times import DurationLike, TimeLike, parse_time
 
 if TYPE_CHECKING:
@@ -151,7 +151,7 @@ class Journey:
     @cached_property
     def forecast(self) -> Forecast:
         """The distribution of the arrival, and the risk and the backup at each vehicle."""
-        from planner.queries.forecasting import forecast_of
+        from planner.queries.reliable.forecasting import forecast_of
 
         return forecast_of(self)
 
@@ -175,7 +175,7 @@ class Journey:
         window, step
             The span of departure times, centred on this journey's, and the time between them.
         """
-        from planner.queries.forecasting import on_time_curve
+        from planner.queries.reliable.forecasting import on_time_curve
 
         if "_plan" not in vars(self):
             raise InputError(
@@ -186,7 +186,7 @@ class Journey:
 
     def plot_arrival(self, ax: Axes | None = None) -> Axes:
         """Draw the distribution of the arrival time, on new axes or on `ax`."""
-        from planner.queries.forecast_plots import plot_arrival
+        from planner.queries.reliable.forecast_plots import plot_arrival
 
         return plot_arrival(self, ax)
 
@@ -199,7 +199,7 @@ class Journey:
         ax: Axes | None = None,
     ) -> Axes:
         """Draw `on_time_curve`, on new axes or on `ax`."""
-        from planner.queries.forecast_plots import plot_on_time
+        from planner.queries.reliable.forecast_plots import plot_on_time
 
         return plot_on_time(self, self.on_time_curve(deadline, window=window, step=step), ax)
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from planner.queries.times import distance_text, duration_text
 
 if TYPE_CHECKING:
-    from planner.queries.forecast import Boarding, Promise
     from planner.queries.journey import Journey, Leg
+    from planner.queries.reliable.forecast import Boarding, Promise
 
 _BASIS = {
     "assumed": "Probabilities are assumed, from default priors, not learned from observations.",

@@ -1,8 +1,8 @@
 """The best journey for a request, in any mode."""
 
 from planner.queries.journey import Journey
-from planner.queries.reliable_streets import reliable_street_journey
-from planner.queries.reliable_transit import reliable_transit_journey
+from planner.queries.reliable.street_journeys import reliable_street_journey
+from planner.queries.reliable.transit_journeys import reliable_transit_journey
 from planner.queries.request import Request
 from planner.queries.street_journeys import street_journey
 from planner.queries.transit_journeys import TransitQuery

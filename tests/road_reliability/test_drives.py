@@ -11,9 +11,9 @@ import pytest
 import leaveby
 from benchmarks.reliable_drives import relative_error
 from planner.graph.costs import FORWARD
-from planner.queries import guaranteed_drives
-from planner.queries.random_drives import RandomDrives, Stretches
-from planner.queries.reliable_streets import trip_distribution
+from planner.queries.reliable import guaranteed_drives
+from planner.queries.reliable.random_drives import RandomDrives, Stretches
+from planner.queries.reliable.street_journeys import trip_distribution
 from planner.solvers.street_path import Path
 from planner.uncertainty.normal import normal_score
 from planner.uncertainty.random_costs import RandomCosts, cross_at

@@ -11,7 +11,7 @@ import pandas as pd
 import leaveby
 from planner.graph.timetable import ALIGHT, BOARD
 from planner.queries.options import Options
-from planner.queries.reliable_ground import Ground
+from planner.queries.reliable.ground import Ground
 from planner.queries.request import Request
 from planner.queries.transit_journeys import TransitQuery
 from planner.solvers.random_transit import HOLD_SECONDS

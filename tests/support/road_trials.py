@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import leaveby
-from planner.queries.random_drives import RandomDrives, Stretches
+from planner.queries.reliable.random_drives import RandomDrives, Stretches
 from planner.uncertainty.random_costs import RandomCosts, cross_at
 from tests.support.maps import random_street_map, street_map
 

@@ -10,7 +10,7 @@ from planner.graph.costs import highest_shares
 from planner.queries.city.sampled_service import DAY_SHARE, sampled_service
 from planner.queries.city.survey import Survey
 from planner.queries.city.transit_blocks import TransitBlocks
-from planner.queries.random_drives import RandomDrives
+from planner.queries.reliable.random_drives import RandomDrives
 from planner.solvers.sampled_rides import DAYS
 from planner.solvers.sampled_search import Start, new_plans, search
 from planner.solvers.transit import NEVER

@@ -5,7 +5,7 @@ import numpy as np
 from planner.arrays import Array, group_by
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.timetable import ALIGHT, BOARD
-from planner.queries.random_service import random_transit
+from planner.queries.reliable.random_service import random_transit
 from planner.queries.router import Router, Service
 from planner.solvers.random_transit import RandomTransit
 from planner.solvers.sampled_rides import DAYS, EARLIEST_SECONDS, Board, Sample

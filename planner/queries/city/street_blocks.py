@@ -6,7 +6,7 @@ from planner.arrays import Int32s, owners
 from planner.graph.gates import travel_seconds
 from planner.queries.city.survey import Points, Survey
 from planner.queries.options import reach_cm
-from planner.queries.random_drives import reliable_car_costs
+from planner.queries.reliable.random_drives import reliable_car_costs
 from planner.queries.street_router import Reached, StreetRouter
 from planner.solvers.street_path import Travel
 from planner.solvers.transit import NEVER

@@ -14,18 +14,9 @@ from planner.graph.costs import FORWARD
 from planner.graph.timetable import ALIGHT
 from planner.queries.approaches import Approaches
 from planner.queries.journey import Journey, Leg
-from planner.queries.onward_rides import Chances, best_onward
-from planner.queries.options import Options
-from planner.queries.plan import Plan, Ride
-from planner.queries.request import Request
-from planner.queries.rides_under_way import Aboard, row_end
-from planner.queries.route import best_journey
-from planner.queries.router import Router
-from planner.queries.street_journeys import speed_notes
-from planner.queries.transit_journeys import TransitQuery
-from planner.queries.transit_legs import LegWriter
-from planner.queries.transit_search import Itinerary
-from planner.queries.whereabouts import (
+from planner.queries.live.onward_rides import Chances, best_onward
+from planner.queries.live.rides_under_way import Aboard, row_end
+from planner.queries.live.whereabouts import (
     TO_DESTINATION,
     Resumed,
     Whereabouts,
@@ -33,6 +24,15 @@ from planner.queries.whereabouts import (
     stop_place,
     whereabouts,
 )
+from planner.queries.options import Options
+from planner.queries.plan import Plan, Ride
+from planner.queries.request import Request
+from planner.queries.route import best_journey
+from planner.queries.router import Router
+from planner.queries.street_journeys import speed_notes
+from planner.queries.transit_journeys import TransitQuery
+from planner.queries.transit_legs import LegWriter
+from planner.queries.transit_search import Itinerary
 
 _AFRESH, _AS_PLANNED = -1, -2  # How a stop is reached on the streets.
 

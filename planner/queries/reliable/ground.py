@@ -9,8 +9,8 @@ from planner.graph.costs import FORWARD
 from planner.graph.streets import CAR
 from planner.queries.journey import Journey
 from planner.queries.plan import StreetTrip
-from planner.queries.random_service import random_transit, seconds_between
-from planner.queries.ride_forecasts import drive_excess
+from planner.queries.reliable.random_service import random_transit, seconds_between
+from planner.queries.reliable.ride_forecasts import drive_excess
 from planner.queries.street_journeys import trip_leaving_at
 from planner.queries.transit_journeys import TransitQuery
 from planner.solvers import transit

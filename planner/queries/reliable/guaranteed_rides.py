@@ -7,7 +7,7 @@ from bisect import bisect_left
 
 from planner.arrays import Int32s
 from planner.graph.costs import BACKWARD, FORWARD
-from planner.queries.reliable_ground import Choice, Ground
+from planner.queries.reliable.ground import Choice, Ground
 from planner.solvers.guaranteed_transit import Guarantee, guaranteed_plan
 
 

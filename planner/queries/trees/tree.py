@@ -14,7 +14,7 @@ from planner.arrays import Int32s
 from planner.errors import InputError, NoJourney
 from planner.graph.costs import FORWARD
 from planner.graph.differences import PlainGraph
-from planner.queries.tree_grounds import Ground
+from planner.queries.trees.grounds import Ground
 from planner.solvers.dijkstra import NO_EDGE
 from planner.solvers.partial_tree_dijkstra import complete, grow
 from planner.solvers.touched_departures import departures_meeting
@@ -169,7 +169,7 @@ class Tree:
 
         For a network, `travel_time` is in minutes, and the geometry is the line to the parent.
         """
-        from planner.queries.tree_frames import tree_frame
+        from planner.queries.trees.frames import tree_frame
 
         nodes = list(self._best.values())
         columns = {
@@ -183,7 +183,7 @@ class Tree:
 
     def explore(self, m: folium.Map | None = None, **map_options: Any) -> folium.Map:
         """Draw a network's tree by travel time. Other options go to GeoPandas' `explore`."""
-        from planner.queries.tree_frames import tree_map
+        from planner.queries.trees.frames import tree_map
 
         return tree_map(self.to_frame(), m, map_options)
 

@@ -27,7 +27,7 @@ from planner.queries.places import Place
 from planner.queries.request import Request, refuse_if_far
 from planner.queries.router import Router, Service
 from planner.queries.times import parse_duration, parse_time
-from planner.queries.tree_grounds import Ground
+from planner.queries.trees.grounds import Ground
 from planner.solvers.dijkstra import NO_EDGE
 from planner.solvers.street_path import share_before
 from planner.solvers.tree import Seeds

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.arrays import Int32s, Int64s
 from planner.graph.costs import FORWARD
-from planner.queries.reliable_ground import Choice, Ground, ride_counts
+from planner.queries.reliable.ground import Choice, Ground, ride_counts
 from planner.solvers.plan_scores import Goal, latest_starts, reliable_arrivals
 from planner.solvers.transit import NEVER
 

@@ -9,13 +9,13 @@ from planner.arrays import Float64s
 from planner.errors import InputError, NoJourney
 from planner.graph.costs import BACKWARD
 from planner.queries.approaches import Approaches
-from planner.queries.forecast import Forecast, OnTimeCurve
 from planner.queries.journey import Journey
 from planner.queries.options import bounded_duration
-from planner.queries.reliable_ground import Ground
-from planner.queries.reliable_streets import street_forecast
+from planner.queries.reliable.forecast import Forecast, OnTimeCurve
+from planner.queries.reliable.ground import Ground
+from planner.queries.reliable.ride_forecasts import ride_forecast
+from planner.queries.reliable.street_journeys import street_forecast
 from planner.queries.request import Request
-from planner.queries.ride_forecasts import ride_forecast
 from planner.queries.street_journeys import trip_leaving_at
 from planner.queries.times import DurationLike
 from planner.queries.transit_journeys import TransitQuery

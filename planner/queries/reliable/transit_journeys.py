@@ -4,13 +4,13 @@ import math
 
 from planner.errors import NoJourney
 from planner.graph.costs import FORWARD
-from planner.queries.calibrated_rides import best_chance, calibrated_choice
-from planner.queries.guaranteed_rides import best_guarantee, guaranteed_choice
 from planner.queries.journey import Journey, promising
 from planner.queries.plan import Ride
-from planner.queries.reliable_ground import Choice, Ground, widening
+from planner.queries.reliable.calibrated_rides import best_chance, calibrated_choice
+from planner.queries.reliable.ground import Choice, Ground, widening
+from planner.queries.reliable.guaranteed_rides import best_guarantee, guaranteed_choice
+from planner.queries.reliable.ride_forecasts import ride_forecast
 from planner.queries.request import Request
-from planner.queries.ride_forecasts import ride_forecast
 from planner.queries.times import duration_text
 from planner.queries.transit_journeys import TransitQuery
 from planner.queries.transit_search import Itinerary

@@ -9,10 +9,10 @@ from matplotlib.dates import date2num
 from matplotlib.ticker import PercentFormatter
 
 from planner.arrays import Array
-from planner.queries.forecast import OnTimeCurve
 from planner.queries.journey import Journey
 from planner.queries.journey_text import percent
 from planner.queries.plots import clock_axis, new_axes
+from planner.queries.reliable.forecast import OnTimeCurve
 
 _LEAST_SPAN_SECONDS = 600
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from planner.arrays import Float64s, Int32s
 from planner.graph.clock import DAY_SECONDS
-from planner.queries.forecast import Boarding, Forecast
 from planner.queries.journey import Journey, Leg
 from planner.queries.plan import Ride, StreetTrip
-from planner.queries.random_service import random_transit
-from planner.queries.reliable_streets import learned_share, trip_distribution
+from planner.queries.reliable.forecast import Boarding, Forecast
+from planner.queries.reliable.random_service import random_transit
+from planner.queries.reliable.street_journeys import learned_share, trip_distribution
 from planner.queries.request import Request
 from planner.queries.transit_legs import LegWriter
 from planner.solvers.random_transit import NO_EVENT, Ends

@@ -9,7 +9,7 @@ from planner.graph.adjacency import adjacency
 from planner.graph.costs import Costs
 from planner.graph.snapping import Sites
 from planner.graph.street_graph import Doors, StreetView
-from planner.queries.random_drives import RandomDrives, Stretches
+from planner.queries.reliable.random_drives import RandomDrives, Stretches
 from planner.solvers.dijkstra import NO_AIM, NO_EDGE, NO_NODE, Search, new_search, reach, settle
 from planner.solvers.guaranteed import DEFAULT_STEPS, StepCosts, guaranteed_layers, guaranteed_path
 from planner.solvers.street_path import Path, share_before

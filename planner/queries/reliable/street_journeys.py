@@ -7,11 +7,11 @@ import numpy as np
 from planner.errors import NoJourney
 from planner.graph.costs import FORWARD, cross_part
 from planner.graph.streets import CAR
-from planner.queries.forecast import Forecast
-from planner.queries.guaranteed_drives import guaranteed_drive
 from planner.queries.journey import Journey, promising
 from planner.queries.plan import StreetTrip
-from planner.queries.random_drives import RandomDrives, Stretches
+from planner.queries.reliable.forecast import Forecast
+from planner.queries.reliable.guaranteed_drives import guaranteed_drive
+from planner.queries.reliable.random_drives import RandomDrives, Stretches
 from planner.queries.request import Request
 from planner.queries.street_journeys import journey_of_trip, parking_seconds, street_journey
 from planner.queries.times import duration_text

@@ -18,7 +18,7 @@ from planner.graph.disrupted_runs import expected_runs, with_incident_runs
 from planner.graph.disruptions import Disruptions, RoadSpans, ServiceIncident, StopClosure
 from planner.graph.timetable import Timetable
 from planner.queries.filters import routes_named
-from planner.queries.incident_roads import edges_of_roads, road_text
+from planner.queries.live.incident_roads import edges_of_roads, road_text
 from planner.queries.router import Router
 from planner.queries.times import DurationLike, TimeLike, duration_text, parse_duration, parse_time
 

@@ -13,14 +13,14 @@ import numpy as np
 from planner.errors import InputError
 from planner.graph.geo import line_length_m
 from planner.graph.timetable import Timetable
-from planner.queries.drives_under_way import OnTheRoad, drive_on, follow_drive, point_along
-from planner.queries.forecast import Forecast
-from planner.queries.forecasting import forecast_of
 from planner.queries.journey import Journey, Leg
+from planner.queries.live.drives_under_way import OnTheRoad, drive_on, follow_drive, point_along
+from planner.queries.live.rides_under_way import Aboard, GotOff, RideFollower
 from planner.queries.places import Place, point
 from planner.queries.plan import Plan, StreetTrip
+from planner.queries.reliable.forecast import Forecast
+from planner.queries.reliable.forecasting import forecast_of
 from planner.queries.request import Request
-from planner.queries.rides_under_way import Aboard, GotOff, RideFollower
 from planner.queries.router import Service
 from planner.queries.street_journeys import street_legs
 

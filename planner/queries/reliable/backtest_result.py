@@ -11,7 +11,7 @@ import numpy as np
 
 from planner.arrays import Array, Bools, Float64s
 from planner.graph.clock import date_of
-from planner.queries.backtest import Trial
+from planner.queries.reliable.backtest import Trial
 from planner.report import Report
 
 if TYPE_CHECKING:

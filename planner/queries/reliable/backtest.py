@@ -19,7 +19,7 @@ from planner.queries.filters import usable_under
 from planner.queries.journey import Journey
 from planner.queries.options import Options
 from planner.queries.places import Place
-from planner.queries.replay import Record
+from planner.queries.reliable.replay import Record
 from planner.queries.request import Request
 from planner.queries.route import best_journey
 from planner.queries.router import Router

@@ -1,0 +1,1 @@
+"""Incidents, live updates, and replanning a journey that is under way."""

@@ -1,0 +1,1 @@
+"""Shortest-path trees that a user can hold, rebuild and repair."""
