@@ -5,9 +5,9 @@ import resource
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -52,13 +52,20 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # macOS counts bytes
 
 
-def in_fresh_process(work: Callable[..., Case], *arguments: object) -> Case:
-    """Run a function in a process of its own, whose temporary files are then removed."""
+@contextmanager
+def fresh_process() -> Iterator[ProcessPoolExecutor]:
+    """A process of its own to submit work to, whose temporary files are removed afterwards."""
     spawning = multiprocessing.get_context("spawn")
     with (
         tempfile.TemporaryDirectory() as scratch,
         ProcessPoolExecutor(1, spawning, initializer=_keep_files_in, initargs=(scratch,)) as pool,
     ):
+        yield pool
+
+
+def in_fresh_process(work: Callable[..., Case], *arguments: object) -> Case:
+    """Run one function in a `fresh_process`."""
+    with fresh_process() as pool:
         return pool.submit(work, *arguments).result()
 
 

@@ -1,27 +1,32 @@
-"""Leaveby beside cafein and ferrobus. Each runs in a process of its own, one after another."""
+"""Leaveby beside cafein and ferrobus. Each runs in a process of its own, and they take turns."""
 
 import importlib.util
 import tempfile
+import time
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import cities
-from benchmarks.contenders import CONTENDERS
+from benchmarks.contenders import CONTENDERS, Job
 from benchmarks.measure import (
     Row,
-    in_fresh_process,
+    fresh_process,
     median_over,
-    median_seconds,
     peak_megabytes,
-    seconds,
     time_text,
 )
 
 JOURNEYS = 300
+# The contenders take turns for this long at each kind of job, and each keeps its best round, so
+# that a slow spell of the machine does not fall on one of them.
+SECONDS_PER_KIND = 12
+LEAST_ROUNDS = 2
+KINDS = ("journey", "matrix", "window", "reliable", "car", "load", "build")
 
 
 class Results(NamedTuple):
@@ -33,27 +38,58 @@ class Results(NamedTuple):
     megabytes: float
 
 
-def measure(name: str, city: cities.City, places: pd.DataFrame) -> Results:
-    """Time each job after a first call that warms it up and gives its answer."""
-    warnings.simplefilter("ignore")
-    contender = CONTENDERS[name](city, places)
-    contender.build()
-    build_megabytes = peak_megabytes()
-    times, minutes = {"build": median_seconds(contender.build, 3 if name == "leaveby" else 1)}, {}
-    pairs = np.random.default_rng(1).integers(len(places), size=(JOURNEYS + 10, 2)).tolist()
-    for what, job in contender.jobs().items():
-        if what.endswith("journey"):
-            for pair in pairs[JOURNEYS:]:
-                job.work(*pair)
-            times[what] = median_over(lambda pair, job=job: job.work(*pair), pairs[:JOURNEYS])
-            continue
-        answers = []
-        first = seconds(lambda job=job, answers=answers: answers.append(job.work()))
-        if job.minutes is not None:
-            minutes[what] = job.minutes(answers.pop()).astype(np.float32)
-        # A slow job gains nothing from warming up, so its first call counts too.
-        times[what] = min(first, median_seconds(job.work, 5 if first < 2 else 1))
-    return Results(times, minutes, build_megabytes, peak_megabytes())
+class _Runner:
+    """Lives in a contender's own process."""
+
+    current: "_Runner"
+
+    def __init__(self, name: str, city: cities.City, places: pd.DataFrame) -> None:
+        warnings.simplefilter("ignore")
+        contender = CONTENDERS[name](city, places)
+        contender.build()
+        self._results = Results({}, {}, peak_megabytes(), 0)
+        self._jobs = {**contender.jobs(), "build": Job(contender.build)}
+        self._pairs = np.random.default_rng(1).integers(len(places), size=(JOURNEYS, 2)).tolist()
+
+    def take_turn(self, kind: str) -> None:
+        for what, job in self._jobs.items():
+            if next(each for each in KINDS[::-1] if each in what) != kind:
+                continue
+            if kind == "journey":
+                taken = median_over(lambda pair, job=job: job.work(*pair), self._pairs)
+            else:
+                start, answer = time.perf_counter(), job.work()
+                taken = time.perf_counter() - start
+                if job.minutes is not None and what not in self._results.minutes:
+                    self._results.minutes[what] = job.minutes(answer).astype(np.float32)
+                del answer
+            self._results.seconds[what] = min(taken, self._results.seconds.get(what, taken))
+
+    def results(self) -> Results:
+        return self._results._replace(megabytes=peak_megabytes())
+
+
+def _start(*arguments: Any) -> None:
+    _Runner.current = _Runner(*arguments)
+
+
+def _call(method: str, *arguments: Any) -> Any:
+    return getattr(_Runner.current, method)(*arguments)
+
+
+def measure(names: list[str], city: cities.City, places: pd.DataFrame) -> dict[str, Results]:
+    """Time every job of each contender. Only one of them works at a time."""
+    with ExitStack() as stack:
+        pools = {name: stack.enter_context(fresh_process()) for name in names}
+        for name, pool in pools.items():
+            pool.submit(_start, name, city, places).result()
+        for kind in KINDS:
+            end, rounds = time.monotonic() + SECONDS_PER_KIND * (len(names) > 1), 0
+            while rounds < LEAST_ROUNDS or (time.monotonic() < end and rounds < 20):
+                for pool in pools.values():
+                    pool.submit(_call, "take_turn", kind).result()
+                rounds += 1
+        return {name: pool.submit(_call, "results").result() for name, pool in pools.items()}
 
 
 def run(data: Path | None) -> list[Row]:
@@ -74,7 +110,7 @@ def run(data: Path | None) -> list[Row]:
 def compare_on(city: cities.City, peers: list[str]) -> list[Row]:
     """Every ratio for which the contenders are there."""
     places = city.places(city.build())
-    results = {name: in_fresh_process(measure, name, city, places) for name in ["leaveby", *peers]}
+    results = measure(["leaveby", *peers], city, places)
     ours = results["leaveby"].seconds
 
     def faster(what: str, job: str, rivals: list[str], least: float, their_job: str = "") -> Row:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ from planner.arrays import Array, Int32s, group_by
 from planner.errors import InputError
 from planner.queries.city.survey import Survey, as_minutes
 from planner.queries.city.workers import compute, parts_of
+
+_RUN_LENGTH = 64
 
 Advance = Callable[[int], None]
 
@@ -48,11 +51,29 @@ class Cells:
 
     def whole(self, effort: Effort) -> pd.DataFrame:
         """Every row, by origin and then destination, or in the order of the pairs."""
-        survey, columns = self.survey, len(self.survey.window.columns)
-        origins, destinations = len(self.origin_ids), len(self.destination_ids)
         self.refuse_if_too_large()
-        shape = (origins, destinations) if self.pairs is None else (len(self.pairs),)
-        minutes = np.empty((columns, *shape))
+        if effort.threads == 1:
+            return self._frame(self._every_id(), self._every_time(effort))
+        with ThreadPoolExecutor(1) as pool:  # Millions of ids take a while to write out.
+            ids = pool.submit(self._every_id)
+            minutes = self._every_time(effort)
+        return self._frame(ids.result(), minutes)
+
+    def part(self, sources: slice, seconds: Int32s) -> pd.DataFrame:
+        """The rows of some sources."""
+        if self.pairs is not None:
+            rows, chosen = self._pairs_in(sources, seconds)
+            return self._frame(self._ids_of(self.pairs[rows]), self._minutes(chosen).T)
+        direction = self.survey.direction
+        source_ids, target_ids = (self.origin_ids, self.destination_ids)[::direction]
+        minutes = self._minutes(seconds).reshape(-1, seconds.shape[2]).T
+        return self._frame(_all_pairs(source_ids.iloc[sources], target_ids)[::direction], minutes)
+
+    def _every_time(self, effort: Effort) -> Array:
+        """Minutes [column, row]."""
+        survey, columns = self.survey, len(self.survey.window.columns)
+        grid = len(self.origin_ids), len(self.destination_ids)
+        minutes = np.empty((columns, *(grid if self.pairs is None else [len(self.pairs)])))
         for sources, seconds in compute(survey, parts_of(survey), effort.threads, effort.cluster):
             if self.pairs is None:
                 by_source = minutes.transpose((1, 2, 0) if survey.is_forward else (2, 1, 0))
@@ -61,21 +82,15 @@ class Cells:
                 rows, chosen = self._pairs_in(sources, seconds)
                 minutes[:, rows] = self._minutes(chosen).T
             effort.advance(sources.stop - sources.start)
-        ends = (
-            _all_pairs(np.arange(origins), np.arange(destinations))
-            if self.pairs is None
-            else self.pairs.T
-        )
-        return self._frame(ends, minutes.reshape(columns, -1))
+        return minutes.reshape(columns, -1)
 
-    def part(self, sources: slice, seconds: Int32s) -> pd.DataFrame:
-        """The rows of some sources."""
-        if self.pairs is not None:
-            rows, chosen = self._pairs_in(sources, seconds)
-            return self._frame(self.pairs[rows].T, self._minutes(chosen).T)
-        ends = _all_pairs(np.arange(sources.start, sources.stop), np.arange(seconds.shape[1]))
-        minutes = self._minutes(seconds).reshape(-1, seconds.shape[2]).T
-        return self._frame(ends[:: self.survey.direction], minutes)
+    def _every_id(self) -> tuple[Any, ...]:
+        if self.pairs is None:
+            return _all_pairs(self.origin_ids, self.destination_ids)
+        return self._ids_of(self.pairs)
+
+    def _ids_of(self, pairs: Array) -> tuple[Any, ...]:
+        return self.origin_ids.array.take(pairs[:, 0]), self.destination_ids.array.take(pairs[:, 1])
 
     def _pairs_in(self, sources: slice, seconds: Int32s) -> tuple[Array, Int32s]:
         rows = self._by_source[self._first_pair[sources.start] : self._first_pair[sources.stop]]
@@ -84,14 +99,9 @@ class Cells:
     def _minutes(self, seconds: Int32s) -> Array:
         return as_minutes(seconds, self.survey.options.max_duration)
 
-    def _frame(self, ends: Array | tuple[Array, ...], minutes: Array) -> pd.DataFrame:
-        origin, destination = ends
-        ids = {
-            "from_id": self.origin_ids.array.take(origin),
-            "to_id": self.destination_ids.array.take(destination),
-        }
-        times = dict(zip(self.survey.window.columns, minutes, strict=True))
-        return pd.DataFrame(ids | times, copy=False)
+    def _frame(self, ids: tuple[Any, ...], minutes: Array) -> pd.DataFrame:
+        names = ("from_id", "to_id", *self.survey.window.columns)
+        return pd.DataFrame(dict(zip(names, (*ids, *minutes), strict=True)), copy=False)
 
     def refuse_if_too_large(self, copies: int = 1) -> None:
         """Raise `InputError` if the rows would not fit into memory so many times over."""
@@ -107,8 +117,12 @@ class Cells:
             )
 
 
-def _all_pairs(slow: Array, fast: Array) -> tuple[Array, Array]:
-    return slow.repeat(len(fast)), np.tile(fast, len(slow))
+def _all_pairs(slow: pd.Series, fast: pd.Series) -> tuple[Any, ...]:
+    """Each id of `slow` beside all of `fast`. Joined texts share the memory of their parts."""
+    run = pd.Series(fast.array.take(np.tile(np.arange(len(fast)), min(len(slow), _RUN_LENGTH))))
+    runs = [run] * (len(slow) // _RUN_LENGTH) + [run[: len(slow) % _RUN_LENGTH * len(fast)]]
+    repeated = slow.array.take(np.arange(len(slow), dtype=np.int32).repeat(len(fast)))
+    return repeated, pd.concat(runs, ignore_index=True).array
 
 
 def memory_bytes() -> int:
