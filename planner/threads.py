@@ -53,6 +53,15 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
+def side_by_side(minor: Callable[[], Task], major: Callable[[], Result]) -> tuple[Task, Result]:
+    """Do a small job on another thread while this one does a larger, unless the limit is one."""
+    if _limit.get() == 1:
+        return minor(), major()
+    with ThreadPoolExecutor(1) as pool:
+        started, result = pool.submit(minor), major()
+    return started.result(), result
+
+
 def batches(count: int, size: int) -> list[slice]:
     """`range(count)` cut into slices of at most `size`."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

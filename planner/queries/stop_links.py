@@ -22,7 +22,7 @@ from planner.solvers.street_spread import Targets
 from planner.threads import batches, in_threads
 
 MOST_LINKS = 200_000_000
-_SITES_PER_TASK = 64
+_SITES_PER_TASK = 128
 
 
 class StopLinks:

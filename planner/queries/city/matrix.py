@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from planner.arrays import Array, Int32s, group_by
 from planner.errors import InputError
 from planner.queries.city.survey import Survey, as_minutes
 from planner.queries.city.workers import compute, parts_of
+from planner.threads import side_by_side, thread_limit
 
 _RUN_LENGTH = 64
 
@@ -52,12 +52,8 @@ class Cells:
     def whole(self, effort: Effort) -> pd.DataFrame:
         """Every row, by origin and then destination, or in the order of the pairs."""
         self.refuse_if_too_large()
-        if effort.threads == 1:
-            return self._frame(self._every_id(), self._every_time(effort))
-        with ThreadPoolExecutor(1) as pool:  # Millions of ids take a while to write out.
-            ids = pool.submit(self._every_id)
-            minutes = self._every_time(effort)
-        return self._frame(ids.result(), minutes)
+        with thread_limit(effort.threads):
+            return self._frame(*side_by_side(self._every_id, lambda: self._every_time(effort)))
 
     def part(self, sources: slice, seconds: Int32s) -> pd.DataFrame:
         """The rows of some sources."""

@@ -25,26 +25,32 @@ from planner.solvers.transit_lanes import (
     sweep,
     walk_to_targets,
 )
-from planner.threads import batches
+from planner.threads import batches, side_by_side
 
 
 class TransitEnds:
     """The ways between a survey's places and the stops, and those that need no ride."""
 
     def __init__(self, survey: Survey) -> None:
-        self._survey, options = survey, survey.options
+        self._survey = survey
+        self._direct, self.egress = side_by_side(self._direct_blocks, self._ways_to_targets)
+
+    def _ways_to_targets(self) -> Ways:
+        survey = self._survey
         make = partial(self.to_stops, survey.targets, -survey.direction)
-        key = (
-            survey.targets_key,
-            survey.direction,
-            replace(options, max_duration=0, reliability=None),
-        )
-        self.egress: Ways = survey.router.derived.get(key, make) if survey.targets_key else make()
+        walking = replace(survey.options, max_duration=0, reliability=None)
+        key = survey.targets_key, survey.direction, walking
+        ways: Ways = survey.router.derived.get(key, make) if survey.targets_key else make()
+        return ways
+
+    def _direct_blocks(self) -> list[StreetBlocks]:
+        survey, options = self._survey, self._survey.options
         longest_walk = options.max_duration if options.max_walk is None else options.max_walk
-        self._direct = [StreetBlocks(survey, "walk", min(longest_walk, options.max_duration))]
+        direct = [StreetBlocks(survey, "walk", min(longest_walk, options.max_duration))]
         if options.mode == "bike+transit":
             longest_ride = min(options.max_bike + options.parking_time, options.max_duration)
-            self._direct.append(StreetBlocks(survey, "bike", longest_ride))
+            direct.append(StreetBlocks(survey, "bike", longest_ride))
+        return direct
 
     def to_stops(self, points: Points, direction: int) -> Ways:
         """From origins to stops going forward; to destinations going backward. No drives."""
