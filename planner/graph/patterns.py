@@ -95,6 +95,21 @@ def next_row(patterns: Patterns, slot: int, time: int, end: int) -> int:
     return row
 
 
+@inline
+def next_row_near(patterns: Patterns, slot: int, time: int, end: int, guess: int) -> int:
+    """`next_row`, for when it is likely near a guess. Bisecting misses the cache at every step."""
+    top, stride = event_at(patterns, slot, 0), slot_count(patterns, patterns.slot_pattern[slot])
+    row = min(guess, end)
+    for _ in range(6):
+        if row > 0 and patterns.departure[top + (row - 1) * stride] >= time:
+            row -= 1
+        elif row < end and patterns.departure[top + row * stride] < time:
+            row += 1
+        else:
+            return row
+    return next_row(patterns, slot, time, end)
+
+
 class Rows(NamedTuple):
     """Runs to be grouped. `place` is what must be equal within a pattern, event by event."""
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from planner.arrays import Int32s, Int64s
 from planner.graph.gates import Changes
-from planner.graph.patterns import Patterns, event_at, next_row, run_count
+from planner.graph.patterns import Patterns, event_at, next_row_near, run_count
 from planner.graph.timetable import ALIGHT
-from planner.jit import inline, kernel
+from planner.jit import inline, kernel, widen
 from planner.solvers import label_queue
 from planner.solvers.label_queue import LabelQueue
 
@@ -27,9 +27,9 @@ EARLIEST = 0  # the earliest arrival
 EARLIEST_BY_RIDES = 1  # the earliest arrival for each number of rides
 LEAST_WALKING = 2  # the least walking, among arrivals within the limit
 
-# The columns of Labels.store, and the entries of Labels.sizes.
+# The columns of Labels.store, and the entries of Labels.tally.
 NODE, TIME, RIDES, WALK_CM, PARENT, BOARDED, ALIGHTED = range(7)
-_STORED, _RIDDEN = range(2)
+_STORED, _RIDDEN, _LEAST_CM = range(3)
 
 ANYWHERE = np.zeros((0, 0), np.int32)
 
@@ -68,6 +68,7 @@ class Labels(NamedTuple):
 
     best: Int32s  # [rides, node]
     best_row: Int32s  # [slot, rides]: the earliest run ridden out of the slot
+    last_row: Int32s  # by pattern: the run last boarded, as a guess for the next time
     exit_at: Int32s  # by gate: its position in the last Approach, or -1
     goal_time: Int32s  # by rides
     goal_label: Int32s
@@ -75,7 +76,7 @@ class Labels(NamedTuple):
     store: Int32s  # [label, column]
     queue: LabelQueue
     ridden: Int32s  # the slots to reset
-    sizes: Int64s
+    tally: Int64s
 
 
 def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) -> Labels:
@@ -88,6 +89,7 @@ def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) ->
     return Labels(
         np.full((levels, 2 * gates), NEVER, np.int32),
         np.full((slots, levels), NEVER, np.int32),
+        np.zeros(len(transit.patterns.first_slot), np.int32),
         np.full(gates, -1, np.int32),
         np.empty(levels, np.int32),
         np.empty(levels, np.int32),
@@ -95,7 +97,7 @@ def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) ->
         np.empty((capacity, 8), np.int32),
         label_queue.new_queue(capacity),
         np.empty(slots, np.int32),
-        np.zeros(2, np.int64),
+        np.zeros(3, np.int64),
     )
 
 
@@ -121,7 +123,6 @@ def search(
             if _is_useful(question, opposite, labels, 2 * gate + READY, time, 0):
                 _add(question, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
 
-    least_walk_cm = NEVER
     while True:
         label = _next_label(labels)
         if label == NO_LABEL:
@@ -132,7 +133,7 @@ def search(
             labels.store[label, RIDES],
         )
         if question.wanted == LEAST_WALKING:
-            if labels.store[label, WALK_CM] >= least_walk_cm:
+            if labels.store[label, WALK_CM] >= labels.tally[_LEAST_CM]:
                 break
             if node & 1 == READY and not _record(labels, node, time, rides):
                 continue
@@ -141,18 +142,17 @@ def search(
         elif time > min(labels.best[rides, node], labels.limit[rides]):
             continue
         if node & 1 == READY:
-            _board(transit.patterns, question, opposite, labels, label)
+            _board(transit.patterns, question, egress, opposite, labels, label)
         else:
-            least_walk_cm = _leave(question, egress, labels, label, least_walk_cm)
             _change(transit.changes, question, opposite, labels, label)
     _mark_exits(transit, egress, labels, False)
-    return bool(labels.sizes[_STORED] < len(labels.store))
+    return bool(labels.tally[_STORED] < len(labels.store))
 
 
 @inline
 def _next_label(labels: Labels) -> int:
     """The next label in order, passing over most that are beaten, or NO_LABEL."""
-    while labels.sizes[_STORED] < len(labels.store):
+    while labels.tally[_STORED] < len(labels.store):
         label = label_queue.pop(labels.queue)
         if label != NO_LABEL:
             return label
@@ -168,7 +168,12 @@ def _next_label(labels: Labels) -> int:
 
 @inline
 def _board(
-    patterns: Patterns, question: Question, opposite: Int32s, labels: Labels, label: int
+    patterns: Patterns,
+    question: Question,
+    egress: Approach,
+    opposite: Int32s,
+    labels: Labels,
+    label: int,
 ) -> None:
     """Take the next run of each pattern at a gate, unless one as early is already ridden."""
     gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
@@ -178,23 +183,26 @@ def _board(
     )
     for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
         slot = patterns.boarding_slot[boarding]
-        pattern, end = patterns.slot_pattern[slot], labels.best_row[slot, rides]
+        pattern, end = patterns.slot_pattern[slot], widen(labels.best_row[slot, rides])
+        guess = end
         if end == NEVER:
-            end = run_count(patterns, pattern)
-        if end == 0 or patterns.departure[event_at(patterns, slot, end - 1)] < time:
+            guess, end = widen(labels.last_row[pattern]), run_count(patterns, pattern)
+        row = next_row_near(patterns, slot, time, end, guess)
+        if row == end:
             continue
-        row = next_row(patterns, slot, time, end - 1)
+        labels.last_row[pattern] = row
         boarded = event = event_at(patterns, slot, row)
         while slot + 1 < patterns.first_slot[pattern + 1] and _ride_on(labels, slot, row, rides):
             slot, event = slot + 1, event + 1
             node, arrival = 2 * patterns.slot_gate[slot] + ARRIVED, patterns.arrival[event]
-            if arrival > labels.limit[rides]:
+            if arrival + _to_go(question, node) > labels.limit[rides]:
                 break
             if patterns.slot_flags[slot] & ALIGHT and _is_useful(
                 question, opposite, labels, node, arrival, rides
             ):
                 added = _add(question, labels, node, arrival, rides, walk_cm, label)
                 labels.store[added, BOARDED], labels.store[added, ALIGHTED] = boarded, event
+                _leave(question, egress, labels, added)  # Now, so that the limit falls early.
 
 
 @inline
@@ -205,41 +213,44 @@ def _change(
     rides, walk_cm = labels.store[label, RIDES], labels.store[label, WALK_CM]
     if rides == question.max_rides and len(labels.best) > 1:
         return
-    for change in range(changes.first[gate], changes.first[gate + 1]):
+    # The hottest loop. Unsigned positions spare the test for a negative index.
+    best, limit = labels.best[rides], labels.limit[rides]
+    for change in range(np.uint32(changes.first[gate]), np.uint32(changes.first[gate + 1])):
         node, ready = 2 * changes.gate[change] + READY, time + changes.seconds[change]
-        if ready > labels.limit[rides]:
-            break
-        if _is_useful(question, opposite, labels, node, ready, rides):
+        in_time = ready + _to_go(question, node) <= limit
+        if in_time & (ready < best[np.uint32(node)]) and _is_useful(
+            question, opposite, labels, node, ready, rides
+        ):
             _add(question, labels, node, ready, rides, walk_cm + changes.walk_cm[change], label)
 
 
 @inline
-def _leave(question: Question, egress: Approach, labels: Labels, label: int, least_cm: int) -> int:
-    """Go from a gate to the journey's end, if they are joined. Return the least walking so far."""
+def _leave(question: Question, egress: Approach, labels: Labels, label: int) -> None:
+    """Go from a gate to the journey's end, if they are joined."""
     at = labels.exit_at[labels.store[label, NODE] >> 1]
     if at < 0:
-        return least_cm
+        return
     time, rides = labels.store[label, TIME] + egress.seconds[at], labels.store[label, RIDES]
-    walk_cm: int = labels.store[label, WALK_CM] + egress.walk_cm[at]
+    walk_cm = labels.store[label, WALK_CM] + egress.walk_cm[at]
     if time > labels.limit[rides]:
-        return least_cm
+        return
     for level in range(question.max_rides + 1):
         if question.wanted == LEAST_WALKING:
-            is_better = walk_cm < least_cm
+            is_better = walk_cm < labels.tally[_LEAST_CM]
         else:
             is_better = level >= rides and time < labels.goal_time[level]
             if level >= rides or question.wanted == EARLIEST:
                 labels.limit[level] = min(labels.limit[level], time)
         if is_better:
             labels.goal_time[level], labels.goal_label[level] = time, label
-    return min(walk_cm, least_cm)
+    labels.tally[_LEAST_CM] = min(walk_cm, labels.tally[_LEAST_CM])
 
 
 @inline
 def _is_useful(
     question: Question, opposite: Int32s, labels: Labels, node: int, time: int, rides: int
 ) -> bool:
-    if time >= labels.best[rides, node]:
+    if time >= labels.best[rides, node] or time + _to_go(question, node) > labels.limit[rides]:
         return False
     if len(opposite) == 0:
         return True
@@ -251,14 +262,13 @@ def _add(
     question: Question, labels: Labels, node: int, time: int, rides: int, walk_cm: int, parent: int
 ) -> int:
     """Store and queue a label. A full store ends the search, and its last row takes the spill."""
-    label: int = labels.sizes[_STORED]
-    if label >= len(labels.store) - 1:
-        labels.sizes[_STORED] = len(labels.store)
-        return len(labels.store) - 1
-    labels.sizes[_STORED] += 1
+    label: int = min(labels.tally[_STORED], len(labels.store) - 1)
+    labels.tally[_STORED] = label + 1
     store = labels.store
     store[label, NODE], store[label, TIME], store[label, RIDES] = node, time, rides
     store[label, WALK_CM], store[label, PARENT] = walk_cm, parent
+    if label == len(store) - 1:
+        return label
     # In order of walking, a label may prune others only once none with less walking can follow.
     if question.wanted != LEAST_WALKING or node & 1 == ARRIVED:
         _record(labels, node, time, rides)
@@ -269,7 +279,7 @@ def _add(
 
 @inline
 def _to_go(question: Question, node: int) -> int:
-    return int(question.to_go[node >> 1]) if len(question.to_go) else 0
+    return int(question.to_go[np.uint32(node >> 1)]) if len(question.to_go) else 0
 
 
 @inline
@@ -287,8 +297,8 @@ def _ride_on(labels: Labels, slot: int, row: int, rides: int) -> bool:
     if row >= labels.best_row[slot, rides]:
         return False
     if labels.best_row[slot, -1] == NEVER:
-        labels.ridden[labels.sizes[_RIDDEN]] = slot
-        labels.sizes[_RIDDEN] += 1
+        labels.ridden[labels.tally[_RIDDEN]] = slot
+        labels.tally[_RIDDEN] += 1
     for level in range(rides, labels.best_row.shape[1]):
         labels.best_row[slot, level] = min(labels.best_row[slot, level], row)
     return True
@@ -307,11 +317,12 @@ def _reset(labels: Labels, question: Question) -> None:
     for level in range(len(labels.best)):
         labels.goal_time[level], labels.goal_label[level] = NEVER, NO_LABEL
         labels.limit[level] = question.limit
-        for label in range(labels.sizes[_STORED]):
+        for label in range(labels.tally[_STORED]):
             labels.best[level, labels.store[label, NODE]] = NEVER
-    for at in range(labels.sizes[_RIDDEN]):
+    for at in range(labels.tally[_RIDDEN]):
         for level in range(len(labels.best)):
             labels.best_row[labels.ridden[at], level] = NEVER
-    labels.sizes[_STORED] = labels.sizes[_RIDDEN] = 0
+    labels.tally[_STORED] = labels.tally[_RIDDEN] = 0
+    labels.tally[_LEAST_CM] = NEVER
     by_walking = question.wanted == LEAST_WALKING  # Buckets are 2.56 m or 8 s wide.
     label_queue.restart(labels.queue, 0 if by_walking else question.start, 8 if by_walking else 3)
