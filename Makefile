@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --native-tls --compile-bytecode --python $(BIN)/python
 
 .PHONY: demo test lint bench
 
@@ -15,8 +16,8 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.installed
-	-$(BIN)/uv pip install --quiet --native-tls --python $(BIN)/python --editable ".[bench]"
+bench: .venv/.installed-dev
+	-$(INSTALL) --editable ".[bench]"
 	$(BIN)/python -m benchmarks
 
 $(BIN)/uv:
@@ -24,9 +25,10 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet uv
 
 .venv/.installed: pyproject.toml | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --native-tls --python $(BIN)/python --editable .
+	$(INSTALL) --editable .
+	$(BIN)/python -m compileall -q planner importers leaveby
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --native-tls --python $(BIN)/python --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/.installed

@@ -1,5 +1,6 @@
 """The command line. Each module beside this one adds its commands to `app`."""
 
+import gc
 import sys
 import warnings
 
@@ -12,6 +13,7 @@ NO_JOURNEY, BAD_INPUT = 1, 2
 
 def main() -> None:
     """Run a command. An error is one message, and the exit status tells its kind."""
+    gc.freeze()  # Spare the collector, now and at exit, the many objects of the libraries.
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: say_error(f"Warning: {message}")
         try:

@@ -8,6 +8,7 @@ from planner.errors import NoJourney
 from planner.graph.clock import day_of, local_day
 from planner.graph.costs import FORWARD
 from planner.graph.gates import travel_seconds
+from planner.graph.geo import short_distance_m
 from planner.queries.approaches import Approaches
 from planner.queries.journey import Journey
 from planner.queries.places import Place
@@ -98,6 +99,9 @@ class TransitQuery:
             seconds, cm, stop = _shortest_to(approaches.egress, origin.stops.tolist())
         else:
             streets = request.router.atlas.street_router(options.foot_mode)
+            metres = short_distance_m(origin.lat, origin.lon, destination.lat, destination.lon)
+            if metres * streets.graph.least_cost_per_metre > options.max_walk_cm + 1:
+                return None
             travel = streets.travel(FORWARD, 1.0)
             label = streets.path(travel, approaches.foot_ends, 0, options.max_walk_cm + 0.5).label
             if math.isinf(label):

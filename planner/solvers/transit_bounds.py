@@ -2,20 +2,17 @@
 
 import numpy as np
 
-from planner.arrays import Array, Float64s, Int32s, group_by, owners
-from planner.graph.adjacency import Adjacency, adjacency
-from planner.graph.costs import BACKWARD, Costs, constant_costs
+from planner.arrays import Array, Float64s, Int32s, owners
+from planner.graph.adjacency import adjacency
+from planner.graph.costs import BACKWARD, constant_costs
 from planner.graph.patterns import Patterns, event_at, run_count
-from planner.jit import kernel, widen
+from planner.jit import kernel
 from planner.solvers.dijkstra import (
     NO_AIM,
     NO_EDGE,
     NO_NODE,
-    Aim,
-    Search,
     new_search,
     reach,
-    reset,
     settle,
 )
 from planner.solvers.transit import Approach, Transit
@@ -25,7 +22,7 @@ _FAR = 2**24
 
 
 class Bounds:
-    """For searches in the direction of one `Transit`."""
+    """For searches in the direction of one `Transit`. A district is searched when first needed."""
 
     def __init__(self, transit: Transit, stop_lat: Float64s, stop_lon: Float64s) -> None:
         patterns, changes, gates = transit.patterns, transit.changes, int(transit.first_gate[-1])
@@ -34,24 +31,30 @@ class Bounds:
         _quickest_hops(patterns, hop, seconds)
         tail = np.concatenate([owners(changes.first), patterns.slot_gate[hop]])
         head = np.concatenate([changes.gate, patterns.slot_gate[hop + 1]])
-        costs = constant_costs(np.concatenate([changes.seconds, seconds]))
+        self._graph = adjacency(tail, head, gates, BACKWARD)
+        self._costs = constant_costs(np.concatenate([changes.seconds, seconds]))
         self._district = _districts(np.nan_to_num([stop_lat, stop_lon]))
-        members = group_by(self._district[owners(transit.first_gate)], 2**_HALVINGS)
+        self._gate_district = self._district[owners(transit.first_gate)]
         self._least = np.empty((2**_HALVINGS, gates), np.int32)
-        _search_districts(
-            adjacency(tail, head, gates, BACKWARD),
-            costs,
-            NO_AIM,
-            new_search(gates),
-            members,
-            self._least,
-        )
+        self._is_known = np.zeros(2**_HALVINGS, bool)
 
     def to_go(self, egress: Approach) -> Int32s:
         """By gate, seconds that no journey from there to the end of `egress` can beat."""
+        districts = self._district[egress.stop]
+        for district in set(districts[~self._is_known[districts]].tolist()):
+            self._search_from(district)
         least = np.empty(self._least.shape[1], np.int32)
-        _combine(self._least, self._district, egress, np.empty(2**_HALVINGS, np.int32), least)
+        _combine(self._least, districts, egress.seconds, np.empty(2**_HALVINGS, np.int32), least)
         return least
+
+    def _search_from(self, district: int) -> None:
+        """Threads that do this at once write the same values."""
+        search = new_search(len(self._gate_district))
+        for gate in np.flatnonzero(self._gate_district == district).tolist():
+            reach(NO_AIM, search, gate, 0.0, NO_EDGE)
+        settle(self._graph, self._costs, NO_AIM, search, np.inf, NO_NODE)
+        self._least[district] = np.minimum(search.label, _FAR)
+        self._is_known[district] = True
 
 
 def _districts(position: Array) -> Int32s:
@@ -83,33 +86,13 @@ def _quickest_hops(patterns: Patterns, slots: Array, seconds: Float64s) -> None:
 
 
 @kernel
-def _search_districts(
-    graph: Adjacency,
-    costs: Costs,
-    aim: Aim,
-    search: Search,
-    members: tuple[Int32s, Int32s],
-    least: Int32s,
-) -> None:
-    first, member = members
-    for district in range(len(least)):
-        reset(search)
-        for at in range(first[district], first[district + 1]):
-            reach(aim, search, member[at], 0.0, NO_EDGE)
-        settle(graph, costs, aim, search, np.inf, widen(NO_NODE))
-        for gate in range(least.shape[1]):
-            least[district, gate] = min(search.label[gate], _FAR)
-
-
-@kernel
 def _combine(
-    table: Int32s, district: Int32s, egress: Approach, last_walk: Int32s, least: Int32s
+    table: Int32s, district: Int32s, seconds: Int32s, last_walk: Int32s, least: Int32s
 ) -> None:
     for each in range(len(table)):
         last_walk[each] = _FAR
-    for at in range(len(egress.stop)):
-        each = district[egress.stop[at]]
-        last_walk[each] = min(last_walk[each], egress.seconds[at])
+    for at in range(len(district)):
+        last_walk[district[at]] = min(last_walk[district[at]], seconds[at])
     for gate in range(len(least)):
         least[gate] = _FAR
     for each in range(len(table)):
