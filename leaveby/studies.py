@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from leaveby.base import NetworkBase
 from leaveby.matrices import CITY_MAX_DURATION, read_ends
 from leaveby.progress import progress_bar
+from planner.errors import InputError
 from planner.graph.costs import FORWARD
 from planner.queries.options import Options, TravelOptions, parse_cutoffs, takes_options
 from planner.queries.places import Place, PlaceLike
@@ -112,6 +113,8 @@ class CityStudies(NetworkBase):
         parsed = Options.parse(options, CITY_MAX_DURATION)
         if options.get("max_duration") is None:
             parsed = replace(parsed, max_duration=weighting.reach(max(limits), parsed.max_duration))
+        if parsed.max_duration < max(limits):
+            raise InputError("max_duration is shorter than a cut-off. Raise it, or leave it out.")
         asked = asked_time(self._router, depart_at, arrive_by)
         origins, destinations, _ = read_ends(origins, destinations)
         counts = opportunity_columns(destinations, opportunities)

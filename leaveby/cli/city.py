@@ -239,7 +239,8 @@ def _numbers(text: str | None) -> list[float] | None:
         return None
     numbers: list[float] = []
     for part in text.split(","):
-        if span := re.fullmatch(r"\s*(\d{1,3})\s*-\s*(\d{1,3})\s*", part):
+        span = re.fullmatch(r"\s*(\d{1,3})\s*-\s*(\d{1,3})\s*", part)
+        if span and int(span[1]) <= int(span[2]):
             numbers += range(int(span[1]), int(span[2]) + 1)
         elif re.fullmatch(r"\s*\d+(\.\d+)?\s*", part):
             numbers.append(float(part))

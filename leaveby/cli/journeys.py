@@ -1,9 +1,6 @@
 """The commands about one pair of places."""
 
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from leaveby.cli.app import app, say, say_json
 from leaveby.cli.arguments import (
@@ -11,6 +8,7 @@ from leaveby.cli.arguments import (
     AsJson,
     DepartAt,
     Destination,
+    MapFile,
     Model,
     NetworkFile,
     Origin,
@@ -18,7 +16,7 @@ from leaveby.cli.arguments import (
     travel_flags,
 )
 from leaveby.cli.disruptions import Incidents, Realtime, disrupted
-from planner.files import replacing
+from leaveby.cli.output import write_map
 
 
 @app.command()
@@ -33,15 +31,13 @@ def route(
     incidents: Incidents = None,
     realtime: Realtime = None,
     as_json: AsJson = False,
-    map_file: Annotated[Path | None, typer.Option("--map", help="Also write an HTML map.")] = None,
+    map_file: MapFile = None,
     **options: Any,
 ) -> None:
     """Plan one journey."""
     loaded = disrupted(open_network(network, model), incidents, realtime)
     journey = loaded.route(origin, destination, depart_at=depart_at, arrive_by=arrive_by, **options)
-    if map_file is not None:
-        with replacing(map_file) as scratch:
-            journey.explore().save(scratch)
+    write_map(journey.explore, map_file)
     if as_json:
         say_json(journey.to_dict())
     else:

@@ -94,6 +94,7 @@ def write_plot(plot: Callable[[], Axes], path: Path | None) -> None:
 
 def write_map(explore: Callable[[], Any], path: Path | None) -> None:
     """Draw a map into an HTML file, if one is named."""
+    check_ending(path, (".html", ".htm"))
     if path is not None:
         with replacing(path) as scratch:
             explore().save(scratch)

@@ -43,7 +43,7 @@ def serve(
 ) -> None:
     """Serve the map page and the HTTP API."""
     if not all(map(find_spec, _EXTRA_MODULES)):
-        raise InputError("The server is an extra. In a clone, run: pip install '.[server]'")
+        raise InputError("This needs leaveby[server]. In a clone, run: pip install '.[server]'")
     from leaveby.server.polling import Source
     from leaveby.server.running import Server, address_of, listen
     from leaveby.server.site import Look, Site

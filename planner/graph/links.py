@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Int32s, group_by, items_of, offsets_from_counts, owners
+from planner.arrays import Array, Bools, Int32s, group_by, items_of, offsets_from_counts, owners
 
 
 class Links(NamedTuple):
@@ -53,6 +53,13 @@ class Links(NamedTuple):
         """One source's targets, each with its length."""
         own = slice(self.first[source], self.first[source + 1])
         return list(zip(self.target[own].tolist(), self.cm[own].tolist(), strict=True))
+
+    def has(self, source: Array, target: Array) -> Bools:
+        """Whether the table lists each pair."""
+        asked, listed = (
+            a.astype(np.int64) << 32 | b for a, b in ((source, target), (self.source, self.target))
+        )
+        return np.isin(asked, listed)
 
     def where(self, keep: Array) -> Links:
         """Only some of the rows."""

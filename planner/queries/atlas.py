@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Bools
+from planner.arrays import Bools, owners
 from planner.cache import Recent
 from planner.errors import InputError
 from planner.graph.calendar import Calendar
@@ -38,7 +38,7 @@ class Atlas:
         self.zone = zone_named(city.timezone)
         self.gazetteer = Gazetteer(city.timetable)
         self._routers: Recent[StreetRouter] = Recent(4)
-        self._links: Recent[StopLinks] = Recent(3)
+        self._links: Recent[StopLinks] = Recent(2)
         self._changes: Recent[Changes] = Recent(6)
 
     @classmethod
@@ -100,7 +100,7 @@ class Atlas:
         )
 
     def links(self, mode: int) -> StopLinks:
-        """The ways to and between stops, on foot, in a wheelchair or by bike."""
+        """The ways to and between stops, on foot or in a wheelchair."""
 
         def make() -> StopLinks:
             saved = self.city.footpaths if mode == WALK else None
@@ -115,14 +115,17 @@ class Atlas:
         def make() -> Changes:
             if direction != FORWARD:
                 return self.changes(options, FORWARD).mirrored()
-            walks = self.links(options.foot_mode).between_stops(options.max_walk_cm)
+            links, stop = self.links(options.foot_mode), self.gates.stop
+            walks = links.between_stops(options.max_walk_cm)
             walks = walks.where(self.served_stops[walks.source] & self.served_stops[walks.target])
-            return self.gates.changes(
+            changes = self.gates.changes(
                 walks,
                 options.walk_speed,
                 options.transfer_slack,
                 one_stop_only=options.max_walk == 0,
             )
+            # A stated time to change does not carry a wheelchair over stairs.
+            return changes.where(~links.are_barred(stop[owners(changes.first)], stop[changes.gate]))
 
         key = (options.foot_mode, options.max_walk, options.walk_speed, options.transfer_slack)
         return self._changes.get((key, direction), make)

@@ -1,11 +1,12 @@
 """Which trips and stops a traveller's options leave usable."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
 from planner.arrays import Bools
-from planner.errors import InputError
+from planner.errors import InputError, LeavebyWarning
 from planner.graph.schedule import Usable
 from planner.graph.timetable import NO, VEHICLES, YES, Timetable
 from planner.queries.options import Options
@@ -37,11 +38,20 @@ def routes_named(timetable: Timetable, names: Iterable[str]) -> Bools:
     ]
     chosen = np.zeros(len(ids), bool)
     for name in names:
-        found = [name in both for both in zip(ids, qualified, strict=True)]
-        if not any(found):
-            titles = zip(timetable.route_name, timetable.route_long_name, strict=True)
-            found = [plain_name(name) in map(plain_name, filter(None, both)) for both in titles]
-        if not any(found):
+        by_id = np.array([name in both for both in zip(ids, qualified, strict=True)], bool)
+        titles = zip(timetable.route_name, timetable.route_long_name, strict=True)
+        by_name = np.array(
+            [plain_name(name) in map(plain_name, filter(None, both)) for both in titles], bool
+        )
+        found = by_id if by_id.any() else by_name
+        if by_name.any() and not (found & by_name).any():
+            warnings.warn(
+                f"Route {name!r} was taken as an id. It is also the name of the route with the id "
+                f"{qualified[by_name.argmax()]!r}.",
+                LeavebyWarning,
+                stacklevel=2,
+            )
+        if not found.any():
             raise InputError(
                 f"No route has the id or name {name!r}. Ids look like: {', '.join(ids[:5])}."
             )

@@ -171,6 +171,8 @@ class Options:
             raise InputError(
                 f"wheelchair must be True, False or 'strict', not {values['wheelchair']!r}."
             )
+        if values["wheelchair"] != "strict":
+            values["wheelchair"] = bool(values["wheelchair"])
         for name in ("park_at", "vehicles", "routes", "exclude_routes"):
             values[name] = _names(values[name])
         if values["vehicles"] is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,9 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from planner.arrays import Int32s
-from planner.errors import InputError
+from planner.errors import InputError, LeavebyWarning
 from planner.graph.geo import distances_m
-from planner.graph.timetable import BOARDING_AREA, PASSAGE, PLATFORM, STATION, Timetable
+from planner.graph.timetable import BOARDING_AREA, ENTRANCE, PLATFORM, STATION, Timetable
 
 if TYPE_CHECKING:
     from shapely import Point
@@ -78,7 +79,11 @@ class Gazetteer:
             return self._from_text(place.strip())
         if getattr(place, "geom_type", None) == "Point" and not place.is_empty:  # type: ignore[union-attr]
             return point(place.y, place.x)  # type: ignore[union-attr]
-        if isinstance(place, Sequence | np.ndarray) and np.shape(place) == (2,):
+        if (
+            isinstance(place, Sequence | np.ndarray)
+            and getattr(place, "ndim", 1) == 1
+            and len(place) == 2
+        ):
             return point(*place)
         raise InputError(
             f"A place is (lat, lon), a shapely Point, 'stop:ID' or a stop's name, not {place!r}."
@@ -118,7 +123,9 @@ class Gazetteer:
         lat, lon = table.stop_lat[[*stops, *members]], table.stop_lon[[*stops, *members]]
         at = np.isnan(lat).argmin()
         name = table.stop_name[stops[0]] or table.stop_id[stops[0]]
-        boardable = [stop for stop in sorted(members) if table.stop_kind[stop] != PASSAGE]
+        boardable = [
+            stop for stop in sorted(members) if table.stop_kind[stop] in (PLATFORM, ENTRANCE)
+        ]
         return Place(name, float(lat[at]), float(lon[at]), np.array(boardable, np.int32))
 
     def _from_text(self, text: str) -> Place:
@@ -135,6 +142,14 @@ class Gazetteer:
                 f"The stop name {text!r} is ambiguous: {len(groups)} places have it. "
                 f"Choose from: {self._list([group[0] for group in groups])}"
             )
+        words = set(plain_name(text).split())
+        fuller = [name for name in self._by_name if words and words <= set(name.split())]
+        groups = self._groups(self._by_name[fuller[0]]) if len(fuller) == 1 else []
+        if len(groups) == 1 and text not in self._by_id:
+            place = self.place_of(groups[0])
+            message = f"Took {text!r} to mean {place.name!r}, the only stop with that in its name."
+            warnings.warn(message, LeavebyWarning, stacklevel=2)
+            return place
         similar = [group[0] for group in self.search(text)] if text else []
         if text in self._by_id:
             similar = self._by_id[text]

@@ -160,7 +160,7 @@ def _sampled(earliest: int, latest: int, step: int) -> Int64s:
 def _transit_steps(request: Request, latest: int) -> tuple[Int64s, float]:
     """The steps that beat going without a ride, and the seconds that that takes."""
     query = TransitQuery(request, latest - request.time)
-    for time in (*range(request.time, latest, 86_400), latest)[1:]:
+    for time in (*range(request.time, latest, 86_400), latest - 1)[1:]:
         if local_day(time, request.router.zone) != local_day(request.time, request.router.zone):
             request.router.check_date(time)
     direct = query.without_riding()

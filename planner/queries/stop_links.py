@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Bools, Float64s, offsets_from_counts
+from planner.arrays import Bools, Float64s, Int32s, offsets_from_counts
 from planner.cache import Recent
 from planner.errors import InputError
 from planner.graph.city import STORED_WALK_CM
@@ -26,11 +26,7 @@ _SITES_PER_TASK = 128
 
 
 class StopLinks:
-    """Ways to stops for one constant-speed mode, in that mode's centimetres.
-
-    `walk_ratio` is how many of those a walked centimetre costs: 1 on foot, and more for a bike,
-    which is pushed where there is no street.
-    """
+    """Walks to, from and between stops, on foot or in a wheelchair."""
 
     def __init__(self, streets: StreetRouter, timetable: Timetable, stored: Links | None) -> None:
         self.streets, self._table, self._stored = streets, timetable, stored
@@ -38,13 +34,13 @@ class StopLinks:
         self._targets: Recent[Targets] = Recent(2)
         self._between: Recent[Links] = Recent(4)
 
-    def near(self, sites: Sites, direction: int, radius_cm: int, walk_ratio: float = 1.0) -> Links:
+    def near(self, sites: Sites, direction: int, radius_cm: int) -> Links:
         """The stops within reach of each site: from it going forward, and to it going backward."""
-        links = self._outdoors(sites, direction, radius_cm, walk_ratio)
+        links = self._outdoors(sites, direction, radius_cm)
         if self._indoors is None:
             return links
         onward = self._indoors.inward if direction == FORWARD else self._outward_transposed
-        links = links.then(onward._replace(cm=np.rint(onward.cm * walk_ratio).astype(np.int32)))
+        links = links.then(onward)
         return links.where(links.cm <= radius_cm)
 
     def between_stops(self, radius_cm: int, direction: int = FORWARD) -> Links:
@@ -68,10 +64,34 @@ class StopLinks:
         off_street: Bools = (sites.spot == OFF_STREET) & ~np.isnan(sites.lat)
         return off_street
 
-    def line(self, start: Place | int, end: Place | int, walk_ratio: float = 1.0) -> Float64s:
+    def doors(self) -> tuple[Int32s, Int32s]:
+        """By stop, its nearest way in from outdoors, or -1; and the walk from there."""
+        count = len(self._table.stop_kind)
+        if self._indoors is None:
+            return np.arange(count, dtype=np.int32), np.zeros(count, np.int32)
+        inward = self._indoors.inward
+        door, cm, order = (
+            np.full(count, -1, np.int32),
+            np.zeros(count, np.int32),
+            np.argsort(inward.cm),
+        )
+        stop, best = np.unique(inward.target[order], return_index=True)
+        door[stop], cm[stop] = inward.source[order[best]], inward.cm[order[best]]
+        return door, cm
+
+    def are_barred(self, source: Int32s, target: Int32s) -> Bools:
+        """Whether pathways join each pair of stops, but none that this traveller can use."""
+        if self._indoors is None:
+            return np.zeros(len(source), bool)
+        joined, within = (
+            links.has(source, target) for links in (self._indoors.joined, self._indoors.within)
+        )
+        return joined & ~within
+
+    def line(self, start: Place | int, end: Place | int) -> Float64s:
         """The (lon, lat) points of the way between two points or stops."""
         choices = [(0.0, start, end)] if self._indoors is None else self._doorways(start, end)
-        travel, best, line = self.streets.travel(FORWARD, walk_ratio), math.inf, None
+        travel, best, line = self.streets.travel(FORWARD, 1.0), math.inf, None
         for indoor_cm, leaving, entering in choices:
             lat, lon, within_m = np.array(
                 [self._position(leaving), self._position(entering)]
@@ -110,16 +130,16 @@ class StopLinks:
             for entering, after in doors(end, self._inward_transposed)
         ]
 
-    def _outdoors(self, sites: Sites, direction: int, radius_cm: int, walk_ratio: float) -> Links:
+    def _outdoors(self, sites: Sites, direction: int, radius_cm: int) -> Links:
         streets, stops = self.streets, self._stop_sites
         if len(sites.lat) > max(2 * len(stops.lat), _SITES_PER_TASK):  # Search from the fewer.
             targets, travel = (
                 streets.targets(sites, -direction),
-                streets.travel(-direction, walk_ratio),
+                streets.travel(-direction, 1.0),
             )
             return self._search(travel, stops, targets, radius_cm).transposed(len(sites.lat))
         targets = self._targets.get(direction, lambda: streets.targets(stops, direction))
-        return self._search(streets.travel(direction, walk_ratio), sites, targets, radius_cm)
+        return self._search(streets.travel(direction, 1.0), sites, targets, radius_cm)
 
     def _search(self, travel: Travel, sites: Sites, targets: Targets, radius_cm: int) -> Links:
         streets = self.streets
@@ -137,7 +157,7 @@ class StopLinks:
             if size > MOST_LINKS:
                 raise InputError(
                     f"There are more than {MOST_LINKS:,} ways to stops within that reach. "
-                    "Use a shorter max_walk or max_bike."
+                    "Use a shorter max_walk."
                 )
         return Links.stacked(tables)
 
@@ -153,10 +173,7 @@ class StopLinks:
             return Links(first, np.insert(walks.target, at, unplaced), np.insert(walks.cm, at, 0))
         walks = self._indoors.outward.then(walks)
         joined, within, stop = self._indoors.joined, self._indoors.within, np.arange(count)
-        outdoor, indoor = [
-            links.source.astype(np.int64) * count + links.target for links in (walks, joined)
-        ]
-        walks = walks.where(~np.isin(outdoor, indoor))
+        walks = walks.where(~joined.has(walks.source, walks.target))
         walks = Links.shortest(
             np.concatenate([walks.source, within.source, stop]),
             np.concatenate([walks.target, within.target, stop]),

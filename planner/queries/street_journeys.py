@@ -16,7 +16,7 @@ from planner.queries.request import Request
 from planner.queries.times import duration_text
 
 ASSUMED_SPEEDS = "Road speeds are assumed, from the class of each road and the hour of the week."
-_SHORTEST_WALK_LEG_CM = 5000  # A shorter way to or from the road is shown as part of the drive.
+SHORTEST_WALK_LEG_CM = 5000  # A shorter way to or from the road is shown as part of the drive.
 
 
 def street_journey(request: Request) -> Journey:
@@ -94,7 +94,7 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
     seconds = trip.arrival - trip.departure
     parts = [("walk", seconds, line), ("parking", parking, line[[-1, -1]])]
     if trip.mode != "walk" and len(trip.path.arcs):
-        link_cm = trip.ends.link_cm * (trip.ends.link_cm >= _SHORTEST_WALK_LEG_CM)
+        link_cm = trip.ends.link_cm * (trip.ends.link_cm >= SHORTEST_WALK_LEG_CM)
         before, after = np.rint(link_cm * 0.036 / options.walk_speed).astype(int).tolist()
         ridden = line[int(before > 0) : len(line) - (after > 0)]
         parts = [

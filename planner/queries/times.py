@@ -29,6 +29,7 @@ def parse_time(value: TimeLike, zone: ZoneInfo, name: str = "time") -> float:
     when = value.astype("datetime64[us]").item() if isinstance(value, np.datetime64) else value
     if isinstance(when, str):
         when = _read_text(when.strip(), name)
+        _check_offset(when, str(value), name)
     if not isinstance(when, datetime) or when != when:  # pandas' NaT is a datetime
         raise InputError(f"{name} must be a datetime or text {_EXAMPLE}, not {value!r}.")
     if not 1900 <= when.year <= 9998:
@@ -57,6 +58,17 @@ def parse_date(value: date | str, name: str = "date") -> date:
     if not isinstance(value, date):
         raise InputError(f"{name} must be a date such as '2019-05-13', not {value!r}.")
     return value.date() if isinstance(value, datetime) else value
+
+
+def _check_offset(when: datetime, text: str, name: str) -> None:
+    """Parsers take what follows the hyphen in "08-15" or "14:00-15:00" for an offset from UTC."""
+    try:
+        hours = (when.utcoffset() or timedelta()) / timedelta(hours=1)
+    except ValueError:
+        hours = math.inf
+    has_minutes = re.search(r"(?i)\d:\d\d|\dT\d{4}|\d\s*[ap]m|^\s*now", text)
+    if when.tzinfo is not None and not (has_minutes and -12 <= hours <= 14):
+        raise InputError(f"Cannot read {name} {text!r} as one time. Write a time {_EXAMPLE}.")
 
 
 def _read_text(text: str, name: str) -> datetime:

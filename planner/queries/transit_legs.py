@@ -9,7 +9,6 @@ from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.gates import travel_seconds
 from planner.graph.geo import line_length_m
 from planner.graph.ride_lines import placed, ride_line
-from planner.graph.streets import BIKE
 from planner.graph.timetable import VEHICLES
 from planner.queries.approaches import Approaches
 from planner.queries.journey import Journey, Leg
@@ -18,7 +17,6 @@ from planner.queries.plan import Plan, Ride, StreetTrip
 from planner.queries.request import Request
 from planner.queries.router import Service
 from planner.queries.street_journeys import speed_notes, street_legs, trip_leaving_at
-from planner.queries.street_router import POINT_SNAP_M, STOP_SNAP_M
 from planner.queries.transit_search import Itinerary
 from planner.solvers.transit import Approach
 
@@ -75,24 +73,17 @@ class LegWriter:
         if seconds == walk_seconds:
             start = approaches.nearest_member(request.origin, stop, FORWARD)
             return None, self.walk_legs(start, stop, departure, seconds, cm)
-        mode = request.options.mode.partition("+")[0]
-        streets, _ = request.router.street_travel(mode, FORWARD, departure, request.options)
-        lat, lon = (
-            [request.origin.lat, table.stop_lat[stop]],
-            [request.origin.lon, table.stop_lon[stop]],
-        )
-        ends = streets.snap(np.array(lat), np.array(lon), np.array([POINT_SNAP_M, STOP_SNAP_M]))
-        trip = trip_leaving_at(
-            request, mode, ends, departure, request.options.max_duration + seconds
-        )
-        arrival = departure + seconds - request.options.parking_time
-        if trip is None:  # The platform lies off the streets, and is reached through an entrance.
-            line = placed(request.router.atlas.links(BIKE).line(request.origin, stop))
-            times = self._local(departure), self._local(arrival)
-            names = request.origin.name, self._name(stop)
-            return None, [Leg(mode, *times, line_length_m(line), *names, line)]
-        trip = trip._replace(arrival=arrival)
-        return trip, street_legs(request, trip, self._name(stop))
+        parking, options = approaches.parking, request.options
+        door, indoor_cm = int(parking.door[stop]), int(parking.indoor_cm[stop])
+        lat, lon = np.transpose([request.origin[1:3], (table.stop_lat[door], table.stop_lon[door])])
+        ends = parking.streets.snap(lat, lon)
+        trip = trip_leaving_at(request, parking.vehicle, ends, departure, seconds + 1)
+        assert trip is not None
+        indoors = int(travel_seconds(indoor_cm, options.walk_speed))
+        parked = departure + seconds - indoors
+        trip = trip._replace(arrival=parked - options.parking_time)
+        legs = street_legs(request, trip, self._name(door))
+        return trip, legs + self.walk_legs(door, stop, parked, indoors, indoor_cm)
 
     def _change_legs(self, alighted: int, boarded: int) -> list[Leg]:
         call_gate, calls = self._request.router.atlas.gates.call_gate, self._schedule.event_call

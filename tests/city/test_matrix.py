@@ -172,6 +172,12 @@ def test_a_date_without_service_is_not_a_matrix_of_walks():
             net.matrix(places([north(0)]), depart_at=moment)
 
 
+def test_night_runs_into_a_date_without_service_count_with_a_warning():
+    net, table = timetable("night A 23:50 B 24:30"), places([north(0), (52.1, 13.0)])
+    with pytest.warns(leaveby.LeavebyWarning, match="night runs"):
+        assert net.matrix(table, arrive_by="2025-01-01 00:45")["travel_time"][1] == 55
+
+
 def test_a_result_too_large_for_memory_is_refused_before_any_work(line):
     net, _ = line
     with pytest.raises(leaveby.InputError, match="write_matrix"):

@@ -79,6 +79,8 @@ def test_an_unplaced_origin_has_no_accessibility_rather_than_none_reached(grid):
     ("arguments", "message"),
     [
         ({"opportunities": "shops"}, "no column 'shops'.*jobs"),
+        ({"opportunities": None}, "no column None"),
+        ({"opportunities": "jobs", "max_duration": "20min"}, "shorter than a cut-off"),
         ({"opportunities": "id"}, "does not hold numbers"),
         ({"opportunities": "jobs", "decay": "gauss"}, "logistic"),
         ({"opportunities": "jobs", "cutoffs": [45]}, "with its unit"),

@@ -79,6 +79,13 @@ def test_an_error_is_one_message_and_a_status(leaveby, arguments, status, messag
     assert message in error
 
 
+def test_a_map_is_never_written_over_the_network(leaveby):
+    status, _, error = leaveby(
+        "route", "town.leaveby", *TRIP, "--depart-at", WHEN, "--map", "town.leaveby"
+    )
+    assert status == 2 and ".html" in error and leaveby("info", "town.leaveby")[0] == 0
+
+
 def test_the_installed_command_prints_no_traceback(folder):
     command = [sys.executable, "-m", "leaveby", "info", "town.osm"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)

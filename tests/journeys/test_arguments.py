@@ -68,11 +68,33 @@ def test_stops_that_share_a_name_and_lie_together_are_one_place(net):
         (("north", "east"), "must be numbers"),
         ((52.0, 13.0, 40.0), "A place is"),
         (None, "A place is"),
+        ([(52.0, 13.0), "x"], "must be numbers"),
     ],
 )
 def test_a_bad_place_is_named(net, origin, message):
     with pytest.raises(leaveby.InputError, match=message):
         net.route(origin, "stop:B", depart_at=at("13:00"))
+
+
+def test_whole_words_of_only_one_name_find_it_with_a_warning(net):
+    with pytest.warns(leaveby.LeavebyWarning, match="Łódź Kaliska"):
+        assert net.route("stop:A", "kaliska", depart_at=at("13:00")).legs[0].to_stop_id == "B"
+
+
+def test_a_station_without_platforms_is_a_point():
+    stops = "stop_id,location_type\nCentral,1"
+    net = timetable("bus A 08:00 B 08:20", stops=stops, positions={"Central": north(39)})
+    assert (
+        summary(net.route("Central", "B", depart_at=at("07:00"))) == "walk 30s, A 08:00 bus B 08:20"
+    )
+
+
+def test_a_route_id_that_is_another_routes_name_warns():
+    net = timetable(
+        "1 A 08:00 B 08:20\n 2 A 08:10 B 08:30", routes="route_id,route_short_name\n1,2\n2,1"
+    )
+    with pytest.warns(leaveby.LeavebyWarning, match="taken as an id.*feed:1"):
+        assert net.route("A", "B", depart_at=at("07:00"), routes="2").legs[0].route_id == "2"
 
 
 def test_stops_named_after_a_long_avenue_are_not_one_place():
@@ -133,6 +155,10 @@ def test_every_form_of_a_time(net, moment):
         ("2024-05-15", "lacks a time"),
         ("2024-05-15 14:00 EST", "abbreviation"),
         ("2024-13-45 14:00", "Cannot read"),
+        *(
+            (f"2024-05-15 {clock}", "Cannot read")
+            for clock in ("08-15", "14-00", "14-30", "14-00-00", "14:00-15:00")
+        ),
         ("0001-01-01 00:00", "between the years"),
         (date(2024, 5, 15), "must be a datetime"),
         (pd.NaT, "must be a datetime"),

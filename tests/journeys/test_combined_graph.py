@@ -11,7 +11,7 @@ import pytest
 import shapely
 
 import leaveby
-from planner.queries.options import STREET_MODES, TRANSIT_MODES
+from planner.queries.options import STREET_MODES, TRANSIT_MODES, Options
 from tests.support.feeds import at, feed_tables, network, summary
 from tests.support.maps import ORIGIN, position, street_map
 from tests.support.towns import random_options, random_point, random_town, real_city
@@ -192,3 +192,59 @@ def test_max_walk_bounds_each_unbroken_walk(suburb):
     assert net.route(town["H"], "A", depart_at=at("08:00"), max_walk=None).rides == 0
     with pytest.raises(leaveby.NoJourney, match=r"nearest, B, is 400 m.*max_walk"):
         net.route(town["H"], town["W"], depart_at=at("08:00"), max_walk="4min")
+
+
+@pytest.mark.parametrize("mode", ["bike+transit", "car+transit"])
+def test_max_walk_bounds_the_walk_to_the_vehicle(suburb, mode):
+    town, net = suburb
+    question = {"depart_at": at("08:00"), "mode": mode}
+    assert net.route(position(0, 500), town["B"], **question).legs[0].mode == "walk"
+    with pytest.raises(leaveby.NoJourney):
+        net.route(position(0, 500), town["B"], max_walk="5min", **question)
+
+
+def test_park_at_must_name_stops(suburb):
+    town, net = suburb
+    with pytest.raises(leaveby.InputError, match="park_at"):
+        net.route(
+            town["H"], town["W"], depart_at=at("08:00"), mode="car+transit", park_at="52.5,13.4"
+        )
+
+
+@pytest.fixture(scope="module")
+def stairs(tmp_path_factory):
+    """H --3 km-- entrance E, five minutes of stairs above platform P, and more on to Q."""
+    town = street_map({"H": (0, 0), "E": (3000, 0), "B": (15_000, 0)}, ["H E B"])
+    tables = feed_tables(
+        "out P 08:20 B 08:30\n in B 07:00 Q 07:10",
+        positions={**dict.fromkeys("SEPQ", town["E"]), "B": town["B"]},
+        stops="stop_id,location_type,parent_station\nS,1,\nE,2,S\nP,0,S\nQ,0,S",
+        pathways="""
+            pathway_id,from_stop_id,to_stop_id,pathway_mode,is_bidirectional,traversal_time
+            down,E,P,2,1,300
+            across,P,Q,2,1,60
+        """,
+        transfers="from_stop_id,to_stop_id,transfer_type,min_transfer_time\nS,S,2,120",
+    )
+    return town, network(tables, osm=town.write(tmp_path_factory.mktemp("stairs")))
+
+
+@pytest.mark.parametrize("asked", [{"depart_at": at("08:00")}, {"arrive_by": at("08:40")}])
+@pytest.mark.parametrize("vehicle", ["bike", "car"])
+def test_a_vehicle_is_left_at_the_entrance_and_the_pathways_are_walked(stairs, asked, vehicle):
+    town, net = stairs
+    question = {"mode": f"{vehicle}+transit", "max_bike": "15min", **asked}
+    assert summary(net.route(town["H"], "B", **question)).endswith("walk 300s, P 08:20 out B 08:30")
+    with pytest.raises(leaveby.NoJourney):
+        net.route(town["H"], "B", wheelchair=True, **question)
+
+
+def test_a_stated_change_time_does_not_carry_a_wheelchair_over_stairs(stairs):
+    _, net = stairs
+    stop = list(net._router.atlas.timetable.stop_id).index
+
+    def can_change(wheelchair):
+        changes = net._router.atlas.changes(Options.parse({"wheelchair": wheelchair}), 1)
+        return stop("P") in changes.gate[changes.first[stop("Q")] : changes.first[stop("Q") + 1]]
+
+    assert can_change(False) and not can_change(True)

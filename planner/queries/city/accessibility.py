@@ -56,7 +56,7 @@ def opportunity_columns(destinations: pd.DataFrame, names: str | Iterable[str]) 
     """The named columns as numbers, with blanks as 0."""
     by_plain_name = {_plain(column): column for column in destinations.columns}
     columns = {}
-    for name in [names] if isinstance(names, str) else names:
+    for name in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
         column = name if name in destinations.columns else by_plain_name.get(_plain(name))
         if column is None:
             known = ", ".join(map(str, destinations.columns))

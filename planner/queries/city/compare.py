@@ -29,7 +29,18 @@ from planner.queries.router import Router
 from planner.queries.times import parse_date
 from planner.solvers.transit import NEVER
 
-_TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".geojson", ".json", ".gpkg"}
+_TABLE_ENDINGS = {
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gz",
+    ".parquet",
+    ".geojson",
+    ".json",
+    ".gpkg",
+    ".shp",
+    ".fgb",
+}
 
 
 def is_one_place(given: Any) -> bool:
@@ -125,7 +136,7 @@ def one_place_table(place: Place) -> pd.DataFrame:
 
 
 def _minutes(request: Request) -> float:
-    check_service(request.router, request.time, request.options)
+    check_service(request.router, (request.time, request.direction), request.options)
     seconds = journey_seconds(request)
     return math.nan if seconds == NEVER else seconds / MINUTE
 

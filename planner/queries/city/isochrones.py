@@ -78,7 +78,7 @@ def isochrones(request: Request, cutoffs: list[int], window: Window) -> geopanda
     options = replace(request.options, max_duration=latest)
     if len(window.percentiles) > 1:
         raise InputError("Isochrones take one percentile. Ask once for each.")
-    check_service(router, request.time, options)
+    check_service(router, (request.time, request.direction), options)
     for mode in street_modes(options):
         request._replace(origin=Place(*place[:3])).ends(mode)
     source = Points(np.array([place.lat]), np.array([place.lon]))

@@ -23,6 +23,9 @@ _MANIFEST = "_manifest.json"  # Parquet readers pass over names that start with 
 
 def write_parts(cells: Cells, folder: Path, effort: Effort) -> None:
     """Compute and write the parts that the folder lacks."""
+    for ids in (cells.origin_ids, cells.destination_ids):
+        if pd.api.types.infer_dtype(ids).startswith("mixed"):
+            raise InputError("Parquet needs ids of one kind. Make them all text, or all numbers.")
     survey, parts = cells.survey, parts_of(cells.survey)
     rows = [cells.count(part) for part in parts]
     _claim(folder, {"version": FORMAT_VERSION, "inputs": _inputs(cells), "rows": rows})

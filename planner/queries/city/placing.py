@@ -37,7 +37,7 @@ def survey_of(
 ) -> Survey:
     """A survey between tables with `id`, `lat` and `lon`. One warning lists the unplaced."""
     time, direction = asked
-    check_service(router, time, options)
+    check_service(router, asked, options)
     sides, lost = [], dict[object, tuple[float, float]]()
     for places in (origins,) if destinations is origins else (origins, destinations):
         points = Points(*(places[axis].to_numpy(np.float64) for axis in ("lat", "lon")))
@@ -52,13 +52,19 @@ def survey_of(
     return Survey(router, sources, targets, time, direction, options, window)
 
 
-def check_service(router: Router, time: int, options: Options) -> None:
+def check_service(router: Router, asked: tuple[int, int], options: Options) -> None:
     """Refuse a mode that the network lacks, and a time at which a transit matrix is all walks."""
     vehicle = options.mode.partition("+")[0]
     if vehicle != "transit":
         router.atlas.require_streets(street_modes(options)[-1], options.mode)
-    if options.uses_transit and time > router.check_date(time).runs_until:
-        raise no_service(router.atlas, local_day(time, router.zone))
+    time, direction = asked
+    if not options.uses_transit or (date := router.check_date(time)).has_own_service:
+        return
+    refusal = no_service(router.atlas, local_day(time, router.zone))
+    if time - (0 if direction == FORWARD else options.max_duration) > date.runs_until:
+        raise refusal
+    message = f"{refusal} Only night runs of the day before count."
+    warnings.warn(message, LeavebyWarning, stacklevel=3)
 
 
 def can_place(router: Router, points: Points, options: Options) -> Bools:

@@ -4,8 +4,10 @@ import numpy as np
 
 from planner.arrays import Int32s, owners
 from planner.graph.gates import travel_seconds
+from planner.graph.snapping import Sites
 from planner.queries.city.survey import Points, Survey
 from planner.queries.options import reach_cm
+from planner.queries.parking import within_walk
 from planner.queries.reliable.random_drives import reliable_car_costs
 from planner.queries.street_router import Reached, StreetRouter
 from planner.solvers.street_path import Travel
@@ -25,7 +27,7 @@ class StreetBlocks:
         self._parking = 0 if mode == "walk" else options.parking_time
         self._longest = longest - self._parking
         self._streets, self._travel = street_travel(survey, mode)
-        self._targets = self._streets.targets(self._streets.snap(*survey.targets), survey.direction)
+        self._targets = self._streets.targets(self._sites(survey.targets), survey.direction)
 
     def seconds(self, sources: Points) -> Int32s:
         """Travel times [source, target, column], or NEVER."""
@@ -47,8 +49,14 @@ class StreetBlocks:
         first, target, cm = self._spread(sources, 0, reach_cm(self._longest, kmh) + 0.5)
         return Ways(first, target, travel_seconds(np.rint(cm), kmh) + self._parking)
 
+    def _sites(self, points: Points) -> Sites:
+        options = self._survey.options
+        if options.uses_transit and self._mode != "walk":
+            return within_walk(self._streets, *points, options)
+        return self._streets.snap(*points)
+
     def _spread(self, sources: Points, label: float, limit: float) -> Reached:
-        sites = self._streets.snap(*sources)
+        sites = self._sites(sources)
         return self._streets.spread_each(self._travel, sites, self._targets, label, limit)
 
 

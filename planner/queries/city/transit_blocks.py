@@ -7,14 +7,13 @@ import numpy as np
 
 from planner.arrays import Array, Int32s, owners
 from planner.cache import Spares
-from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.costs import BACKWARD
 from planner.graph.gates import travel_seconds
 from planner.graph.links import Links
-from planner.graph.streets import BIKE, CAR
-from planner.queries.approaches import car_parks, latest_drives
+from planner.graph.streets import CAR
 from planner.queries.city.street_blocks import StreetBlocks, street_travel
 from planner.queries.city.survey import MINUTE, Points, Survey
-from planner.queries.options import reach_cm
+from planner.queries.parking import Parking, within_walk
 from planner.solvers.lanes import LANES, new_rows
 from planner.solvers.transit import NEVER
 from planner.solvers.transit_lanes import (
@@ -60,21 +59,15 @@ class TransitEnds:
         ways = Ways(walks.first, walks.target, travel_seconds(walks.cm, options.walk_speed))
         if direction == BACKWARD or options.mode != "bike+transit":
             return ways
-        by_bike, kmh = atlas.links(BIKE), options.bike_speed
-        sites, radius_cm = by_bike.streets.snap(*points), reach_cm(options.max_bike, kmh)
-        first, stop, cm = by_bike.near(sites, FORWARD, radius_cm, kmh / options.walk_speed)
-        return quickest_of(ways, Ways(first, stop, travel_seconds(cm, kmh) + options.parking_time))
+        return quickest_of(ways, self.drives(points, self._survey.time))
 
     def drives(self, origins: Points, departure: int) -> Ways:
-        """From origins to the stops at which a car may be left, with the parking."""
-        router, options = self._survey.router, self._survey.options
-        roads, travel = router.street_travel("car", FORWARD, departure, options)
-        parks, limit = car_parks(router, options), departure + options.max_duration
-        first, park, label = roads.spread_each(
-            travel, roads.snap(*origins), parks.targets, departure, limit
+        """From origins to the stops at which the car or bike may be left, with the parking."""
+        options = self._survey.options
+        parking = Parking.of(self._survey.router, options)
+        return parking.ways(
+            within_walk(parking.streets, *origins, options), departure, options.max_duration
         )
-        seconds = (np.ceil(label) - departure).astype(np.int32) + options.parking_time
-        return Ways(first, parks.stop[park], seconds)
 
     def go_direct(self, sources: Points, seconds: Int32s) -> None:
         """Lower `seconds[source, target, column]` to those of going all the way without a ride."""
@@ -108,7 +101,9 @@ class TransitBlocks:
         self.sources_per_block = max(self._sources_per_sweep, 8)
         if options.mode == "car+transit" and not survey.is_forward:
             roads = router.atlas.street_router(CAR)
-            self._road_targets = roads.targets(roads.snap(*survey.targets), BACKWARD)
+            self._road_targets = roads.targets(
+                within_walk(roads, *survey.targets, options), BACKWARD
+            )
 
     def seconds(self, sources: Points) -> Int32s:
         """Travel times [source, target, column]. Any beyond `max_duration` means unreachable."""
@@ -172,7 +167,9 @@ class TransitBlocks:
         """Labels [origin, lane] for driving off in time for the rides of a backward sweep."""
         survey = self._survey
         by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self._transit.first_gate[:-1])
-        parks = car_parks(survey.router, survey.options)
-        due = by_stop[parks.stop].T + np.float64(start + survey.options.parking_time)
-        driving, limit = street_travel(survey, "car"), start + self._horizon
-        return (latest_drives(driving, parks, due, self._road_targets, limit) - start).T
+        parking, (_, travel) = (
+            Parking.of(survey.router, survey.options),
+            street_travel(survey, "car"),
+        )
+        ready, limit = by_stop.T + np.float64(start), start + self._horizon
+        return (parking.latest_drives(travel, ready, self._road_targets, limit) - start).T
