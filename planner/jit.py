@@ -23,7 +23,7 @@ _ROOT = Path(__file__).parents[1]
 
 def jit(function: Function) -> Function:
     """Compile a function that allocates or returns arrays."""
-    return _compiled(function, _nrt=True)
+    return _compiled(function, counts_references=True)
 
 
 def kernel(function: Function) -> Function:
@@ -32,7 +32,7 @@ def kernel(function: Function) -> Function:
     It counts no references. Otherwise each call with a named tuple costs two atomic operations
     for every array in the tuple, which is more than most helpers' own work.
     """
-    return _compiled(function, _nrt=False)
+    return _compiled(function, counts_references=False)
 
 
 def inline(function: Function) -> Function:
@@ -44,9 +44,9 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
-def _compiled(function: Function, **options: bool) -> Function:
-    options = {"nogil": True, "no_cfunc_wrapper": True, "forceinline": False, **options}
-    compiled = numba.njit(error_model="numpy", **options)(function)
+def _compiled(function: Function, *, counts_references: bool) -> Function:
+    options = {"nogil": True, "no_cfunc_wrapper": True, "forceinline": False}
+    compiled = numba.njit(_nrt=counts_references, error_model="numpy", **options)(function)
     # Where no cache can be written, as in a read-only container, each process compiles anew.
     with suppress(RuntimeError, OSError, AttributeError):
         digest = _digest_with_imports(Path(function.__code__.co_filename))

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from importers.gtfs.reader import Columns, FeedReader, clock_seconds, repeated, whole_numbers
-from importers.gtfs.times import DAY_SECONDS
 from planner.arrays import Bools, Int32s, ranges
 from planner.errors import InputError
+from planner.graph.clock import DAY_SECONDS
 from planner.graph.timetable import LONGEST_TRIP_SECONDS
 
 MOST_RUNS = 2_000_000

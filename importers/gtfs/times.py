@@ -7,11 +7,11 @@ import numpy as np
 from importers.gtfs.reader import BLANK
 from importers.gtfs.stops import Stops
 from planner.arrays import Float32s, Float64s, Int32s, Int64s
+from planner.graph.clock import DAY_SECONDS
 from planner.graph.geo import distances_m
 from planner.graph.timetable import LONGEST_TRIP_SECONDS
 from planner.jit import kernel
 
-DAY_SECONDS = 86_400
 # A time this far below the one before it is on the next day's clock: 23:50, then 00:10.
 MIDNIGHT_FALL_SECONDS = 18 * 3600
 

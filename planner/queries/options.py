@@ -185,6 +185,11 @@ class Options:
         """Whether the mode rides vehicles of the timetable."""
         return self.mode in TRANSIT_MODES
 
+    @property
+    def first_mode(self) -> str:
+        """The mode, or "car" or "bike" where one of them leads to transit."""
+        return self.mode.partition("+")[0]
+
     def speed_of(self, mode: str) -> float:
         """The km/h of "walk" or "bike"."""
         return self.bike_speed if mode == "bike" else self.walk_speed

@@ -44,7 +44,7 @@ class Parking:
     def __init__(self, router: Router, options: Options) -> None:
         atlas, table = router.atlas, router.atlas.timetable
         self._router, self._options = router, options
-        self.vehicle = options.mode.partition("+")[0]
+        self.vehicle = options.first_mode
         mode = CAR if self.vehicle == "car" else BIKE
         atlas.require_streets(mode, options.mode)
         self.streets = atlas.street_router(mode)

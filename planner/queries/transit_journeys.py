@@ -36,7 +36,7 @@ class TransitQuery:
     def journeys(self, *, by_rides: bool = False) -> list[Journey]:
         """The best journey; or, `by_rides`, also each that is the best with fewer rides."""
         request, direct = self.request, self.without_riding()
-        longest = request.options.max_duration if direct is None else self._span(direct) - 1
+        longest = request.options.max_duration if direct is None else self.seconds_to(direct) - 1
         with self.service.labels.lend() as labels:
             search = TransitSearch(request, self.service, self.approaches, labels)
             found = list(map(self.writer.journey, search.itineraries(longest, by_rides=by_rides)))
@@ -58,7 +58,7 @@ class TransitQuery:
             longest = min(options.max_bike + options.parking_time, options.max_duration)
             trip = best_street_trip(request, "bike", self.approaches.vehicle_ends, longest)
             found.append(trip and journey_of_trip(request, trip))
-        return min(filter(None, found), key=self._span, default=None)
+        return min(filter(None, found), key=self.seconds_to, default=None)
 
     def why_none(self) -> NoJourney:
         """The likeliest reason why there is no journey."""
@@ -121,7 +121,7 @@ class TransitQuery:
         local = request.router.local
         return Journey(local(departure), local(departure + seconds), tuple(legs), (), Plan(request))
 
-    def _span(self, journey: Journey) -> int:
+    def seconds_to(self, journey: Journey) -> int:
         """Seconds from the asked time to the journey's far end."""
         far_end = journey.arrival if self.request.direction == FORWARD else journey.departure
         return abs(int(far_end.timestamp()) - self.request.time)

@@ -18,10 +18,9 @@ from planner.queries.plan import Ride
 from planner.queries.request import Request
 from planner.queries.router import Service
 from planner.solvers import transit
-from planner.solvers.transit import Approach, Labels, Question
+from planner.solvers.transit import Labels, Question
 
 _UNCOUNTED = 3  # the turn whose labels do not count rides
-_NO_END = Approach(*np.zeros((3, 0), np.int32))
 
 
 class Itinerary(NamedTuple):
@@ -86,7 +85,7 @@ class TransitSearch:
         # With no end to stop at, it bounds the journeys that leave long before the last one too.
         back = self._service.pruned(BACKWARD)
         self._service.search(
-            back, ask(-last, -time), (self._approaches.egress, _NO_END), self._labels, 1
+            back, ask(-last, -time), (self._approaches.egress, transit.NO_END), self._labels, 1
         )
         while time <= latest:
             arrival = int(self._sweep(0, FORWARD, ask(time, last), self._labels[1].best)[rides])
@@ -116,7 +115,7 @@ class TransitSearch:
         self._sweep(
             2, FORWARD, question, self._labels[1].best if direction == FORWARD else corridor
         )
-        return Itinerary(self._origin + question.start, _rides(self._labels[2]))
+        return Itinerary(self._origin + question.start, traced(self._labels[2])[0])
 
     def _sweep(
         self, turn: int, direction: int, question: Question, opposite: Array = transit.ANYWHERE
@@ -143,14 +142,12 @@ class TransitSearch:
         return np.minimum(reached, approaches.latest_drive(by_stop, self._origin, question.limit))
 
 
-def _rides(labels: Labels) -> tuple[Ride, ...]:
-    rides, label = [], int(labels.goal_label[0])
+def traced(labels: Labels) -> tuple[tuple[Ride, ...], Array]:
+    """The rides to a forward search's goal, and the stored label from which they set out."""
+    rides, label = [], labels.goal_label[0]
     while label != transit.NO_LABEL:
-        rides.append(
-            Ride(
-                int(labels.store[label, transit.BOARDED]),
-                int(labels.store[label, transit.ALIGHTED]),
-            )
-        )
-        label = int(labels.store[labels.store[label, transit.PARENT], transit.PARENT])
-    return tuple(reversed(rides))
+        arrived = labels.store[label]
+        rides.append(Ride(int(arrived[transit.BOARDED]), int(arrived[transit.ALIGHTED])))
+        ready = labels.store[arrived[transit.PARENT]]
+        label = ready[transit.PARENT]
+    return tuple(reversed(rides)), ready

@@ -50,6 +50,9 @@ class Approach(NamedTuple):
     walk_cm: Int32s
 
 
+NO_END = Approach(*np.zeros((3, 0), np.int32))  # for a search that goes on until its limit
+
+
 class Question(NamedTuple):
     """Times are labels: negated, when the search runs backward."""
 

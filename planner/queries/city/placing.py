@@ -54,7 +54,7 @@ def survey_of(
 
 def check_service(router: Router, asked: tuple[int, int], options: Options) -> None:
     """Refuse a mode that the network lacks, and a time at which a transit matrix is all walks."""
-    vehicle = options.mode.partition("+")[0]
+    vehicle = options.first_mode
     if vehicle != "transit":
         router.atlas.require_streets(street_modes(options)[-1], options.mode)
     time, direction = asked
@@ -87,7 +87,7 @@ def can_place(router: Router, points: Points, options: Options) -> Bools:
 
 def street_modes(options: Options) -> list[int]:
     """The access bits of the streets to which a mode attaches places, the vehicle's last."""
-    vehicle = {"car": [CAR], "bike": [BIKE]}.get(options.mode.partition("+")[0], [])
+    vehicle = {"car": [CAR], "bike": [BIKE]}.get(options.first_mode, [])
     return vehicle if options.mode in ("car", "bike") else [options.foot_mode, *vehicle]
 
 

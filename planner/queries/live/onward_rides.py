@@ -12,8 +12,8 @@ from planner.arrays import Array, items_of
 from planner.graph.costs import FORWARD
 from planner.queries.plan import Ride
 from planner.queries.router import Service
+from planner.queries.transit_search import traced
 from planner.solvers import transit
-from planner.solvers.label_queue import NO_LABEL
 from planner.solvers.transit import Approach, Labels, Question
 
 
@@ -52,16 +52,11 @@ def best_onward(
         if arrivals[-1] > limit:
             return None
         question = Question(transit.LEAST_WALKING, start, int(arrivals[-1]), int(arrivals.argmin()))
-        return _traced(service.search(graph, question, ends, scratch), chances)
+        return _onward(service.search(graph, question, ends, scratch), chances)
 
 
-def _traced(labels: Labels, chances: Chances) -> Onward:
-    rides, label = [], labels.goal_label[0]
-    while label != NO_LABEL:
-        arrived = labels.store[label]
-        rides.append(Ride(int(arrived[transit.BOARDED]), int(arrived[transit.ALIGHTED])))
-        ready = labels.store[arrived[transit.PARENT]]
-        label = ready[transit.PARENT]
+def _onward(labels: Labels, chances: Chances) -> Onward:
+    rides, ready = traced(labels)
     is_taken = (chances.gate == ready[transit.NODE] >> 1) & (chances.time == ready[transit.TIME])
     is_taken &= chances.walk_cm == ready[transit.WALK_CM]
-    return Onward(tuple(reversed(rides)), int(chances.source[is_taken.argmax()]))
+    return Onward(rides, int(chances.source[is_taken.argmax()]))

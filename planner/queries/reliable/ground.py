@@ -20,8 +20,6 @@ from planner.solvers.random_transit import NO_EVENT, Ends
 from planner.solvers.ride_forecast import Outcomes, new_outcomes
 from planner.solvers.transit import NEVER, Approach, Question
 
-_NOWHERE = Approach(*np.zeros((3, 0), np.int32))
-
 
 class Choice(NamedTuple):
     """A plan, when to set out for it, and the time that it meets often enough."""
@@ -76,7 +74,7 @@ class Ground:
         graph, max_rides = self._service.transit(direction), self.request.options.max_rides
         question = Question(transit.EARLIEST, start, limit, max_rides)
         with self._service.labels.lend() as labels:
-            return self._service.search(graph, question, (near, _NOWHERE), labels).best.copy()
+            return self._service.search(graph, question, (near, transit.NO_END), labels).best.copy()
 
     def plans(self, span: tuple[int, int]) -> Int32s:
         """The plans worth forecasting within a span of time, searched from the asked one."""

@@ -25,8 +25,8 @@ def reliable_transit_journey(request: Request) -> Journey:
 
     # Walking or cycling all the way is certain, so riding has to beat it.
     ground, direct = Ground(query, usual), query.without_riding()
-    longest = _seconds_to(request, direct) - 1 if direct else request.options.max_duration
-    choice = _choose(ground, _seconds_to(request, usual), longest)
+    longest = query.seconds_to(direct) - 1 if direct else request.options.max_duration
+    choice = _choose(ground, query.seconds_to(usual), longest)
     if choice is None:
         if direct is None:
             raise _out_of_reach(ground)
@@ -50,12 +50,6 @@ def _choose(ground: Ground, least: int, longest: int) -> Choice | None:
         seconds = abs(far_end - ground.time)
         spans = [seconds - 1] if seconds > least else []
     return guaranteed_choice(ground, probability, spans, least) or choice
-
-
-def _seconds_to(request: Request, journey: Journey) -> int:
-    """From the asked time to the journey's far end."""
-    far_end = journey.arrival if request.direction == FORWARD else journey.departure
-    return abs(int(far_end.timestamp()) - request.time)
 
 
 def _out_of_reach(ground: Ground) -> NoJourney:
