@@ -9,7 +9,8 @@ import planner.jit
 def test_a_kernel_is_compiled_again_only_when_something_that_it_imports_changes(tmp_path):
     package = tmp_path / "planner"
     package.mkdir()
-    shutil.copy(Path(planner.jit.__file__), package)
+    for name in ("jit.py", "machine_code.py"):
+        shutil.copy(Path(planner.jit.__file__).with_name(name), package)
     (package / "__init__.py").touch()
     (package / "middle.py").write_text("from planner.leaf import VALUE")
     (package / "top.py").write_text(
