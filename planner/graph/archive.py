@@ -11,7 +11,7 @@ import math
 import os
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -21,7 +21,7 @@ import numpy as np
 from planner.arrays import Array, UInt8s
 from planner.errors import InputError
 from planner.files import replacing
-from planner.graph.columns import Texts, declared_columns
+from planner.graph.columns import Texts, declared_columns, with_blanks
 
 Table = TypeVar("Table")
 
@@ -125,11 +125,17 @@ def table_arrays(prefix: str, table: Any) -> dict[str, Array]:
     return arrays
 
 
-def table_from(prefix: str, table_type: type[Table], arrays: Mapping[str, Array]) -> Table:
-    """The inverse of `table_arrays`. The table is still to be checked."""
+def table_from(prefix: str, table_type: type[Table], archive: Archive) -> Table:
+    """The inverse of `table_arrays`. The table is still to be checked.
+
+    Columns that are newer than the archive's version come out blank.
+    """
     columns: dict[str, Any] = {}
+    arrays = archive.arrays
     for name, declared in declared_columns(table_type).items():
+        if declared.since > archive.version:
+            continue
         columns[name] = arrays[f"{prefix}.{name}"]
         if declared.dtype is None:
             columns[name] = Texts(columns[name], arrays[f"{prefix}.{name}.first"])
-    return table_type(**columns)
+    return table_type(**with_blanks(table_type, columns))

@@ -16,7 +16,7 @@ from planner.graph.streets import Streets
 from planner.graph.timetable import Timetable
 from planner.report import Finding, Report
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORED_WALK_CM = 160_000  # the default 20 minutes at 4.8 km/h
 
 
@@ -31,18 +31,24 @@ class Footpaths:
 
 @dataclass(frozen=True, eq=False)
 class City:
-    """Streets, timetable and the walks that join them. `footpaths` is None during a build."""
+    """Streets, timetable and the walks that join them. `footpaths` is None during a build.
+
+    `built_version` is the format of the release that read the sources. Columns that came later are
+    blank, however often the network has been saved since.
+    """
 
     streets: Streets
     timetable: Timetable
     footpaths: Footpaths | None
     timezone: str
     report: Report
+    built_version: int = FORMAT_VERSION
 
     def archive(self) -> Archive:
         """The city as a saved file holds it."""
         findings = [asdict(finding) for finding in self.report]
         meta = {"timezone": self.timezone, "findings": findings, "served": self.report.served}
+        meta["built_version"] = self.built_version
         arrays = table_arrays("streets", self.streets) | table_arrays("timetable", self.timetable)
         arrays |= table_arrays("footpaths", self.footpaths)
         return Archive("network", FORMAT_VERSION, meta, arrays)
@@ -51,17 +57,18 @@ class City:
     def load(cls, path: str | os.PathLike[str]) -> City:
         """Read and check a saved network."""
         with opened(path, "network", FORMAT_VERSION) as archive:
-            meta, arrays = archive.meta, archive.arrays
+            meta = archive.meta
             report = Report(
                 findings=[Finding(**finding) for finding in meta["findings"]],
                 served={feed: (first, last) for feed, (first, last) in meta["served"].items()},
             )
             city = cls(
-                table_from("streets", Streets, arrays),
-                table_from("timetable", Timetable, arrays),
-                table_from("footpaths", Footpaths, arrays),
+                table_from("streets", Streets, archive),
+                table_from("timetable", Timetable, archive),
+                table_from("footpaths", Footpaths, archive),
                 meta["timezone"],
                 report,
+                int(meta.get("built_version", 1)),
             )
             city.check()
         return city

@@ -6,7 +6,7 @@ it points to, and `check` proves the declarations of a table before the table is
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -45,7 +45,10 @@ class Texts:
 
 @dataclass(frozen=True)
 class Column:
-    """The declaration of one field. `per` and `into` name dimensions, such as "stop"."""
+    """The declaration of one field. `per` and `into` name dimensions, such as "stop".
+
+    `since` is the first version of the saved format that holds the field.
+    """
 
     dtype: str | None
     per: str
@@ -54,6 +57,7 @@ class Column:
     low: float | None = None
     high: float | None = None
     is_offsets: bool = False
+    since: int = 1
 
 
 def column(
@@ -63,26 +67,29 @@ def column(
     low: float | None = None,
     high: float | None = None,
     width: int | None = None,
+    since: int = 1,
 ) -> Any:
     """One value, or a row of `width` values, for each `per`, from `low` to `high` inclusive."""
-    return field(repr=False, metadata={"column": Column(dtype, per, width, None, low, high)})
+    return _field(Column(dtype, per, width, low=low, high=high, since=since))
 
 
-def index(per: str, into: str, *, optional: bool = False) -> Any:
+def index(per: str, into: str, *, optional: bool = False, since: int = 1) -> Any:
     """For each `per`, the position of an `into`; or -1, where that is optional."""
-    declared = Column("i4", per, into=into, low=-1 if optional else 0)
-    return field(repr=False, metadata={"column": declared})
+    return _field(Column("i4", per, into=into, low=-1 if optional else 0, since=since))
 
 
-def offsets(per: str, into: str, *, at_least: int = 0) -> Any:
+def offsets(per: str, into: str, *, at_least: int = 0, since: int = 1) -> Any:
     """For each `per`, where its `into` items start, and one more entry for the end."""
-    declared = Column("i4", per, into=into, low=at_least, is_offsets=True)
-    return field(repr=False, metadata={"column": declared})
+    return _field(Column("i4", per, into=into, low=at_least, is_offsets=True, since=since))
 
 
-def texts(per: str) -> Any:
+def texts(per: str, *, since: int = 1) -> Any:
     """One string for each `per`."""
-    return field(repr=False, metadata={"column": Column(None, per)})
+    return _field(Column(None, per, since=since))
+
+
+def _field(declared: Column) -> Any:
+    return field(repr=False, metadata={"column": declared})
 
 
 def declared_columns(table: Any) -> dict[str, Column]:
@@ -137,9 +144,25 @@ def _check_offsets(name: str, first: Array, item_count: int, at_least: float) ->
 
 def empty_columns(table_type: type) -> dict[str, Any]:
     """Field values for a table with no rows."""
-    values: dict[str, Any] = {}
-    for name, declared in declared_columns(table_type).items():
+    return with_blanks(table_type, {})
+
+
+def with_blanks(table_type: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Field values, where each that is not given is blank: zero, no text, or an index of -1."""
+    declarations, values = declared_columns(table_type), dict(given)
+    sizes = {
+        declared.per: len(given[name]) - declared.is_offsets
+        for name, declared in declarations.items()
+        if name in given
+    }
+    for name, declared in declarations.items():
+        if name in given:
+            continue
+        size = sizes.get(declared.per, 0)
+        if declared.dtype is None:
+            values[name] = Texts(np.zeros(0, np.uint8), np.zeros(size + 1, np.int32))
+            continue
         row = () if declared.width is None else (declared.width,)
-        shape = (int(declared.is_offsets), *row)
-        values[name] = Texts.of([]) if declared.dtype is None else np.zeros(shape, declared.dtype)
+        blank = -1 if declared.into and not declared.is_offsets else 0
+        values[name] = np.full((size + declared.is_offsets, *row), blank, declared.dtype)
     return values

@@ -61,8 +61,9 @@ class Uncertainty:
         InputError
             If the file is missing, damaged, or from a newer Leaveby.
         """
-        with opened(path, _KIND, FORMAT_VERSION) as (_, _, meta, arrays):
-            transit = table_from("transit", TransitModel, arrays)
+        with opened(path, _KIND, FORMAT_VERSION) as archive:
+            _, _, meta, arrays = archive
+            transit = table_from("transit", TransitModel, archive)
             transit.check()
             coverage = {str(level): float(share) for level, share in meta["coverage"].items()}
             report = Report(findings=[Finding(**finding) for finding in meta["findings"]])

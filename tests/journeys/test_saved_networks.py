@@ -64,7 +64,7 @@ def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
 
 def test_files_that_are_no_network_are_refused_by_name(tmp_path):
     archive = City.load(SAVED / "network-1.leaveby").archive()
-    archive._replace(version=2).save(tmp_path / "newer")
+    archive._replace(version=archive.version + 1).save(tmp_path / "newer")
     archive._replace(kind="model").save(tmp_path / "model")
     (tmp_path / "text").write_text("stop_id,stop_name")
     cases = {
