@@ -14,16 +14,27 @@ from importers.gtfs.reader import (
     FeedReader,
     clock_seconds,
     decimals,
+    packed,
     whole_numbers,
 )
 from importers.gtfs.stops import Stops
 from importers.gtfs.times import interpolate, repair_backward_times, trips_running_backwards
 from importers.tables import Table
 from planner.arrays import Array, Bools, Float32s, Int32s, UInt8s, offsets_from_counts
-from planner.graph.timetable import ALIGHT, BOARD, INTERPOLATED
+from planner.graph.timetable import (
+    ALIGHT,
+    ASK_TO_ALIGHT,
+    ASK_TO_BOARD,
+    BOARD,
+    BOOK_TO_ALIGHT,
+    BOOK_TO_BOARD,
+    INTERPOLATED,
+)
 
 _FLEX_COLUMNS = ("location_id", "location_group_id", "start_pickup_drop_off_window")
 _NOT_SERVED = 1  # pickup_type and drop_off_type. Types 2 and 3 are served on request.
+_REQUEST_OF_PICKUP_TYPE = np.array([0, 0, BOOK_TO_BOARD, ASK_TO_BOARD], np.uint8)
+_REQUEST_OF_DROP_OFF_TYPE = np.array([0, 0, BOOK_TO_ALIGHT, ASK_TO_ALIGHT], np.uint8)
 
 
 @dataclass
@@ -38,12 +49,16 @@ class Calls:
     departure: Int32s
     flags: UInt8s
     shape_distance: Float32s
+    request: UInt8s
+    headsign: Array  # a position in `headsigns`
+    headsigns: pa.Array
 
     def keep(self, chosen: Array) -> None:
         """Keep the calls chosen by a mask or by position."""
         if chosen.dtype != bool or not chosen.all():
             for each in fields(self):
-                setattr(self, each.name, getattr(self, each.name)[chosen])
+                if each.name != "headsigns":
+                    setattr(self, each.name, getattr(self, each.name)[chosen])
 
     def offsets(self, trip_count: int) -> Int32s:
         """Where each trip's calls start."""
@@ -51,17 +66,24 @@ class Calls:
 
     def columns(self) -> Columns:
         """The timetable's calls."""
-        names = ("stop", "sequence", "arrival", "departure", "flags")
-        return {f"call_{name}": getattr(self, name) for name in names}
+        names = ("stop", "sequence", "arrival", "departure", "flags", "request")
+        changes = np.flatnonzero(np.append(True, self.headsign[1:] != self.headsign[:-1]))
+        return {
+            **{f"call_{name}": getattr(self, name) for name in names},
+            "sign_call": changes.astype(np.int32),
+            "sign_headsign": self.headsign[changes].astype(np.int32),
+            "headsign_text": packed(self.headsigns),
+        }
 
 
 def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Calls, Bools]:
     """The calls, and which trips have parts that run on demand."""
     optional = ["stop_id", "arrival_time", "departure_time", "pickup_type", "drop_off_type"]
-    optional += ["shape_dist_traveled", *_FLEX_COLUMNS]
+    optional += ["shape_dist_traveled", "stop_headsign", *_FLEX_COLUMNS]
     table = feed.needed_table("stop_times", ["trip_id", "stop_sequence"], optional)
-    boards = feed.choice(table, "pickup_type", 3) != _NOT_SERVED
-    alights = feed.choice(table, "drop_off_type", 3) != _NOT_SERVED
+    pickup, drop_off = feed.choice(table, "pickup_type", 3), feed.choice(table, "drop_off_type", 3)
+    boards, alights = pickup != _NOT_SERVED, drop_off != _NOT_SERVED
+    headsign, headsigns = table.coded("stop_headsign")
     calls = Calls(
         row=np.arange(len(table), dtype=np.int32),
         trip=table.positions("trip_id", trip_ids),
@@ -71,6 +93,9 @@ def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Call
         departure=_times(feed, table, "departure_time"),
         flags=boards * np.uint8(BOARD) | alights * np.uint8(ALIGHT),
         shape_distance=decimals(table, "shape_dist_traveled").clip(-1, 1e30).astype(np.float32),
+        request=_REQUEST_OF_PICKUP_TYPE[pickup] | _REQUEST_OF_DROP_OFF_TYPE[drop_off],
+        headsign=headsign.astype(np.min_scalar_type(len(headsigns))),
+        headsigns=headsigns,
     )
 
     flexible = np.zeros(len(table), bool)

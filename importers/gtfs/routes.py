@@ -14,6 +14,7 @@ from importers.spellings import matching
 from importers.tables import Table
 from planner.arrays import UInt8s
 from planner.errors import InputError
+from planner.graph.columns import Texts
 from planner.graph.timetable import VEHICLES
 
 # The basic route types and the ranges of extended ones, ends included. Later rows refine earlier.
@@ -76,7 +77,7 @@ def _zones_by_lower_case() -> dict[str, str]:
 
 def read_routes(feed: FeedReader) -> tuple[pa.Array, Columns]:
     """The route ids, and the timetable's routes."""
-    optional = ["route_type", "route_short_name", "route_long_name", "route_color"]
+    optional = ["route_type", "route_short_name", "route_long_name", "route_color", "agency_id"]
     table = feed.unique("routes", feed.needed_table("routes", ["route_id"], optional), "route_id")
     ids, long_names = table.text("route_id"), table.text("route_long_name")
     names = table.text("route_short_name")
@@ -90,7 +91,20 @@ def read_routes(feed: FeedReader) -> tuple[pa.Array, Columns]:
         "route_color": packed(pc.if_else(matching(colors, "^[0-9A-Fa-f]{6}$"), colors, "")),
         "route_feed": np.zeros(len(ids), np.int32),
         "route_vehicle": _vehicles(feed, table),
+        "route_agency_id": packed(_agency_ids(feed, table)),
+        "route_type": Texts.of(
+            str(each) if each >= 0 else "" for each in whole_numbers(table, "route_type").tolist()
+        ),
     }
+
+
+def _agency_ids(feed: FeedReader, routes: Table) -> pa.Array:
+    """A feed with one agency may leave it out of routes.txt."""
+    # Not through `feed.table`, which would report the faults of agency.txt a second time.
+    agencies, stated = feed.readers["agency"]({"agency_id"}), routes.text("agency_id")
+    if len(agencies) != 1:
+        return stated
+    return pc.if_else(pc.equal(stated, ""), agencies.text("agency_id")[0], stated)
 
 
 def _vehicles(feed: FeedReader, table: Table) -> UInt8s:

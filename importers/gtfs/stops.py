@@ -50,12 +50,14 @@ class Stops:
             "stop_kind": self.kind,
             "stop_station": self.station,
             "stop_wheelchair": self.wheelchair,
+            "stop_platform_code": packed(self.table.text("platform_code")),
         }
 
 
 def read_stops(feed: FeedReader) -> Stops:
     """Read stops.txt."""
     optional = ["stop_name", "location_type", "parent_station", "wheelchair_boarding"]
+    optional += ["platform_code"]
     table = feed.needed_table("stops", ["stop_id", "stop_lat", "stop_lon"], optional)
     table = feed.unique("stops", table, "stop_id")
     if not len(table):

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from importers.gtfs.calls import read_calls
 from importers.gtfs.frequencies import read_starts
-from importers.gtfs.reader import Columns, FeedReader, packed
+from importers.gtfs.reader import Columns, FeedReader, packed, whole_numbers
 from importers.gtfs.shapes import read_shapes
 from importers.gtfs.stops import Stops
 from planner.graph.timetable import NO
@@ -18,6 +18,7 @@ def read_trips(
 ) -> tuple[pa.Array, Columns]:
     """The ids of the trips that can be ridden, and everything in the timetable about them."""
     optional = ["trip_headsign", "shape_id", "wheelchair_accessible"]
+    optional += ["trip_short_name", "direction_id"]
     table = feed.needed_table("trips", ["trip_id", "route_id", "service_id"], optional)
     table = feed.unique("trips", table, "trip_id")
     ids = table.text("trip_id")
@@ -48,12 +49,15 @@ def read_trips(
         starts["start_trip"] = new_number[starts["start_trip"]]
         table, ids = table.take(usable), ids.filter(usable)
     first_call = calls.offsets(len(ids))
+    direction = whole_numbers(table, "direction_id")
     return ids, {
         "trip_id": packed(ids),
         "trip_headsign": packed(table.text("trip_headsign")),
         "trip_route": route[usable],
         "trip_service": service[usable],
         "trip_wheelchair": feed.choice(table, "wheelchair_accessible", NO),
+        "trip_short_name": packed(table.text("trip_short_name")),
+        "trip_direction": np.where(np.isin(direction, (0, 1)), direction + 1, 0).astype(np.uint8),
         "first_call": first_call,
         **calls.columns(),
         **starts,

@@ -75,6 +75,7 @@ def listed_trip(feed: LiveFeed, update: Message) -> tuple[AddedTrip, list[CallRe
         np.full(len(stops), BOARD | ALIGHT, np.uint8),
         np.array(sequence, np.int32),
         np.zeros(len(stops), np.float32),
+        np.zeros(len(stops), np.uint8),
     )
     reports = [
         report_of(feed, update, each, call, (arrives, leaves))

@@ -23,6 +23,7 @@ class Calls(NamedTuple):
     flags: UInt8s
     sequence: Int32s
     shape_position: Float32s
+    request: UInt8s
 
     @classmethod
     def of_trip(cls, timetable: Timetable, trip: int, start: int) -> "Calls":
@@ -48,6 +49,9 @@ class AddedTrip(NamedTuple):
     shape: int = -1
     wheelchair: int = UNKNOWN
     replaces: int = NO_TRIP  # the trip whose rules for changing and staying seated it inherits
+    short_name: str = ""
+    direction: int = 0  # as in `trip_direction`
+    stop_headsigns: tuple[str, ...] = ()  # one for each call, or none
 
 
 def positions_of(texts: Texts, text: str) -> Array:
@@ -77,6 +81,9 @@ def with_added_trips(timetable: Timetable, trips: Sequence[AddedTrip]) -> Timeta
         trip_service=len(table.service_feed) + np.arange(len(trips)),
         trip_shape=[trip.shape for trip in trips],
         trip_wheelchair=[trip.wheelchair for trip in trips],
+        trip_short_name=[trip.short_name for trip in trips],
+        trip_direction=[trip.direction for trip in trips],
+        **_sign_rows(table, trips),
         first_call=table.first_call[-1] + np.cumsum([len(trip.calls.stop) for trip in trips]),
         **{f"call_{name}": np.concatenate(parts) for name, parts in calls},
     )
@@ -85,6 +92,20 @@ def with_added_trips(timetable: Timetable, trips: Sequence[AddedTrip]) -> Timeta
             for column in ("rule_from_trip", "rule_to_trip", "seated_from_trip", "seated_to_trip"):
                 table = _with_rows_inherited(table, column, trip.replaces, heir)
     return table
+
+
+def _sign_rows(table: Timetable, trips: Sequence[AddedTrip]) -> dict[str, Any]:
+    """The stop headsigns of added trips. A blank one ends those of the trip before."""
+    calls: list[int] = []
+    texts: list[str] = []
+    first = len(table.call_stop)
+    for trip in trips:
+        own = trip.stop_headsigns or ("",)
+        calls += range(first, first + len(own))
+        texts += own
+        first += len(trip.calls.stop)
+    numbers = len(table.headsign_text) + np.arange(len(texts))
+    return {"sign_call": calls, "sign_headsign": numbers, "headsign_text": texts}
 
 
 def _route_keys(table: Timetable) -> list[tuple[int, str]]:
@@ -101,6 +122,8 @@ def _with_routes_of(table: Timetable, trips: Sequence[AddedTrip]) -> Timetable:
         route_name=ids,
         route_long_name=[""] * len(new),
         route_color=[""] * len(new),
+        route_agency_id=[""] * len(new),
+        route_type=[""] * len(new),
         route_feed=feeds,
         route_vehicle=[
             np.bincount(table.route_vehicle[table.route_feed == feed]).argmax() for feed in feeds

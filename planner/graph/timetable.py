@@ -35,6 +35,8 @@ PLATFORM, STATION, ENTRANCE, PASSAGE, BOARDING_AREA = range(5)
 UNKNOWN, YES, NO = range(3)
 # Bits of call_flags. An INTERPOLATED call had no time of its own.
 BOARD, ALIGHT, INTERPOLATED = 1, 2, 4
+# Bits of call_request: getting on or off must be booked, or be asked of the driver.
+BOOK_TO_BOARD, ASK_TO_BOARD, BOOK_TO_ALIGHT, ASK_TO_ALIGHT = 1, 2, 4, 8
 # rule_kind. A USUAL change takes the walk and the slack; it can overrule a less specific rule.
 USUAL, TIMED, MINIMUM_TIME, FORBIDDEN = range(4)
 
@@ -57,6 +59,7 @@ class Timetable:
     stop_kind: UInt8s = column("u1", "stop", high=BOARDING_AREA)
     stop_station: Int32s = index("stop", "stop", optional=True)
     stop_wheelchair: UInt8s = column("u1", "stop", high=NO)  # already inherited from the station
+    stop_platform_code: Texts = texts("stop", since=2)
 
     route_id: Texts = texts("route")
     route_name: Texts = texts("route")  # the short name, else the long one
@@ -64,6 +67,8 @@ class Timetable:
     route_color: Texts = texts("route")  # six hex digits, or empty
     route_feed: Int32s = index("route", "feed")
     route_vehicle: UInt8s = column("u1", "route", high=len(VEHICLES) - 1)
+    route_agency_id: Texts = texts("route", since=2)
+    route_type: Texts = texts("route", since=2)  # the feed's own number; empty where unknown
 
     trip_id: Texts = texts("trip")
     trip_headsign: Texts = texts("trip")
@@ -71,6 +76,8 @@ class Timetable:
     trip_service: Int32s = index("trip", "service")
     trip_shape: Int32s = index("trip", "shape", optional=True)
     trip_wheelchair: UInt8s = column("u1", "trip", high=NO)
+    trip_short_name: Texts = texts("trip", since=2)
+    trip_direction: UInt8s = column("u1", "trip", high=2, since=2)  # direction_id + 1; 0 unknown
     first_call: Int32s = offsets("trip", "call", at_least=2)
 
     # Along a trip, arrival <= departure <= the next arrival.
@@ -81,6 +88,12 @@ class Timetable:
     call_sequence: Int32s = column("i4", "call")  # the feed's own number
     # The place on the trip's shape, never decreasing: 2.5 is midway from its point 2 to point 3.
     call_shape_position: Float32s = column("f4", "call", low=0, high=1e9)
+    call_request: UInt8s = column("u1", "call", high=15, since=2)
+
+    # Stop headsigns, run-length encoded: each holds from its call until the next row's call.
+    sign_call: Int32s = index("sign", "call", since=2)
+    sign_headsign: Int32s = index("sign", "headsign", optional=True, since=2)
+    headsign_text: Texts = texts("headsign", since=2)
 
     first_shape_point: Int32s = offsets("shape", "shape_point", at_least=2)
     shape_lat: Float64s = column("f8", "shape_point", low=-90, high=90)
