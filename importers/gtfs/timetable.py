@@ -15,6 +15,7 @@ from importers.gtfs.files import HEADERS, feed_name, open_feed
 from importers.gtfs.pathways import read_pathways
 from importers.gtfs.reader import Columns, FeedReader
 from importers.gtfs.routes import read_routes, read_timezone
+from importers.gtfs.seated import seated_links
 from importers.gtfs.stops import make_platforms, read_stops
 from importers.gtfs.transfers import read_transfers
 from importers.gtfs.trips import read_trips
@@ -74,6 +75,7 @@ def _import_feed(feed: FeedReader) -> Timetable:
     if not runs[trips["trip_service"]].any():
         feed.give_up("no trip runs on any date")
     make_platforms(feed, stops, trips["call_stop"])
+    rules, links = read_transfers(feed, stops, route_ids, trip_ids, trips)
 
     unused = sorted(f"{table}.txt" for table in feed.readers if table not in HEADERS)
     what = "files that routing does not use"
@@ -85,7 +87,8 @@ def _import_feed(feed: FeedReader) -> Timetable:
         **routes,
         **calendars,
         **trips,
-        **read_transfers(feed, stops, route_ids, trip_ids, trips),
+        **rules,
+        **seated_links(links),
         **read_pathways(feed, stops),
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from importers.gtfs.reader import Columns, FeedReader, decimals, repeated
+from importers.gtfs.seated import BOARD_AGAIN, STAY_SEATED, TripLinks
 from importers.gtfs.stops import Stops, pairs_of
 from planner.arrays import Array, Int32s, group_by
 from planner.graph.timetable import (
@@ -17,7 +18,6 @@ from planner.graph.timetable import (
     USUAL,
 )
 
-_STAY_SEATED, _BOARD_AGAIN = 4, 5
 _KIND_OF_TYPE = np.array([USUAL, TIMED, MINIMUM_TIME, FORBIDDEN, USUAL, USUAL], np.uint8)
 _KINDS_BY_STRICTNESS = (TIMED, USUAL, MINIMUM_TIME, FORBIDDEN)
 _SIDES = ("from", "to")
@@ -25,15 +25,15 @@ _SIDES = ("from", "to")
 
 def read_transfers(
     feed: FeedReader, stops: Stops, route_ids: pa.Array, trip_ids: pa.Array, trips: Columns
-) -> Columns:
-    """The timetable's rules, least specific first, and its stay-seated links."""
+) -> tuple[Columns, TripLinks]:
+    """The timetable's rules, least specific first, and the links between trips."""
     ids = {"stop": stops.ids, "route": route_ids, "trip": trip_ids}
     thing_of = {f"{side}_{thing}": thing for thing in ids for side in _SIDES}
     optional = [*(f"{end}_id" for end in thing_of), "min_transfer_time"]
     table = feed.table("transfers", ["transfer_type"], optional)
     named = {end: table.positions(f"{end}_id", ids[thing]) for end, thing in thing_of.items()}
-    transfer_type = feed.choice(table, "transfer_type", _BOARD_AGAIN)
-    links_trips = transfer_type >= _STAY_SEATED
+    transfer_type = feed.choice(table, "transfer_type", BOARD_AGAIN)
+    links_trips = transfer_type >= STAY_SEATED
     needed = {"stop": ~links_trips, "route": np.zeros(len(table), bool), "trip": links_trips}
     faults = {
         f"{end}_id": (named[end] < 0) & (table.filled(f"{end}_id") | needed[thing])
@@ -54,8 +54,10 @@ def read_transfers(
     feed.note("dropped", "repeated transfers", table, again, "from_stop_id", rows)
     rows = rows[~again]
 
-    seated = rows[transfer_type[rows] == _STAY_SEATED]
-    rows = rows[transfer_type[rows] != _STAY_SEATED]
+    linked = rows[links_trips[rows]]
+    ends = (named[end][linked] for end in ("from_trip", "to_trip", "from_stop", "to_stop"))
+    links = TripLinks._make([*ends, transfer_type[linked] == STAY_SEATED])
+    rows = rows[transfer_type[rows] != STAY_SEATED]
     # A link between trips need not name its stops: it is where one ends and the other starts.
     end_call = {"from": trips["first_call"][1:] - 1, "to": trips["first_call"][:-1]}
     for side in _SIDES:
@@ -77,9 +79,7 @@ def read_transfers(
         "rule_to_stop": platform[to_item],
         "rule_kind": kind[rows],
         "rule_seconds": seconds[rows].astype(np.int32),
-        "seated_from_trip": named["from_trip"][seated],
-        "seated_to_trip": named["to_trip"][seated],
-    }
+    }, links
 
 
 def _specificity(named: dict[str, Int32s], stops: Stops) -> Array:
