@@ -47,8 +47,12 @@ class City:
     def archive(self) -> Archive:
         """The city as a saved file holds it."""
         findings = [asdict(finding) for finding in self.report]
-        meta = {"timezone": self.timezone, "findings": findings, "served": self.report.served}
-        meta["built_version"] = self.built_version
+        meta = {
+            "timezone": self.timezone,
+            "findings": findings,
+            "served": self.report.served,
+            "built_version": self.built_version,
+        }
         arrays = table_arrays("streets", self.streets) | table_arrays("timetable", self.timetable)
         arrays |= table_arrays("footpaths", self.footpaths)
         return Archive("network", FORMAT_VERSION, meta, arrays)

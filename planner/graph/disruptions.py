@@ -107,6 +107,11 @@ class Disruptions:
     service_incidents: tuple[ServiceIncident, ...] = ()
     incident_texts: tuple[str, ...] = ()
 
+    @property
+    def affect_transit(self) -> bool:
+        """Whether any run may differ from the timetable."""
+        return bool(self.snapshots or self.changed_runs or self.cancelled_runs or self.closed_stops)
+
     def warn_if_stale(self, time: float) -> None:
         """Warn of snapshots too old for a question about a moment.
 

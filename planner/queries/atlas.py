@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from planner.arrays import Bools, owners
-from planner.cache import Recent
+from planner.cache import Cache, Permanent
 from planner.errors import InputError
 from planner.graph.calendar import Calendar
 from planner.graph.city import STORED_WALK_CM, City, Footpaths
@@ -29,7 +29,7 @@ from planner.queries.street_router import StreetRouter
 from planner.report import Report
 
 
-class Atlas:
+class Atlas(Permanent):
     """A city with its indexes. Networks that differ only in disruptions or model share one."""
 
     def __init__(self, city: City, as_built: City | None = None) -> None:
@@ -37,9 +37,8 @@ class Atlas:
         self.city, self.streets, self.timetable = city, city.streets, city.timetable
         self.zone = zone_named(city.timezone)
         self.gazetteer = Gazetteer(city.timetable)
-        self._routers: Recent[StreetRouter] = Recent(4)
-        self._links: Recent[StopLinks] = Recent(2)
-        self._changes: Recent[Changes] = Recent(6)
+        self._routers, self._links = Cache(evictable=False), Cache(evictable=False)
+        self.tables = Cache()  # those that no disruption or model affects
 
     @classmethod
     def build(cls, streets: Streets, timetable: Timetable, timezone: str, report: Report) -> Atlas:
@@ -128,7 +127,7 @@ class Atlas:
             return changes.where(~links.are_barred(stop[owners(changes.first)], stop[changes.gate]))
 
         key = (options.foot_mode, options.max_walk, options.walk_speed, options.transfer_slack)
-        return self._changes.get((key, direction), make)
+        return self.tables.get(("changes", key, direction), make)
 
     def nearest_stop(self, lat: float, lon: float) -> tuple[int, float]:
         """The served stop nearest to a point, and its distance in metres, which may be infinite."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from planner.graph.snapping import Sites
 from planner.queries.request import Request
-from planner.queries.router import Service
+from planner.queries.service import Service
 from planner.solvers.street_path import Path
 
 

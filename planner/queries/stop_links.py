@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from planner.arrays import Bools, Float64s, Int32s, offsets_from_counts
-from planner.cache import Recent
+from planner.cache import Cache, Permanent
 from planner.errors import InputError
 from planner.graph.city import STORED_WALK_CM
 from planner.graph.costs import BACKWARD, FORWARD
@@ -25,14 +25,13 @@ MOST_LINKS = 200_000_000
 _SITES_PER_TASK = 128
 
 
-class StopLinks:
+class StopLinks(Permanent):
     """Walks to, from and between stops, on foot or in a wheelchair."""
 
     def __init__(self, streets: StreetRouter, timetable: Timetable, stored: Links | None) -> None:
         self.streets, self._table, self._stored = streets, timetable, stored
         self._indoors = indoors_of(timetable, step_free=streets.graph.mode == WHEELCHAIR)
-        self._targets: Recent[Targets] = Recent(2)
-        self._between: Recent[Links] = Recent(4)
+        self._targets, self._between = Cache(evictable=False), Cache()
 
     def near(self, sites: Sites, direction: int, radius_cm: int) -> Links:
         """The stops within reach of each site: from it going forward, and to it going backward."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Float64s, Int32s
-from planner.cache import Spares
+from planner.cache import Permanent, Spares
 from planner.graph.costs import FORWARD, Costs
 from planner.graph.snapping import Sites, StreetGrid
 from planner.graph.street_core import StreetCore
@@ -35,7 +35,7 @@ class Reached(NamedTuple):
     label: Float64s
 
 
-class StreetRouter:
+class StreetRouter(Permanent):
     """Point-to-point and one-to-many searches. Safe to use from several threads."""
 
     def __init__(self, grid: StreetGrid, graph: StreetGraph) -> None:

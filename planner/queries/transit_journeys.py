@@ -14,7 +14,7 @@ from planner.queries.journey import Journey
 from planner.queries.places import Place
 from planner.queries.plan import Plan
 from planner.queries.request import Request
-from planner.queries.router import Service
+from planner.queries.service import Service
 from planner.queries.service_dates import no_service
 from planner.queries.street_journeys import best_street_trip, journey_of_trip
 from planner.queries.times import distance_text, duration_text

@@ -15,7 +15,7 @@ from planner.queries.journey import Journey, Leg
 from planner.queries.places import Place
 from planner.queries.plan import Plan, Ride, StreetTrip
 from planner.queries.request import Request
-from planner.queries.router import Service
+from planner.queries.service import Service
 from planner.queries.street_journeys import speed_notes, street_legs, trip_leaving_at
 from planner.queries.transit_search import Itinerary
 from planner.solvers.transit import Approach

@@ -16,7 +16,7 @@ from planner.graph.costs import BACKWARD, FORWARD
 from planner.queries.approaches import Approaches
 from planner.queries.plan import Ride
 from planner.queries.request import Request
-from planner.queries.router import Service
+from planner.queries.service import Service
 from planner.solvers import transit
 from planner.solvers.transit import Labels, Question
 

@@ -6,7 +6,8 @@ from planner.arrays import Array, group_by
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.timetable import ALIGHT, BOARD
 from planner.queries.reliable.random_service import random_transit
-from planner.queries.router import Router, Service
+from planner.queries.router import Router
+from planner.queries.service import Service
 from planner.solvers.random_transit import RandomTransit
 from planner.solvers.sampled_rides import DAYS, EARLIEST_SECONDS, Board, Sample
 from planner.uncertainty.event_delays import TIMETABLED, EventDelays
@@ -44,8 +45,7 @@ def sampled_service(router: Router, service: Service, direction: int, horizon: i
             largest,
         )
 
-    sample: Sample = router.derived.get(("sampled service", service, direction, dtype), make)
-    return sample
+    return router.derived.get(("sampled service", service.graph_key, direction, dtype), make)
 
 
 def _board(network: RandomTransit, slot: Array) -> tuple[Board, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from planner.arrays import Array, items_of
 from planner.graph.costs import FORWARD
 from planner.queries.plan import Ride
-from planner.queries.router import Service
+from planner.queries.service import Service
 from planner.queries.transit_search import traced
 from planner.solvers import transit
 from planner.solvers.transit import Approach, Labels, Question

@@ -11,7 +11,7 @@ from planner.graph.schedule import Schedule
 from planner.graph.timetable import ALIGHT, BOARD
 from planner.queries.plan import Plan, Ride
 from planner.queries.request import Request
-from planner.queries.router import Service
+from planner.queries.service import Service
 
 
 class GotOff(NamedTuple):

@@ -21,7 +21,7 @@ from planner.queries.plan import Plan, StreetTrip
 from planner.queries.reliable.forecast import Forecast
 from planner.queries.reliable.forecasting import forecast_of
 from planner.queries.request import Request
-from planner.queries.router import Service
+from planner.queries.service import Service
 from planner.queries.street_journeys import street_legs
 
 TO_DESTINATION = -1

@@ -8,9 +8,10 @@ from planner.graph.gates import Changes
 from planner.graph.patterns import Patterns
 from planner.graph.timetable import TIMED
 from planner.queries.atlas import Atlas
-from planner.queries.router import Router, Service
+from planner.queries.router import Router
+from planner.queries.service import Service
 from planner.solvers.random_transit import RandomTransit
-from planner.uncertainty.event_delays import DelayRows, call_delays, event_delays
+from planner.uncertainty.event_delays import DelayRows, EventDelays, call_delays, event_delays
 from planner.uncertainty.transit_model import TransitModel
 
 
@@ -21,17 +22,21 @@ def delays_of_calls(router: Router) -> tuple[DelayRows, Int32s]:
         model = router.uncertainty.transit if router.uncertainty else TransitModel.empty()
         return call_delays(model, router.atlas.timetable)
 
-    delays: tuple[DelayRows, Int32s] = router.derived.get("call delays", make)
-    return delays
+    return router.derived.get("call delays", make)
 
 
 def random_transit(router: Router, service: Service) -> RandomTransit:
     """The graph of a service for reliable searches."""
-    rows, call_row = delays_of_calls(router)
+
+    def of_schedule() -> tuple[EventDelays, Int32s, Bools]:
+        schedule = service.schedule
+        delays, slot = event_delays(*delays_of_calls(router), schedule), _slots(schedule.forward)
+        return delays, slot, _runs_alike(schedule.forward, slot, delays.row)
 
     def make() -> RandomTransit:
         transit, schedule = service.transit(FORWARD), service.schedule
-        delays, event_slot = event_delays(rows, call_row, schedule), _slots(transit.patterns)
+        key = "event delays", service.schedule_key
+        delays, event_slot, runs_alike = router.derived.get(key, of_schedule)
         return RandomTransit(
             transit,
             delays,
@@ -39,11 +44,10 @@ def random_transit(router: Router, service: Service) -> RandomTransit:
             event_slot,
             schedule.event_run,
             _timed_pairs(router.atlas, transit.changes),
-            _runs_alike(transit.patterns, event_slot, delays.row),
+            runs_alike,
         )
 
-    network: RandomTransit = router.derived.get(("random transit", service), make)
-    return network
+    return router.derived.get(("random transit", service.graph_key), make)
 
 
 def seconds_between(network: RandomTransit, alighted: int, boarded: int) -> int:

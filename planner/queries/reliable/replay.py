@@ -10,7 +10,7 @@ from planner.graph.clock import DAY_SECONDS
 from planner.graph.timetable import ALIGHT, BOARD, Timetable
 from planner.queries.journey import Journey
 from planner.queries.reliable.random_service import random_transit, seconds_between
-from planner.queries.router import Service
+from planner.queries.service import Service
 from planner.uncertainty.transit_model import nearest
 from planner.uncertainty.visits import Visits
 

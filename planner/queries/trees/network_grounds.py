@@ -25,7 +25,8 @@ from planner.queries.approaches import Approaches
 from planner.queries.options import Options
 from planner.queries.places import Place
 from planner.queries.request import Request, refuse_if_far
-from planner.queries.router import Router, Service
+from planner.queries.router import Router
+from planner.queries.service import Service
 from planner.queries.times import parse_duration, parse_time
 from planner.queries.trees.grounds import Ground
 from planner.solvers.dijkstra import NO_EDGE
@@ -149,7 +150,8 @@ class TransitGround(NetworkGround):
         router, place = self._router, self._place
         router.check_date(time)
         service, layers = router.service(time, self._options), self._layers
-        graph = router.derived.get(("tree", service, self.direction), lambda: self._plain(service))
+        key = "tree", service.graph_key, service.schedule.origin, self.direction
+        graph = router.derived.get(key, lambda: self._plain(service))
         ways = Approaches(Request(router, place, place, int(time), self.direction, self._options))
         stop, seconds, _ = ways.walked_access if self.direction == FORWARD else ways.egress
         gate, way = items_of(router.atlas.gates.first_gate, stop)
