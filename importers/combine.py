@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from importers.decoding import code_page_named
 from importers.gtfs import import_feeds
 from importers.osm import import_streets
 from importers.speeds import apply_speeds
@@ -22,6 +23,7 @@ def combine(
     gtfs: Any,
     speeds: Any,
     timezone: str | None,
+    encoding: str | None,
     report: Report,
     progress: Callable[[str], None],
 ) -> Atlas:
@@ -31,13 +33,14 @@ def combine(
         raise InputError("Nothing to build from. Give streets (osm), timetables (gtfs), or both.")
     if osm is None and speed_tables:
         raise InputError("Road speeds need streets. Give an OpenStreetMap extract (osm) too.")
+    encoding = code_page_named(encoding)
     if timezone is not None:
         timezone = zone_named(str(timezone)).key
 
     timetable, streets = Timetable.empty(), Streets.empty()
     if feeds:
         progress("Reading timetables")
-        timetable = import_feeds(feeds, report)
+        timetable = import_feeds(feeds, report, encoding)
     if osm is not None:
         progress("Reading streets")
         served = np.flatnonzero(np.bincount(timetable.call_stop))
@@ -46,7 +49,7 @@ def combine(
     timezone = timezone or (timetable.feed_timezone[0] if feeds else _zone_of(streets))
     for table in speed_tables:
         progress("Reading road speeds")
-        streets = apply_speeds(streets, table, report, timezone=timezone)
+        streets = apply_speeds(streets, table, report, timezone=timezone, encoding=encoding)
     progress("Joining stops and streets")
     return Atlas.build(streets, timetable, timezone, report)
 

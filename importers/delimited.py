@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import gzip
 import io
 import re
-import warnings
 import zlib
 from array import array
 from collections import Counter
@@ -21,8 +19,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from importers.decoding import Decoder, Guess, line_at
 from planner.arrays import Int32s
-from planner.errors import InputError, LeavebyWarning
+from planner.errors import InputError
 
 MOST_BYTES = 8 * 2**30
 MOST_ROWS = 100_000_000
@@ -34,17 +33,6 @@ SMALL_BYTES = 16 * 2**20
 
 _SEPARATORS = "\t;,|"
 _SAMPLE_LINES = 50
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# Keyed by what "surrogateescape" makes of a byte. Latin-1 fills the five gaps of cp1252.
-_CP1252 = {
-    chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte)
-    for byte in range(128, 256)
-}
 
 
 class Parsed(NamedTuple):
@@ -53,7 +41,7 @@ class Parsed(NamedTuple):
     columns: pa.Table
     lines: Int32s
     overlong_lines: list[int]  # left out, for having more values than the header has names
-    cp1252_line: int | None  # the first line that was not Unicode
+    guess: Guess | None  # of the code page
 
 
 class _Layout(NamedTuple):
@@ -107,13 +95,14 @@ def read_bytes(path: Path, what: str) -> bytes:
 def parse(
     data: bytes,
     name: str,
+    decoder: Decoder,
     *,
     expect: Collection[str] = (),
     only: Collection[str] | None = None,
     headerless: Collection[str] = (),
 ) -> Parsed:
     """Split text into columns. The options are those of `importers.tables.read_table`."""
-    data, cp1252_line = as_utf8(data, name)
+    data, guess = decoder.as_utf8(data, name)
     line_count = _count_lines(data, name)
     layout = _find_layout(data, name, expect, headerless)
     # Padding short and blank rows must not multiply the size of the file.
@@ -130,48 +119,7 @@ def parse(
         data, lines, overlong_lines = _made_regular(data, name, layout)
         columns = _split(data, layout._replace(lines_before_rows=0), wanted)
     names = [layout.names[at] for at in wanted]
-    return Parsed(columns.rename_columns(names), lines, overlong_lines, cp1252_line)
-
-
-def as_utf8(data: bytes, name: str) -> tuple[bytes, int | None]:
-    """The text as UTF-8, and the first line that had to be read as cp1252, if any."""
-    encoding = next((e for mark, e in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and data[:4].count(0) == 2:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if encoding:
-        try:
-            data = data.decode(encoding).encode()
-        except UnicodeError as error:
-            raise InputError(f"{name} is damaged {encoding} text. Save it again.") from error
-    # Old tools end a file with Ctrl-Z, or pad it with zeros.
-    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
-    if data.startswith(b"PK\x03\x04"):
-        raise InputError(f"{name} is a workbook or a zip, not a text file. Save it as CSV.")
-    if (zero := data.find(b"\0")) >= 0:
-        line = _line_at(data, zero)
-        raise InputError(f"{name} is not a text file: line {line} has a zero byte. Save it as CSV.")
-    if b"\r" in data[:LONGEST_LINE_BYTES] and b"\n" not in data[:LONGEST_LINE_BYTES].rstrip():
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    try:
-        if not data.isascii():
-            data.decode()
-    except UnicodeDecodeError as error:
-        # Byte by byte, since files that were edited twice mix the two encodings.
-        text = data.decode(errors="surrogateescape")
-        line = _line_at(data, error.start)
-        if re.search("[\udc80-\udcff][^\0-\x7f]{3}", text):  # Western words are mostly ASCII.
-            warnings.warn(
-                f"{name}, line {line} is not UTF-8 and does not look like cp1252, as which it was "
-                "read. Names may be garbled. Save the file as UTF-8.",
-                LeavebyWarning,
-                stacklevel=2,
-            )
-        return re.sub("[\udc80-\udcff]", lambda stray: _CP1252[stray[0]], text).encode(), line
-    return data, None
-
-
-def _line_at(data: bytes, position: int) -> int:
-    return data.count(b"\n", 0, position) + 1
+    return Parsed(columns.rename_columns(names), lines, overlong_lines, guess)
 
 
 def _count_lines(data: bytes, name: str) -> int:
@@ -179,7 +127,7 @@ def _count_lines(data: bytes, name: str) -> int:
     while len(data) - start > LONGEST_LINE_BYTES:
         end = data.rfind(b"\n", start, start + LONGEST_LINE_BYTES + 1)
         if end < 0:
-            line = _line_at(data, start)
+            line = line_at(data, start)
             raise InputError(
                 f"{name}, line {line} is longer than the limit of {LONGEST_LINE_BYTES:,} bytes. "
                 "Check that the file is a table with one row a line."

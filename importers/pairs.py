@@ -12,10 +12,10 @@ _FROM = ("from_id", "origin", "origin_id", "from")
 _TO = ("to_id", "destination", "destination_id", "to")
 
 
-def read_pairs(source: Any) -> tuple[list[str], list[str]]:
+def read_pairs(source: Any, encoding: str | None = None) -> tuple[list[str], list[str]]:
     """The ids at both ends, as text, from a table, a file, or a list of two-tuples."""
     if isinstance(source, str | os.PathLike | pd.DataFrame):
-        table = read_table(source, what="pairs", expect=(*_FROM, *_TO))
+        table = read_table(source, what="pairs", expect=(*_FROM, *_TO), encoding=encoding)
         from_ids, to_ids = (table.text(table.require(*names)).to_pylist() for names in (_FROM, _TO))
         return from_ids, to_ids
     try:

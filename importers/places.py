@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from importers.delimited import as_utf8, column_name, read_bytes
+from importers.decoding import Decoder, code_page_named
+from importers.delimited import column_name, read_bytes
 from importers.tables import Table, TableSource, frame_table, read_table
 from planner.arrays import Float64s
 from planner.errors import InputError
@@ -29,7 +30,9 @@ _SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".fgb": b"f
 _GEOGRAPHIC_SUFFIXES = (".geojson", ".json", *_SIGNATURES)
 
 
-def read_places(source: TableSource, *, what: str = "places") -> pd.DataFrame:
+def read_places(
+    source: TableSource, *, what: str = "places", encoding: str | None = None
+) -> pd.DataFrame:
     """Read places as `id`, `lat` and `lon` in WGS84, followed by the source's other columns.
 
     A place without a position has NaN. Other columns are numeric where all their values are
@@ -42,16 +45,19 @@ def read_places(source: TableSource, *, what: str = "places") -> pd.DataFrame:
         GeoPackage file. A geographic source without ids is known by its index.
     what
         What the places are, for messages: "origins".
+    encoding
+        The code page of a file that is not Unicode, such as "cp1250". By default it is guessed.
     """
+    encoding = code_page_named(encoding)
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         if _is_geographic_file(path):
-            return _from_frame(_read_geographic_file(path, what), path.name)
+            return _from_frame(_read_geographic_file(path, what, encoding), path.name)
     elif _is_geographic(source) and source.ndim == 1:
         return _from_frame(source.to_frame("geometry"), f"the {what} table")
     elif isinstance(source, pd.DataFrame):
         return _from_frame(source, f"the {what} table")
-    table = read_table(source, what=what, expect=(*_ID, *_LAT, *_LON))
+    table = read_table(source, what=what, expect=(*_ID, *_LAT, *_LON), encoding=encoding)
     return _places(table, {name: _stored(table, name) for name in table.columns}, None)
 
 
@@ -72,7 +78,7 @@ def _is_geographic_file(path: Path) -> bool:
         return False
 
 
-def _read_geographic_file(path: Path, what: str) -> geopandas.GeoDataFrame:
+def _read_geographic_file(path: Path, what: str, encoding: str | None) -> geopandas.GeoDataFrame:
     import geopandas
     from shapely.errors import ShapelyError
 
@@ -84,9 +90,11 @@ def _read_geographic_file(path: Path, what: str) -> geopandas.GeoDataFrame:
             with path.open("rb") as file:
                 if not file.read(16).startswith(_SIGNATURES[suffix]):
                     raise ValueError(f"not a {suffix} file")
-            return geopandas.read_file(path)
+            # Only a shapefile can leave its code page unsaid.
+            unsaid = suffix == ".shp" and not path.with_suffix(".cpg").exists()
+            return geopandas.read_file(path, encoding=encoding if unsaid else None)
         # GDAL reads only UTF-8, and drops a feature's own id when it is a number.
-        collection = json.loads(as_utf8(read_bytes(path, what), path.name)[0])
+        collection = json.loads(Decoder(encoding).as_utf8(read_bytes(path, what), path.name)[0])
         features = collection["features"]
         crs = collection["crs"]["properties"]["name"] if collection.get("crs") else 4326
         frame = geopandas.GeoDataFrame.from_features(features, crs if features else None)

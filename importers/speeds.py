@@ -33,7 +33,12 @@ _Values = tuple[Float64s, Bools]
 
 
 def apply_speeds(
-    streets: Streets, source: TableSource, report: Report, *, timezone: str = "UTC"
+    streets: Streets,
+    source: TableSource,
+    report: Report,
+    *,
+    timezone: str = "UTC",
+    encoding: str | None = None,
 ) -> Streets:
     """Give cars the speeds of an r5r file, an OSRM file, or a table of hourly speeds by way.
 
@@ -45,11 +50,15 @@ def apply_speeds(
         Counts the rows that match no road.
     timezone
         The network's time zone, into which timestamps with an offset are converted.
+    encoding
+        The code page of a file that is not Unicode.
     """
     if len(streets.segment_cm) == 0:
         raise InputError("Road speeds need streets. Give an OpenStreetMap file as well.")
     expected = (*WAY_COLUMNS, *FROM_COLUMNS, *TO_COLUMNS)
-    table = read_table(source, what="speeds", expect=expected, headerless=_OSRM_COLUMNS)
+    table = read_table(
+        source, what="speeds", expect=expected, headerless=_OSRM_COLUMNS, encoding=encoding
+    )
     stretch, matches = match_rows(streets, table)
     value, is_scale = values = _read_values(table)
     periods = read_periods(table, timezone)

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers import delimited, spellings
+from importers.decoding import Decoder, Guess
 from planner.arrays import Array, Bools, Float64s, Int32s
 from planner.errors import InputError
 
@@ -44,7 +45,7 @@ class Table:
     lines: Int32s = field(repr=False)
     line_word: str = "line"
     overlong_lines: list[int] = field(default_factory=list, repr=False)
-    cp1252_line: int | None = None
+    guess: Guess | None = None  # of the code page
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -213,6 +214,7 @@ def read_table(
     expect: Collection[str] = (),
     only: Collection[str] | None = None,
     headerless: Collection[str] = (),
+    encoding: str | None = None,
 ) -> Table:
     """Read delimited text (gzipped or not), Parquet or a DataFrame. Blank rows are left out.
 
@@ -227,7 +229,10 @@ def read_table(
     headerless
         Names for the columns of a file that starts with numbers and has no header. Further
         values in its rows are left out.
+    encoding
+        The code page of text that is not Unicode. By default it is guessed.
     """
+    decoder = Decoder(encoding)
     if isinstance(source, pd.DataFrame):
         return frame_table(source, f"the {what} table", only=only)
     if not isinstance(source, str | os.PathLike):
@@ -236,7 +241,7 @@ def read_table(
     data = delimited.read_bytes(path, what)
     if data.startswith(b"PAR1"):
         return _parquet_table(data, path.name, only)
-    table = text_table(data, path.name, expect=expect, only=only, headerless=headerless)
+    table = text_table(data, path.name, decoder, expect=expect, only=only, headerless=headerless)
     if table.overlong_lines:
         raise InputError(
             f"{table.name}, line {table.overlong_lines[0]} has more values than there are columns. "
@@ -248,15 +253,16 @@ def read_table(
 def text_table(
     data: bytes,
     name: str,
+    decoder: Decoder,
     *,
     expect: Collection[str] = (),
     only: Collection[str] | None = None,
     headerless: Collection[str] = (),
 ) -> Table:
     """The table in delimited text. The caller answers for its `overlong_lines`."""
-    parsed = delimited.parse(data, name, expect=expect, only=only, headerless=headerless)
+    parsed = delimited.parse(data, name, decoder, expect=expect, only=only, headerless=headerless)
     columns = _by_name(parsed.columns.column_names, parsed.columns.columns, name)
-    table = Table(name, columns, parsed.lines, "line", parsed.overlong_lines, parsed.cp1252_line)
+    table = Table(name, columns, parsed.lines, "line", parsed.overlong_lines, parsed.guess)
     return _without_blank_rows(table)
 
 

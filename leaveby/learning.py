@@ -66,6 +66,7 @@ def learn(
     speeds: Any = None,
     flows: Any = None,
     timed_trips: Any = None,
+    encoding: str | None = None,
     strict: bool = False,
 ) -> Uncertainty:
     """Learn delays and road times from observations.
@@ -85,6 +86,8 @@ def learn(
         Learn only from the stop visits of these service dates and those between.
     speeds, flows, timed_trips
         Road speeds by way or by sensor, vehicles an hour by sensor, and timed drives.
+    encoding
+        The code page of files that are not Unicode, such as "cp1250". By default it is guessed.
     strict
         Refuse faulty observations instead of counting them and leaving them out.
 
@@ -102,14 +105,14 @@ def learn(
     transit, roads, coverage = TransitModel.empty(), RoadModel.prior(), {"assumed": 1.0}
     if stop_visits is not None:
         visits = _read(
-            router, (stop_visits, trips_performed), columns, (first_day, last_day), report
+            router, (stop_visits, trips_performed), columns, (first_day, last_day), encoding, report
         )
         transit = fit_delays(router.atlas.timetable, visits)
         coverage = transit.coverage(router.atlas.timetable)
     if on_roads:
         from importers.observations.roads import learn_roads
 
-        roads = learn_roads(Router(router.atlas), speeds, flows, timed_trips, report)
+        roads = learn_roads(Router(router.atlas), speeds, flows, timed_trips, report, encoding)
     return Uncertainty(transit, roads, coverage, report)
 
 
@@ -121,6 +124,7 @@ def backtest(
     columns: Mapping[str, str] | None = None,
     first_day: DateLike | None = None,
     last_day: DateLike | None = None,
+    encoding: str | None = None,
     reliabilities: Iterable[float] = (0.8, 0.9, 0.95),
     questions: int = 1000,
     stops: int = 300,
@@ -139,7 +143,7 @@ def backtest(
     ----------
     network
         With the model to test, from `with_uncertainty`. Without one, the priors are tested.
-    stop_visits, trips_performed, columns, first_day, last_day
+    stop_visits, trips_performed, columns, first_day, last_day, encoding
         As for `learn`.
     reliabilities
         Every question is asked at each of these.
@@ -177,7 +181,9 @@ def backtest(
         min(longest, travel.max_duration),
         _whole(seed, "seed", 0),
     )
-    visits = _read(router, (stop_visits, trips_performed), columns, (first_day, last_day), report)
+    visits = _read(
+        router, (stop_visits, trips_performed), columns, (first_day, last_day), encoding, report
+    )
     trials = run_trials(router, visits, design, travel, progress or (lambda _: None))
     return Backtest(trials, design.reliabilities, report)
 
@@ -196,6 +202,7 @@ def _read(
     tables: tuple[Any, Any],
     columns: Mapping[str, str] | None,
     dates: tuple[DateLike | None, DateLike | None],
+    encoding: str | None,
     report: Report,
 ) -> Visits:
     from importers.observations.stop_visits import VisitSources, read_visits
@@ -207,7 +214,7 @@ def _read(
         for given in tables
     )
     days = range(_day(dates[0], "first_day", FIRST_DAY), _day(dates[1], "last_day", LAST_DAY) + 1)
-    sources = VisitSources(stop_visits, trips_performed, columns, days)
+    sources = VisitSources(stop_visits, trips_performed, columns, days, encoding)
     return read_visits(router.atlas.timetable, router.zone.key, sources, report)
 
 

@@ -35,6 +35,7 @@ class MatrixQueries(NetworkBase):
         window: DurationLike | None = None,
         percentiles: float | Iterable[float] | None = None,
         pairs: Any = None,
+        encoding: str | None = None,
         threads: int | None = None,
         cluster: Any = None,
         progress: bool | None = None,
@@ -55,6 +56,8 @@ class MatrixQueries(NetworkBase):
             Which percentiles of the window's minutes to report; by default the median.
         pairs
             Only these cells: `(from_id, to_id)` tuples, or a table or file with those columns.
+        encoding
+            The code page of files that are not Unicode, such as "cp1250". By default it is guessed.
         threads
             By default, one for each core.
         cluster
@@ -71,7 +74,10 @@ class MatrixQueries(NetworkBase):
         from planner.queries.city.matrix import Effort
 
         cells = self._cells(
-            (origins, destinations, pairs), (depart_at, arrive_by), (window, percentiles), options
+            (origins, destinations, pairs, encoding),
+            (depart_at, arrive_by),
+            (window, percentiles),
+            options,
         )
         with progress_bar(len(cells.survey.sources.lat), progress) as advance:
             return cells.whole(Effort(advance, threads, cluster))
@@ -88,6 +94,7 @@ class MatrixQueries(NetworkBase):
         window: DurationLike | None = None,
         percentiles: float | Iterable[float] | None = None,
         pairs: Any = None,
+        encoding: str | None = None,
         threads: int | None = None,
         cluster: Any = None,
         progress: bool | None = None,
@@ -102,7 +109,10 @@ class MatrixQueries(NetworkBase):
         from planner.queries.city.parts import write_parts
 
         cells = self._cells(
-            (origins, destinations, pairs), (depart_at, arrive_by), (window, percentiles), options
+            (origins, destinations, pairs, encoding),
+            (depart_at, arrive_by),
+            (window, percentiles),
+            options,
         )
         with progress_bar(len(cells.survey.sources.lat), progress) as advance:
             write_parts(cells, Path(folder).expanduser(), Effort(advance, threads, cluster))
@@ -110,7 +120,7 @@ class MatrixQueries(NetworkBase):
 
     def _cells(
         self,
-        places: tuple[Any, Any, Any],
+        places: tuple[Any, Any, Any, str | None],
         times: tuple[TimeLike | None, TimeLike | None],
         window: tuple[Any, Any],
         options: TravelOptions,
@@ -128,20 +138,22 @@ class MatrixQueries(NetworkBase):
 
 
 def read_ends(
-    origins: Any, destinations: Any, pairs: Any = None
+    origins: Any, destinations: Any, pairs: Any = None, encoding: str | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, Any]:
     """Tables of origins and destinations, and any pairs of ids as positions in them."""
     from importers.pairs import read_pairs
     from importers.places import read_places
     from planner.queries.city.matrix import chosen_pairs
 
-    origins = read_places(origins, what="origins")
+    origins = read_places(origins, what="origins", encoding=encoding)
     destinations = (
-        origins if destinations is None else read_places(destinations, what="destinations")
+        origins
+        if destinations is None
+        else read_places(destinations, what="destinations", encoding=encoding)
     )
     if pairs is None:
         return origins, destinations, None
-    return chosen_pairs(origins, destinations, read_pairs(pairs))
+    return chosen_pairs(origins, destinations, read_pairs(pairs, encoding))
 
 
 def read_matrix(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -36,6 +36,7 @@ def build(
     *,
     speeds: Any = None,
     timezone: str | None = None,
+    encoding: str | None = None,
     strict: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Network:
@@ -52,6 +53,8 @@ def build(
         Road speeds for cars, as a file or DataFrame in r5r, OSRM or hourly form, or a list of them.
     timezone
         An IANA name. By default the first feed's zone or, without a feed, that of the streets.
+    encoding
+        The code page of files that are not Unicode, such as "cp1250". By default it is guessed.
     strict
         Refuse faulty input instead of repairing or dropping it.
     progress
@@ -66,7 +69,7 @@ def build(
 
     report = Report(strict=strict)
     return Network(
-        Router(combine(osm, gtfs, speeds, timezone, report, progress or (lambda _: None)))
+        Router(combine(osm, gtfs, speeds, timezone, encoding, report, progress or (lambda _: None)))
     )
 
 
@@ -81,8 +84,11 @@ def load(path: str | os.PathLike[str]) -> Network:
     return Network(Router(Atlas(City.load(path))))
 
 
-def read_feed(path: str | os.PathLike[str]) -> Any:
-    """Read a GTFS zip or folder safely, as a gtfs-kit `Feed` that can be edited and built from."""
+def read_feed(path: str | os.PathLike[str], *, encoding: str | None = None) -> Any:
+    """Read a GTFS zip or folder safely, as a gtfs-kit `Feed` that can be edited and built from.
+
+    `encoding` is as for `build`.
+    """
     from importers import gtfs
 
-    return gtfs.read_feed(path)
+    return gtfs.read_feed(path, encoding=encoding)

@@ -78,6 +78,7 @@ class CityStudies(NetworkBase):
         arrive_by: TimeLike | None = None,
         window: DurationLike | None = None,
         percentiles: float | Iterable[float] | None = None,
+        encoding: str | None = None,
         threads: int | None = None,
         cluster: Any = None,
         progress: bool | None = None,
@@ -96,7 +97,9 @@ class CityStudies(NetworkBase):
             fall smoothly, through half weight at the cut-off.
         width
             The span over which "linear" falls from 1 to 0; the standard deviation of "logistic".
-        origins, destinations, depart_at, arrive_by, window, percentiles, threads, cluster, progress
+        origins, destinations, depart_at, arrive_by, window, percentiles
+            As for `matrix`.
+        encoding, threads, cluster, progress
             As for `matrix`.
 
         Returns
@@ -116,7 +119,7 @@ class CityStudies(NetworkBase):
         if parsed.max_duration < max(limits):
             raise InputError("max_duration is shorter than a cut-off. Raise it, or leave it out.")
         asked = asked_time(self._router, depart_at, arrive_by)
-        origins, destinations, _ = read_ends(origins, destinations)
+        origins, destinations, _ = read_ends(origins, destinations, encoding=encoding)
         counts = opportunity_columns(destinations, opportunities)
         survey = survey_of(
             self._router, origins, destinations, asked, parsed, Window.parse(window, percentiles)
@@ -140,6 +143,7 @@ class CityStudies(NetworkBase):
         arrive_by: TimeLike | Iterable[TimeLike] | None = None,
         hours: Iterable[float] | None = None,
         pairs: Any = None,
+        encoding: str | None = None,
         threads: int | None = None,
         cluster: Any = None,
         progress: bool | None = None,
@@ -155,7 +159,7 @@ class CityStudies(NetworkBase):
             Exactly one: a time or several, or with `hours` a date.
         hours
             The hours of that date to compare, such as `range(6, 22)`.
-        pairs, threads, cluster, progress
+        pairs, encoding, threads, cluster, progress
             As for `matrix`.
 
         Notes
@@ -176,7 +180,7 @@ class CityStudies(NetworkBase):
         tables = [
             compare.one_place_table(each) if isinstance(each, Place) else each for each in ends
         ]
-        places = read_ends(tables[0], tables[1], pairs)
+        places = read_ends(tables[0], tables[1], pairs, encoding)
         sources = places[0] if direction == FORWARD else places[1]
         with progress_bar(
             len(sources) * len(times) * len(compare.variants_of(parsed)), progress

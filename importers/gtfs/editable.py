@@ -51,14 +51,17 @@ class Feed(gtfs_kit.Feed):  # type: ignore[misc]
 
 
 def read_editable_feed(
-    source: str | os.PathLike[str], dist_units: str | None, report: Report | None
+    source: str | os.PathLike[str],
+    dist_units: str | None,
+    report: Report | None,
+    encoding: str | None,
 ) -> Feed:
     """See `importers.gtfs.read_feed`."""
     if dist_units not in (None, *DIST_UNITS):
         raise InputError(f"dist_units is {dist_units!r}. Use one of {', '.join(DIST_UNITS)}.")
     feed = Feed(dist_units or "km")
     feed.name = feed_name(source)
-    with open_feed(source, feed.name) as readers:
+    with open_feed(source, feed.name, encoding) as readers:
         reader = FeedReader(feed.name, readers, Report() if report is None else report)
         for name, dtypes in {**DTYPES, "pathways": _PATHWAY_DTYPES}.items():
             if name in readers and len(table := reader.checked(readers[name](None))):

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from importers import delimited
+from importers.decoding import Decoder
 from importers.tables import Table, frame_table, text_table
 from planner.errors import InputError
 
@@ -47,7 +48,7 @@ def feed_name(source: Any) -> str:
 
 
 @contextmanager
-def open_feed(source: Any, name: str) -> Iterator[Readers]:
+def open_feed(source: Any, name: str, encoding: str | None = None) -> Iterator[Readers]:
     """Readers for the tables that a feed has. `name` stands before each file's name."""
     if not isinstance(source, str | os.PathLike):
         yield _frame_readers(source, name)
@@ -56,7 +57,9 @@ def open_feed(source: Any, name: str) -> Iterator[Readers]:
     if path.is_dir():
         found = [*path.glob("*"), *path.glob("*/*")]
         members = _feed_members((each.relative_to(path).as_posix() for each in found), path)
-        yield _text_readers(members, name, lambda each: delimited.read_bytes(path / each, "feed"))
+        yield _text_readers(
+            members, name, encoding, lambda each: delimited.read_bytes(path / each, "feed")
+        )
         return
     with _open_zip(path) as archive:
         members = _feed_members(archive.namelist(), path)
@@ -67,7 +70,7 @@ def open_feed(source: Any, name: str) -> Iterator[Readers]:
                 f"{path} unpacks to {unpacked_bytes:,} bytes; the limit for a zip of its size is "
                 f"{most_bytes:,}. If you trust it, unpack it and give the folder."
             )
-        yield _text_readers(members, name, partial(_unzip, archive, most_bytes))
+        yield _text_readers(members, name, encoding, partial(_unzip, archive, most_bytes))
 
 
 def _open_zip(path: Path) -> zipfile.ZipFile:
@@ -119,10 +122,15 @@ def _feed_members(names: Iterable[str], source: Path) -> dict[str, str]:
     raise InputError(f"{source} has no stop_times.txt. Check that it is a GTFS Schedule feed.")
 
 
-def _text_readers(members: dict[str, str], name: str, read: Callable[[str], bytes]) -> Readers:
+def _text_readers(
+    members: dict[str, str], name: str, encoding: str | None, read: Callable[[str], bytes]
+) -> Readers:
+    named = [members[table] for table in ("stops", "routes", "agency") if table in members]
+    decoder = Decoder(encoding, lambda: map(read, named))
+
     def read_text(table: str, only: Collection[str] | None) -> Table:
-        expect = HEADERS.get(table, ())
-        return text_table(read(members[table]), f"{name}/{table}.txt", expect=expect, only=only)
+        data, expect = read(members[table]), HEADERS.get(table, ())
+        return text_table(data, f"{name}/{table}.txt", decoder, expect=expect, only=only)
 
     return {table: partial(read_text, table) for table in members}
 

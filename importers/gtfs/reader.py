@@ -58,9 +58,9 @@ class FeedReader:
 
     def checked(self, table: Table) -> Table:
         """Report what was noticed when a table's text was split."""
-        if table.cp1252_line:
-            example = f"{table.name}, line {table.cp1252_line}"
-            self.report.add(self.name, "repaired", "files in cp1252, not UTF-8", 1, example)
+        if guess := table.guess:
+            what = f"files in {guess.code_page}, not UTF-8"
+            self.report.add(self.name, "repaired", what, 1, f"{table.name}, line {guess.line}")
         if lines := table.overlong_lines:
             what = "rows with more values than their header has names"
             self.report.add(

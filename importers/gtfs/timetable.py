@@ -31,7 +31,11 @@ FeedSource: TypeAlias = "str | os.PathLike[str] | gtfs_kit.Feed"
 
 
 def read_feed(
-    source: str | os.PathLike[str], *, dist_units: str | None = None, report: Report | None = None
+    source: str | os.PathLike[str],
+    *,
+    dist_units: str | None = None,
+    report: Report | None = None,
+    encoding: str | None = None,
 ) -> gtfs_kit.Feed:
     """Read a GTFS zip or folder as a gtfs-kit `Feed`, to edit and then build from.
 
@@ -44,20 +48,24 @@ def read_feed(
         The unit of `shape_dist_traveled`: "m", "km", "ft" or "mi". Inferred if left out.
     report
         Collects the rows and values that could not be read. Without one, they raise a warning.
+    encoding
+        The code page of files that are not Unicode. By default it is guessed.
     """
     from importers.gtfs.editable import read_editable_feed  # gtfs-kit takes seconds to import.
 
-    return read_editable_feed(source, dist_units, report)
+    return read_editable_feed(source, dist_units, report, encoding)
 
 
-def import_feeds(sources: Sequence[FeedSource], report: Report) -> Timetable:
+def import_feeds(
+    sources: Sequence[FeedSource], report: Report, encoding: str | None = None
+) -> Timetable:
     """One timetable from zips, folders and gtfs-kit `Feed`s, which are left as they are."""
     feeds: dict[str, Timetable] = {}
     for source in sources:
         stem = feed_name(source)
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         name = next(name for name in names if name not in feeds)
-        with open_feed(source, name) as readers:
+        with open_feed(source, name, encoding) as readers:
             feeds[name] = _import_feed(FeedReader(name, readers, report))
     pa.default_memory_pool().release_unused()
     timetables = list(feeds.values()) or [Timetable.empty()]

@@ -17,7 +17,12 @@ Sources: TypeAlias = "TableSource | Sequence[TableSource] | None"
 
 
 def learn_roads(
-    router: Router, speeds: Sources, flows: Sources, timed_trips: Sources, report: Report
+    router: Router,
+    speeds: Sources,
+    flows: Sources,
+    timed_trips: Sources,
+    report: Report,
+    encoding: str | None = None,
 ) -> RoadModel:
     """Fit a road model to files or DataFrames. With none of them, it is the prior.
 
@@ -31,6 +36,8 @@ def learn_roads(
         Drives with the position and the time of both ends.
     report
         Counts the rows that match no road, repeat another or are absurd.
+    encoding
+        The code page of files that are not Unicode.
     """
     sources = [
         (read, source)
@@ -45,5 +52,5 @@ def learn_roads(
     if not sources:
         return RoadModel.prior()
     router.atlas.require_streets(CAR, "car")
-    surveys = [read(router.atlas, source, report) for read, source in sources]
+    surveys = [read(router.atlas, source, report, encoding) for read, source in sources]
     return fit_roads(router.atlas.streets, joined(surveys))

@@ -32,9 +32,9 @@ _TYPICAL_WEIGHT = 10.0  # A typical value for an hour counts as so many days.
 _MEAN_ABSOLUTE_OF_NORMAL = 0.8
 
 
-def read_speeds(atlas: Atlas, source: TableSource, report: Report) -> Survey:
+def read_speeds(atlas: Atlas, source: TableSource, report: Report, encoding: str | None) -> Survey:
     """Read measured speeds, or typical ones with an optional standard deviation."""
-    rows = _Rows(atlas, source, "speeds", report)
+    rows = _Rows(atlas, source, "speeds", report, encoding)
     table, (column, unit) = rows.table, speed_column(rows.table)
     speed = table.numbers(column, thousands=False) * unit
     rows.sieve.leave_out(np.isnan(speed), "ignored", "rows without a speed")
@@ -52,12 +52,12 @@ def read_speeds(atlas: Atlas, source: TableSource, report: Report) -> Survey:
     return rows.survey(-np.log(speed), stated, shows_spread=True)
 
 
-def read_flows(atlas: Atlas, source: TableSource, report: Report) -> Survey:
+def read_flows(atlas: Atlas, source: TableSource, report: Report, encoding: str | None) -> Survey:
     """Read vehicles an hour in one direction, and turn them into times.
 
     A count stops rising when a queue forms, so flows teach the usual speeds but not the spread.
     """
-    rows, streets = _Rows(atlas, source, "flows", report), atlas.streets
+    rows, streets = _Rows(atlas, source, "flows", report, encoding), atlas.streets
     table, edge, function = rows.table, rows.edge_of_row, road_priors()["volume_delay"]
     flow = table.numbers(table.require(*_FLOW_COLUMNS))
     assumed = [
@@ -91,9 +91,13 @@ def read_flows(atlas: Atlas, source: TableSource, report: Report) -> Survey:
 class _Rows:
     """The place and the time of each row of a table of measurements."""
 
-    def __init__(self, atlas: Atlas, source: TableSource, what: str, report: Report) -> None:
+    def __init__(
+        self, atlas: Atlas, source: TableSource, what: str, report: Report, encoding: str | None
+    ) -> None:
         self._atlas = atlas
-        self.table = table = read_table(source, what=what, expect=(*_ID_COLUMNS, *LAT_COLUMNS))
+        self.table = table = read_table(
+            source, what=what, expect=(*_ID_COLUMNS, *LAT_COLUMNS), encoding=encoding
+        )
         self.sieve = Sieve(table, report)
         if not table.find(*_ID_COLUMNS):
             table.require(*LAT_COLUMNS, WAY_COLUMNS[0])

@@ -33,9 +33,11 @@ _SLOWNESS_RANGE = (0.25, 10.0)  # Beyond this, it was no direct drive.
 _TRIP_WEIGHT = 3.0  # shared among its roads by their time
 
 
-def read_timed_trips(atlas: Atlas, source: TableSource, report: Report) -> Survey:
+def read_timed_trips(
+    atlas: Atlas, source: TableSource, report: Report, encoding: str | None
+) -> Survey:
     """Read drives. Each road of a drive is taken to be as much slower than assumed as the whole."""
-    table = read_table(source, what="timed trips", expect=_DEPARTURE_COLUMNS)
+    table = read_table(source, what="timed trips", expect=_DEPARTURE_COLUMNS, encoding=encoding)
     sieve, streets, timezone = Sieve(table, report), atlas.streets, atlas.city.timezone
     lat, lon = (_ends(table, names) for names in (LAT_COLUMNS, LON_COLUMNS))
     departure = table.instants(table.require(*_DEPARTURE_COLUMNS), timezone, lenient=True)

@@ -50,17 +50,19 @@ class VisitSources(NamedTuple):
     trips_performed: Sequence[TableSource]
     columns: Mapping[str, str] | None
     days: range
+    encoding: str | None = None
 
 
 def read_visits(
     timetable: Timetable, timezone: str, sources: VisitSources, report: Report
 ) -> Visits:
     """The visits that match the timetable. The others are counted in the report."""
-    performed = [_read_performed(source) for source in sources.trips_performed]
+    performed = [_read_performed(source, sources.encoding) for source in sources.trips_performed]
     trips = pd.concat(performed) if performed else None
     found, advice = [], ""
     for source in sources.stop_visits:
-        reader = _Reader(timetable, read_visit_table(source, sources.columns), report)
+        table = read_visit_table(source, sources.columns, sources.encoding)
+        reader = _Reader(timetable, table, report)
         found.append(reader.visits(timezone, trips, sources.days))
         advice = advice or reader.advice
     if not any(len(visits.day) for visits in found):
@@ -76,9 +78,13 @@ def read_visits(
     return visits.take(first)
 
 
-def _read_performed(source: TableSource) -> pd.DataFrame:
+def _read_performed(source: TableSource, encoding: str | None) -> pd.DataFrame:
     table = read_table(
-        source, what="trips performed", expect=_PERFORMED_COLUMNS, only=_PERFORMED_COLUMNS
+        source,
+        what="trips performed",
+        expect=_PERFORMED_COLUMNS,
+        only=_PERFORMED_COLUMNS,
+        encoding=encoding,
     )
     table.require("service_date")
     own = table.text(table.require("trip_id_performed"))

@@ -56,11 +56,13 @@ class Times(NamedTuple):
         return np.where(self.by_clock, by_clock, self.seconds)
 
 
-def read_visit_table(source: TableSource, columns: Mapping[str, str] | None) -> Table:
+def read_visit_table(
+    source: TableSource, columns: Mapping[str, str] | None, encoding: str | None
+) -> Table:
     """A table of stop visits under TIDES' names. `columns` pairs those with the table's own."""
     own_name = _own_names(columns or {})
     names = {*COLUMNS, *own_name.values(), "trip_id"}
-    table = read_table(source, what="stop visits", expect=names, only=names)
+    table = read_table(source, what="stop visits", expect=names, only=names, encoding=encoding)
     found = {name: own_name.get(name, name) for name in COLUMNS}
     if found["trip_id_performed"] not in table and "trip_id_performed" not in own_name:
         found["trip_id_performed"] = table.find("trip_id_scheduled") or "trip_id"
@@ -70,7 +72,8 @@ def read_visit_table(source: TableSource, columns: Mapping[str, str] | None) -> 
         if not any(found[name] in table for name in choices):
             lacking.append(" or ".join(needed))
     if lacking:
-        present = ", ".join(read_table(source, what="stop visits", expect=names).columns)
+        whole = read_table(source, what="stop visits", expect=names, encoding=encoding)
+        present = ", ".join(whole.columns)
         raise InputError(
             f"{table.name} has no column {lacking[0]}. Its columns are: {present[:400]}. Rename "
             "one, or say which it is, as in columns={'actual_arrival_time': 'arrived'} or "

@@ -1,5 +1,6 @@
 """The Typer application, and how commands talk to the terminal."""
 
+import io
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -24,6 +25,13 @@ def say(text: object = "") -> None:
     print(_safe(text, sys.stdout.encoding))
 
 
+def say_csv(text: str) -> None:
+    """Print a table in UTF-8, as in a file. The code page of a pipe may lack letters of its ids."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    say(text)
+
+
 def say_json(value: Any) -> None:
     """Print a result for programs to read."""
     print(json.dumps(value, allow_nan=False))
@@ -36,7 +44,7 @@ def say_error(text: object) -> None:
 
 def _safe(text: object, encoding: str | None) -> str:
     lines = "\n".join(map(printable, str(text).split("\n")))
-    return lines.encode(encoding or "utf-8", "replace").decode(encoding or "utf-8")
+    return lines.encode(encoding or "utf-8", "backslashreplace").decode(encoding or "utf-8")
 
 
 @contextmanager

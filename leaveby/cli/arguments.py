@@ -23,6 +23,10 @@ DepartAt = Annotated[str | None, typer.Option(help="Local time, such as '2019-05
 ArriveBy = Annotated[str | None, typer.Option(help="The deadline, instead of --depart-at.")]
 MapFile = Annotated[Path | None, typer.Option("--map", help="Also write an HTML map.")]
 PlotFile = Annotated[Path | None, typer.Option(help="Also write a .png, .svg or .pdf plot.")]
+Encoding = Annotated[
+    str | None,
+    typer.Option(help="The code page of files that are not Unicode, such as cp1250."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 _TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {

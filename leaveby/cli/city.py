@@ -13,6 +13,7 @@ from leaveby.cli.app import app, say_error
 from leaveby.cli.arguments import (
     ArriveBy,
     DepartAt,
+    Encoding,
     MapFile,
     Model,
     NetworkFile,
@@ -70,6 +71,7 @@ def matrix(
     parts: Annotated[
         Path | None, typer.Option(help="Stream to this folder; resumes a stopped run.")
     ] = None,
+    encoding: Encoding = None,
     threads: Threads = None,
     cluster: Cluster = None,
     model: Model = None,
@@ -83,11 +85,12 @@ def matrix(
         raise InputError("Give either --output or --parts, not both.")
     loaded, (starts, ends, _) = (
         disrupted(open_network(network, model), incidents, realtime),
-        read_ends(origins, destinations),
+        read_ends(origins, destinations, encoding=encoding),
     )
     options |= {
         "depart_at": depart_at,
         "arrive_by": arrive_by,
+        "encoding": encoding,
         "threads": threads,
         "cluster": cluster,
     }
@@ -155,6 +158,7 @@ def accessibility(
     window: Span = None,
     percentiles: Percentiles = None,
     output: Output = None,
+    encoding: Encoding = None,
     threads: Threads = None,
     cluster: Cluster = None,
     model: Model = None,
@@ -164,10 +168,10 @@ def accessibility(
 ) -> None:
     """The opportunities that each origin reaches."""
     _check_output(output, origins, destinations)
-    starts, _, _ = read_ends(origins, None)
+    starts, _, _ = read_ends(origins, None, encoding=encoding)
     table = disrupted(open_network(network, model), incidents, realtime).accessibility(
         starts,
-        destinations or origins,
+        destinations or starts,
         opportunities=[name.strip() for name in opportunities.split(",")],
         cutoffs=cutoffs.split(","),
         decay=decay,
@@ -176,6 +180,7 @@ def accessibility(
         arrive_by=arrive_by,
         window=window,
         percentiles=_numbers(percentiles),
+        encoding=encoding,
         threads=threads,
         cluster=cluster,
         **options,
@@ -202,6 +207,7 @@ def compare(
     output: Output = None,
     plot: PlotFile = None,
     map_file: MapFile = None,
+    encoding: Encoding = None,
     threads: Threads = None,
     cluster: Cluster = None,
     model: Model = None,
@@ -215,6 +221,7 @@ def compare(
     options |= {
         "depart_at": depart_at,
         "arrive_by": arrive_by,
+        "encoding": encoding,
         "threads": threads,
         "cluster": cluster,
     }

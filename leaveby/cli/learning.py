@@ -8,7 +8,15 @@ import typer
 
 import leaveby
 from leaveby.cli.app import app, say, say_json, showing_steps
-from leaveby.cli.arguments import AsJson, Model, NetworkFile, PlotFile, open_network, travel_flags
+from leaveby.cli.arguments import (
+    AsJson,
+    Encoding,
+    Model,
+    NetworkFile,
+    PlotFile,
+    open_network,
+    travel_flags,
+)
 from leaveby.cli.output import PICTURE_ENDINGS, check_ending, spare_inputs, write_plot, write_table
 from planner.errors import InputError
 
@@ -35,6 +43,7 @@ def learn(
     columns: Columns = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    encoding: Encoding = None,
     speeds: Annotated[list[Path] | None, _tables("Road speeds by way or by sensor")] = None,
     flows: Annotated[list[Path] | None, _tables("Vehicles an hour by sensor")] = None,
     timed_trips: Annotated[list[Path] | None, _tables("Timed drives")] = None,
@@ -52,6 +61,7 @@ def learn(
             columns=_mapping(columns),
             first_day=first_day,
             last_day=last_day,
+            encoding=encoding,
             speeds=speeds or None,
             flows=flows or None,
             timed_trips=timed_trips or None,
@@ -71,6 +81,7 @@ def backtest(
     columns: Columns = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    encoding: Encoding = None,
     reliabilities: Annotated[
         list[float] | None,
         typer.Option("--reliability", help="Repeatable. By default 0.8, 0.9 and 0.95."),
@@ -103,6 +114,7 @@ def backtest(
             columns=_mapping(columns),
             first_day=first_day,
             last_day=last_day,
+            encoding=encoding,
             questions=questions,
             stops=stops,
             longest_journey=longest_journey,

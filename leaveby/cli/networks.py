@@ -9,7 +9,7 @@ import typer
 
 import leaveby
 from leaveby.cli.app import app, say, say_json, showing_steps
-from leaveby.cli.arguments import AsJson, NetworkFile
+from leaveby.cli.arguments import AsJson, Encoding, NetworkFile
 from leaveby.cli.output import spare_inputs
 
 _BOX = re.compile(r"-?[\d.]+(?: *, *-?[\d.]+){3}")
@@ -33,6 +33,7 @@ def build(
     timezone: Annotated[
         str | None, typer.Option(help="An IANA name, such as Europe/Lisbon.")
     ] = None,
+    encoding: Encoding = None,
     strict: Annotated[bool, typer.Option("--strict", help="Refuse, instead of repairing.")] = False,
 ) -> None:
     """Build a network from streets, timetables or both, and save it."""
@@ -40,7 +41,13 @@ def build(
     streets: Any = osm.split(",") if osm and _BOX.fullmatch(osm) else osm
     with showing_steps() as step:
         network = leaveby.build(
-            streets, gtfs, speeds=speeds, timezone=timezone, strict=strict, progress=step
+            streets,
+            gtfs,
+            speeds=speeds,
+            timezone=timezone,
+            encoding=encoding,
+            strict=strict,
+            progress=step,
         )
         step("Saving")
         network.save(output)

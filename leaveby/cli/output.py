@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from leaveby.cli.app import say, say_error
+from leaveby.cli.app import say_csv, say_error
 from planner.errors import InputError
 from planner.files import replacing
 
@@ -41,7 +41,7 @@ def write_table(
 ) -> None:
     """Write a table, or print it as CSV. `geometry` makes its shapes, if a format needs them."""
     if path is None:
-        say(_for_spreadsheets(frame).to_csv(index=False, lineterminator="\n").rstrip("\n"))
+        say_csv(_for_spreadsheets(frame).to_csv(index=False, lineterminator="\n").rstrip("\n"))
         return
     ending = path.suffix.lower()
     with replacing(path) as scratch:

@@ -159,6 +159,7 @@ def test_frames_and_parquet_keep_their_values(tmp_path):
         assert table.text("kind").to_pylist() == ["a", "b"]
 
 
+@pytest.mark.filterwarnings("ignore:.*guessed")
 def test_random_text_gives_a_table_or_an_input_error(read):
     rng = random.Random(0)
     pieces = [*',,;\t\n\n\r" .:/-+1209e', "id", "sep=", "é", "2019-05-13", "\0", "\ufeff", "٣"]
