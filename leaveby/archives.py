@@ -84,7 +84,8 @@ def write_stop_visits(
 
 
 def _append_csv(batch: pd.DataFrame, path: Path, *, with_header: bool) -> None:
-    for name in ("trip_id_performed", "stop_id"):  # A spreadsheet must not run an id as a formula.
+    # A spreadsheet must not run an id as a formula.
+    for name in ("trip_id_performed", "trip_id_scheduled", "stop_id"):
         batch[name] = batch[name].str.replace(r"^([=+@]|-\d*[^\d])", r"'\1", regex=True)
     iso = "%Y-%m-%dT%H:%M:%S%z"
     batch.to_csv(path, mode="a", header=with_header, index=False, date_format=iso)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from importers.observations.performed_trips import CANCELLED, read_performed, visited_trips
 from importers.observations.visit_columns import (
     OUTCOMES,
     SEQUENCES,
+    Times,
+    names_something,
     read_days,
     read_delays,
     read_times,
@@ -19,14 +20,16 @@ from importers.observations.visit_columns import (
 )
 from importers.observations.visit_matching import (
     NO_CALL,
+    NO_STOP,
     Matches,
     Sightings,
     day_starts,
     id_codes,
     match,
 )
-from importers.tables import Table, TableSource, read_table
-from planner.arrays import Array, Bools, Float64s, Int64s, items_of, owners
+from importers.observations.visit_sequences import Numbering, read_numbering
+from importers.tables import Table, TableSource
+from planner.arrays import Bools, Float64s, Int64s, items_of, owners
 from planner.errors import InputError
 from planner.graph.clock import date_of
 from planner.graph.timetable import INTERPOLATED, Timetable
@@ -34,13 +37,6 @@ from planner.report import Action, Report
 from planner.uncertainty.visits import Visits
 
 EARLIEST_SECONDS, LATEST_SECONDS = -3600, 6 * 3600  # A delay beyond these is absurd.
-_CANCELLED = ("canceled", "cancelled")
-_PERFORMED_COLUMNS = (
-    "service_date",
-    "trip_id_performed",
-    "trip_id_scheduled",
-    "schedule_relationship",
-)
 
 
 class VisitSources(NamedTuple):
@@ -57,7 +53,9 @@ def read_visits(
     timetable: Timetable, timezone: str, sources: VisitSources, report: Report
 ) -> Visits:
     """The visits that match the timetable. The others are counted in the report."""
-    performed = [_read_performed(source, sources.encoding) for source in sources.trips_performed]
+    performed = [
+        read_performed(timetable, source, sources.encoding) for source in sources.trips_performed
+    ]
     trips = pd.concat(performed) if performed else None
     found, advice = [], ""
     for source in sources.stop_visits:
@@ -76,27 +74,6 @@ def read_visits(
         example = f"trip {timetable.trip_id[int(again.trip)]} on {date_of(int(again.day))}"
         report.add("stop visits", "dropped", "repeated visits", repeats, example)
     return visits.take(first)
-
-
-def _read_performed(source: TableSource, encoding: str | None) -> pd.DataFrame:
-    table = read_table(
-        source,
-        what="trips performed",
-        expect=_PERFORMED_COLUMNS,
-        only=_PERFORMED_COLUMNS,
-        encoding=encoding,
-    )
-    table.require("service_date")
-    own = table.text(table.require("trip_id_performed"))
-    scheduled = pc.if_else(table.filled("trip_id_scheduled"), table.text("trip_id_scheduled"), own)
-    return pd.DataFrame(
-        {
-            "day": read_days(table),
-            "performed": own.to_pandas(),
-            "scheduled": scheduled.to_pandas(),
-            "cancelled": relationship_is(table, *_CANCELLED),
-        }
-    )
 
 
 def _cancelled_runs(
@@ -141,21 +118,30 @@ class _Reader:
         time, day = timetabled.otherwise(seen[0]).otherwise(seen[1]), read_days(table)
         if "service_date" not in table and (time.by_clock | np.isnan(time.seconds)).all():
             table.require("service_date")
+        trip, is_extra = visited_trips(timetable, table, day, trips)
+        stop_ids = id_codes(list(timetable.stop_id))[0]
+        has_stop = names_something(table, "stop_id", stop_ids)
+        numbering = read_numbering(timetable, table, trip, day, has_stop)
         sightings = Sightings(
-            self._trips(day, trips),
-            np.where(
-                table.filled("stop_id"),
-                table.positions("stop_id", id_codes(list(timetable.stop_id))[0]),
-                -2,
-            ),
-            table.numbers(table.find(*SEQUENCES) or SEQUENCES[0], lenient=True),
+            trip,
+            np.where(has_stop, table.positions("stop_id", stop_ids), NO_STOP),
+            numbering.sequence,
+            numbering.position,
             day,
             *time,
             ~np.isnan(timetabled.seconds),
         )
         found = match(timetable, sightings)
         self._keep_days(np.where(found.call == NO_CALL, day, found.day), days)
+        self._drop(
+            is_extra | (numbering.is_added & (trip >= 0)),
+            "visits of added or duplicated trips, or to added stops",
+            "trip_id_performed",
+            "They have no timetabled time to be late for.",
+            "ignored",
+        )
         self._drop_unmatched(sightings, found)
+        self._check_counts(sightings, found, numbering)
 
         call, start = found.call, found.day_start.astype(np.float64)
         actual, delay = [], []
@@ -168,7 +154,7 @@ class _Reader:
             late = seen[at].near(planned, start) - planned
             delay.append(np.where(np.isnan(late), read_delays(table, event), late))
             actual.append(planned)
-        skipped = relationship_is(table, "skipped", *_CANCELLED)
+        skipped = relationship_is(table, "skipped", *CANCELLED)
         self._complete(call, delay, skipped)
         arrival, departure = actual[0] + delay[0], actual[1] + delay[1]
         self._drop_absurd(found, delay, arrival)
@@ -188,26 +174,6 @@ class _Reader:
             np.where(unknown, np.nan, delay[1]),
         )
         return visits.take(self._kept)
-
-    def _trips(self, day: Float64s, trips: pd.DataFrame | None) -> Array:
-        """Each row's timetabled trip, as a position among the distinct ids."""
-        table, ids = self._table, id_codes(list(self._timetable.trip_id))[0]
-        trip = table.positions("trip_id_performed", ids)
-        if "trip_id_scheduled" in table:
-            named = table.filled("trip_id_scheduled")
-            trip = np.where(named, table.positions("trip_id_scheduled", ids), trip)
-        if trips is None or trips.empty:
-            return trip
-        code, distinct = table.coded("trip_id_performed")
-        listed = pd.DataFrame(
-            {
-                "day": trips["day"].to_numpy(),
-                "code": _positions(trips["performed"], distinct),
-                "trip": _positions(trips["scheduled"], ids),
-            }
-        ).drop_duplicates(["day", "code"])
-        rows = pd.DataFrame({"day": day, "code": code}).merge(listed, how="left")
-        return np.where(rows["trip"].isna(), trip, rows["trip"]).astype(np.int64)
 
     def _keep_days(self, day: Float64s, days: range) -> None:
         outside = (day < days.start) | (day >= days.stop)
@@ -237,6 +203,26 @@ class _Reader:
             table.find("stop_id", *SEQUENCES) or "stop_id",
             f"The timetable's stop ids look like {stop!r}.",
         )
+
+    def _check_counts(self, seen: Sightings, found: Matches, numbering: Numbering) -> None:
+        """A visit that only its count places is at the wrong call after an unmarked detour."""
+        counted = (seen.stop == NO_STOP) & np.isnan(seen.sequence) & (numbering.surplus != 0)
+        if not counted.any():
+            return
+        table, start = self._timetable, found.day_start.astype(np.float64)
+        arrives, leaves = (
+            times[found.call] + found.shift for times in (table.call_arrival, table.call_departure)
+        )
+        stated = Times(seen.time, seen.by_clock).near(arrives, start)
+        confirmed = seen.is_timetabled & (stated > arrives - 60) & (stated < leaves + 60)
+        self._drop(
+            counted & ~confirmed & (seen.is_timetabled | (numbering.surplus > 0)),
+            "visits whose trip_stop_sequence does not follow the timetable's stops",
+            "trip_stop_sequence",
+            "Give stop_id or scheduled_stop_sequence.",
+        )
+        what = "stops of runs that count too few, taken as their trip's first"
+        self._count(counted & ~confirmed & self._kept, "assumed", what, "trip_stop_sequence")
 
     def _complete(self, call: Int64s, delay: list[Float64s], skipped: Bools) -> None:
         """Let one delay stand in for the other, where that is missing or means nothing."""
@@ -283,8 +269,3 @@ class _Reader:
                 f"{self._table.name}, "
             )
             self._report.add(self._table.name, action, what, int(rows.sum()), example)
-
-
-def _positions(texts: pd.Series, ids: pa.Array) -> Array:
-    found: Array = pc.index_in(pa.array(texts, pa.string()), ids).fill_null(-1).to_numpy()
-    return found

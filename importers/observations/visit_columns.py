@@ -138,6 +138,15 @@ def read_days(table: Table) -> Float64s:
     return days
 
 
+def names_something(table: Table, column: str, ids: pa.Array) -> Bools:
+    """The rows with an id. TIDES' `NA` and `NaN` mean none, unless they are among `ids`."""
+    code, distinct = table.coded(column)
+    is_missing = np.asarray(pc.is_in(distinct, pa.array(["", "NA", "NaN"])))
+    is_known = np.asarray(pc.is_in(distinct, ids)) & spellings.matching(distinct, ".")
+    named: Bools = (~is_missing | is_known)[code]
+    return named
+
+
 def relationship_is(table: Table, *words: str) -> Bools:
     """The rows whose `schedule_relationship` is one of some lower-case words."""
     code, distinct = table.coded("schedule_relationship")

@@ -12,15 +12,16 @@ from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
 from planner.graph.timetable import Timetable
 from planner.uncertainty.transit_model import nearest
 
-NO_CALL = -1
+NO_CALL, NO_STOP = -1, -2
 
 
 class Sightings(NamedTuple):
     """What rows say of themselves. Numbers are NaN where a row does not say."""
 
     trip: Array  # a position in `id_codes(timetable.trip_id)`, or -1
-    stop: Array  # likewise; -1 for an unknown id, and -2 for none
-    sequence: Float64s
+    stop: Array  # likewise; -1 for an unknown id, and `NO_STOP` for none
+    sequence: Float64s  # the feed's stop_sequence
+    position: Float64s  # among the trip's calls, from 1
     day: Float64s
     time: Float64s  # as timetabled if that is given, or else as seen
     by_clock: Bools  # whether `time` counts within the service day, not from 1970
@@ -69,7 +70,7 @@ def match(timetable: Timetable, seen: Sightings) -> Matches:
 
     off_by = np.nan_to_num(abs(late - offset))
     in_sequence = seen.sequence[row] == table.call_sequence[call]
-    in_position = seen.sequence[row] == call - table.first_call[trip] + 1
+    in_position = seen.position[row] == call - table.first_call[trip] + 1
     doubt = np.where(seen.is_timetabled[row], off_by, off_by / DAY_SECONDS)
     doubt += 2 * ~in_sequence + ~in_position
     order = np.lexsort((doubt, row))
@@ -88,24 +89,29 @@ def match(timetable: Timetable, seen: Sightings) -> Matches:
 
 
 def _candidates(table: Timetable, seen: Sightings) -> tuple[Int64s, Int64s]:
-    """Pairs of a row and a call of its trip: at its stop or station, or else with its sequence."""
-    trip = id_codes(list(table.trip_id))[1][owners(table.first_call)] << 32
+    """Pairs of a row and a call of its trip: at its stop or station, or else by its number."""
+    trip = id_codes(list(table.trip_id))[1][owners(table.first_call)] << 33
     stop_code, call = id_codes(list(table.stop_id))[1], np.arange(len(trip))
     station = table.stop_station[table.call_stop]
     in_station = (station >= 0) & (station != table.call_stop)
-    unnamed = (seen.stop == -2) & (abs(seen.sequence) < 2**30)
-    by_sequence = 2**31  # Set in the key, it tells a sequence number from a stop.
-    known = np.concatenate(
-        [
-            trip | stop_code[table.call_stop],
-            (trip | stop_code[station])[in_station],
-            trip | by_sequence | table.call_sequence.astype(np.int64).clip(min=0),
-        ]
-    )
+    # Set in the key, these tell a sequence number and a position from a stop.
+    by_sequence, by_position = 1 << 31, 1 << 32
+    position = call - table.first_call[owners(table.first_call)] + 1
+    keys = [
+        (stop_code[table.call_stop], call),
+        (stop_code[station][in_station], call[in_station]),
+        (by_sequence | table.call_sequence.astype(np.int64).clip(min=0), call),
+        (by_position | position, call),
+    ]
+    known = np.concatenate([trip[calls] | key for key, calls in keys])
     order = np.argsort(known, kind="stable")
-    known, call = known[order], np.concatenate([call, call[in_station], call])[order]
-    sequence = by_sequence | np.where(unnamed, seen.sequence, 0).astype(np.int64)
-    wanted = seen.trip.astype(np.int64) << 32 | np.where(unnamed, sequence, seen.stop)
+    known, call = known[order], np.concatenate([calls for _, calls in keys])[order]
+    has_sequence = ~np.isnan(seen.sequence)
+    number = np.where(has_sequence, seen.sequence, seen.position)
+    numbered = (seen.stop == NO_STOP) & (number >= 0) & (number < 2**31)
+    key = np.where(has_sequence, by_sequence, by_position)
+    key |= np.where(numbered, number, 0).astype(np.int64)
+    wanted = seen.trip.astype(np.int64) << 33 | np.where(numbered, key, seen.stop)
     start = known.searchsorted(wanted)
     count = known.searchsorted(wanted, side="right") - start
     return np.repeat(np.arange(len(wanted)), count), call[ranges(start, count)]

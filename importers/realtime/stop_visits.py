@@ -2,6 +2,7 @@
 
 import glob
 import os
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from planner.report import Report
 SOURCE = "archive"
 _KEPT_SECONDS = 3600  # after a run was last seen and last due, in case it comes back
 _RUNS_IN_BATCH = 2000
+_KEPT_DAYS = 14  # for which the names of runs are remembered; no trip lasts so long
 
 
 def in_order(archive: Any, most_bytes: int, report: Report) -> Iterator[tuple[int, Message]]:
@@ -124,10 +126,11 @@ def visit_frames(
     report: Report,
 ) -> Iterator[pd.DataFrame]:
     """Tables of the calls that were observed or skipped."""
-    batch = []
+    batch, names = [], _RunNames(timetable)
     for run in runs:
         columns = _columns(timetable, run, least_basis, report)
-        if len(columns["stop_id"]):
+        if count := len(columns["stop_id"]):
+            columns["trip_id_performed"] = [names.of(run)] * count
             batch.append(columns)
         if len(batch) == _RUNS_IN_BATCH:
             yield _frame(batch, zone)
@@ -136,13 +139,38 @@ def visit_frames(
         yield _frame(batch, zone)
 
 
-def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report) -> dict[str, Any]:
-    _, key, _, added = run.update
+class _RunNames:
+    """Gives each run a `trip_id_performed` that no other has on its day, as TIDES' key needs."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._table = timetable
+        self._repeating = set(timetable.start_trip.tolist())
+        self._used: dict[int, Counter[str]] = {}
+
+    def of(self, run: Sightings) -> str:
+        name, day = _trip_and_day(self._table, run)
+        key = run.update.run
+        if key is not None and key.trip in self._repeating:
+            name += f"@{key.start // 3600:02}:{key.start // 60 % 60:02}:{key.start % 60:02}"
+        if day not in self._used:
+            self._used = {
+                at: used for at, used in self._used.items() if abs(at - day) <= _KEPT_DAYS
+            }
+        used = self._used.setdefault(day, Counter())
+        used[name] += 1
+        return name if used[name] == 1 else f"{name}#{used[name]}"
+
+
+def _trip_and_day(table: Timetable, run: Sightings) -> tuple[str, int]:
+    key, added = run.update.run, run.update.added
     if key is not None:
-        trip_id, day = table.trip_id[key.trip], key.day
-    else:
-        assert added is not None
-        trip_id, day = added.trip_id, added.day
+        return table.trip_id[key.trip], key.day
+    assert added is not None
+    return added.trip_id, added.day
+
+
+def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report) -> dict[str, Any]:
+    key, (trip_id, day) = run.update.run, _trip_and_day(table, run)
     is_seen = run.basis >= least_basis
     if run.repeats_timetable:
         what = "runs whose times only repeat the timetable"
@@ -161,7 +189,8 @@ def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report)
     return {
         "service_date": [date_of(day).isoformat()] * len(call),
         "trip_id_performed": [trip_id] * len(call),
-        "trip_stop_sequence": call + 1,
+        "trip_id_scheduled": ["" if key is None else trip_id] * len(call),
+        "trip_stop_sequence": np.arange(1, len(call) + 1),
         "scheduled_stop_sequence": run.calls.sequence[call].astype(np.int64),
         "stop_id": [table.stop_id[stop] for stop in run.calls.stop[call]],
         "schedule_arrival_time": planned[:, 0],

@@ -59,6 +59,11 @@ def plain_name(text: str) -> str:
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
+def _as_written(text: str) -> str:
+    """A name with its accents, however a keyboard or a file composed them."""
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
 # Unicode does not split these into a letter and an accent.
 _UNSPLIT_LETTERS = str.maketrans(
     {"ł": "l", "ø": "o", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "’": "'", "−": "-"}
@@ -134,7 +139,7 @@ class Gazetteer:
         numbers = _COORDINATES.fullmatch(text.replace("−", "-"))
         if numbers and ("." in text or plain_name(text) not in self._by_name):
             return point(*numbers.groups())
-        groups = self._groups(self._by_name.get(plain_name(text), []))
+        groups = self._named(text)
         if len(groups) == 1:
             return self.place_of(groups[0])
         if groups:
@@ -155,6 +160,15 @@ class Gazetteer:
             similar = self._by_id[text]
         advice = f"Did you mean: {self._list(similar)}" if similar else "Give 'stop:ID' or lat,lon."
         raise InputError(f"No stop is named {text!r}. {advice}")
+
+    def _named(self, text: str) -> list[list[int]]:
+        """The places of a name. Of those that differ in accents or case, the exact one wins."""
+        groups, names = self._groups(self._by_name.get(plain_name(text), [])), self._table.stop_name
+        for form in (_as_written, lambda name: _as_written(name).casefold()):
+            wanted = form(text)
+            if exact := [each for each in groups if any(form(names[at]) == wanted for at in each)]:
+                return exact
+        return groups
 
     def _groups(self, stops: list[int]) -> list[list[int]]:
         table = self._table
