@@ -15,8 +15,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers import delimited, spellings
 from importers.decoding import Decoder, Guess
+from importers.delimited import check_row_count, column_name, parse, read_bytes
+from importers.spellings import (
+    Misspelt,
+    decimal_marks,
+    local_to_utc,
+    missing,
+    parse_datetimes,
+    parse_numbers,
+)
 from planner.arrays import Array, Bools, Float64s, Int32s
 from planner.errors import InputError
 
@@ -143,10 +151,10 @@ class Table:
         code, distinct = self.coded(column)
         with self._naming_the_row(column, code):
             marks = self._decimal_marks if thousands else set()
-            numbers = spellings.parse_numbers(distinct, thousands=thousands, marks_nearby=marks)
+            numbers = parse_numbers(distinct, thousands=thousands, marks_nearby=marks)
         numbers[np.isinf(numbers)] = np.nan
         if not lenient:
-            unread = np.isnan(numbers) & ~spellings.missing(distinct)
+            unread = np.isnan(numbers) & ~missing(distinct)
             self.refuse(unread[code], column, "is not a number. Correct it or leave it blank")
         return numbers[code]
 
@@ -158,7 +166,7 @@ class Table:
         """
         seconds, in_utc = self.datetimes(column)
         local = ~in_utc & ~np.isnan(seconds)
-        seconds[local] = spellings.local_to_utc(seconds[local], timezone)
+        seconds[local] = local_to_utc(seconds[local], timezone)
         if not lenient:
             cause = f"is skipped or repeated by a clock change in {timezone}. Add its UTC offset"
             self.refuse(local & np.isnan(seconds), column, cause)
@@ -173,7 +181,7 @@ class Table:
             return seconds, np.full(len(self), values.type.tz is not None)
         code, distinct = self.coded(column)
         with self._naming_the_row(column, code):
-            seconds, in_utc = spellings.parse_datetimes(distinct)
+            seconds, in_utc = parse_datetimes(distinct)
         return seconds[code], in_utc[code]
 
     def _as_text(self, column: str) -> pa.ChunkedArray:
@@ -196,13 +204,13 @@ class Table:
             for chunk in values[:_ROWS_SEARCHED_FOR_DECIMAL_MARKS].drop_null().chunks
         ]
         sample = pa.chunked_array(texts, pa.string()).combine_chunks()
-        return spellings.decimal_marks(pc.utf8_trim_whitespace(sample))
+        return decimal_marks(pc.utf8_trim_whitespace(sample))
 
     @contextmanager
     def _naming_the_row(self, column: str, code: Int32s) -> Iterator[None]:
         try:
             yield
-        except spellings.Misspelt as fault:
+        except Misspelt as fault:
             row = (code == fault.at).argmax()
             raise InputError(f"{self.describe(row, column)} {fault.cause}.") from None
 
@@ -238,7 +246,7 @@ def read_table(
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give the {what} as a path or a DataFrame, not {type(source).__name__}.")
     path = Path(source).expanduser()
-    data = delimited.read_bytes(path, what)
+    data = read_bytes(path, what)
     if data.startswith(b"PAR1"):
         return _parquet_table(data, path.name, only)
     table = text_table(data, path.name, decoder, expect=expect, only=only, headerless=headerless)
@@ -260,7 +268,7 @@ def text_table(
     headerless: Collection[str] = (),
 ) -> Table:
     """The table in delimited text. The caller answers for its `overlong_lines`."""
-    parsed = delimited.parse(data, name, decoder, expect=expect, only=only, headerless=headerless)
+    parsed = parse(data, name, decoder, expect=expect, only=only, headerless=headerless)
     columns = _by_name(parsed.columns.column_names, parsed.columns.columns, name)
     table = Table(name, columns, parsed.lines, "line", parsed.overlong_lines, parsed.guess)
     return _without_blank_rows(table)
@@ -268,7 +276,7 @@ def text_table(
 
 def frame_table(frame: pd.DataFrame, name: str, *, only: Collection[str] | None = None) -> Table:
     """The table in a DataFrame, which is left as it is. Rows count from 1."""
-    names = [delimited.column_name(header) for header in frame.columns]
+    names = [column_name(header) for header in frame.columns]
     wanted = [at for at, each in enumerate(names) if only is None or each in only]
     columns = [_to_arrow(frame.iloc[:, at]) for at in wanted]
     return _typed_table([names[at] for at in wanted], columns, name, len(frame))
@@ -287,13 +295,13 @@ def _parquet_table(data: bytes, name: str, only: Collection[str] | None) -> Tabl
 
     try:
         file = ParquetFile(pa.BufferReader(data))
-        delimited.check_row_count(file.metadata.num_rows, name)
+        check_row_count(file.metadata.num_rows, name)
         headers = file.schema_arrow.names
-        read = file.read([h for h in headers if only is None or delimited.column_name(h) in only])
+        read = file.read([h for h in headers if only is None or column_name(h) in only])
         read.validate(full=True)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{name} is a damaged Parquet file ({error}). Save it again.") from error
-    names = [delimited.column_name(header) for header in read.column_names]
+    names = [column_name(header) for header in read.column_names]
     return _typed_table(names, read.columns, name, read.num_rows)
 
 

@@ -4,6 +4,7 @@ net = leaveby.build(osm="city.osm.pbf", gtfs=["bus.zip", "metro.zip"])
 net.route(home, work, arrive_by="2019-05-13 15:00", reliability=0.95)
 """
 
+from leaveby import name_clashes as _name_clashes  # noqa: F401 (it must come first)
 from leaveby.archives import stop_visits, write_stop_visits
 from leaveby.learning import backtest, learn
 from leaveby.live import fetch_realtime

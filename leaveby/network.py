@@ -89,6 +89,6 @@ def read_feed(path: str | os.PathLike[str], *, encoding: str | None = None) -> A
 
     `encoding` is as for `build`.
     """
-    from importers import gtfs
+    from importers.gtfs import read_feed as read
 
-    return gtfs.read_feed(path, encoding=encoding)
+    return read(path, encoding=encoding)

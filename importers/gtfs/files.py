@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from importers import delimited
 from importers.decoding import Decoder
+from importers.delimited import read_bytes, unpack, unpacked_limit
 from importers.tables import Table, frame_table, text_table
 from planner.errors import InputError
 
@@ -57,14 +57,12 @@ def open_feed(source: Any, name: str, encoding: str | None = None) -> Iterator[R
     if path.is_dir():
         found = [*path.glob("*"), *path.glob("*/*")]
         members = _feed_members((each.relative_to(path).as_posix() for each in found), path)
-        yield _text_readers(
-            members, name, encoding, lambda each: delimited.read_bytes(path / each, "feed")
-        )
+        yield _text_readers(members, name, encoding, lambda each: read_bytes(path / each, "feed"))
         return
     with _open_zip(path) as archive:
         members = _feed_members(archive.namelist(), path)
         unpacked_bytes = sum(archive.getinfo(each).file_size for each in members.values())
-        most_bytes = delimited.unpacked_limit(path.stat().st_size)
+        most_bytes = unpacked_limit(path.stat().st_size)
         if unpacked_bytes > most_bytes:
             raise InputError(
                 f"{path} unpacks to {unpacked_bytes:,} bytes; the limit for a zip of its size is "
@@ -92,7 +90,7 @@ def _unzip(archive: zipfile.ZipFile, most_bytes: int, member: str) -> bytes:
         raise InputError(f"{name} is packed by an unusual method. Unpack it and give the folder.")
     try:
         with archive.open(member) as stream:
-            return delimited.unpack(stream, name, most_bytes)
+            return unpack(stream, name, most_bytes)
     except _ZIP_FAULTS as error:
         raise InputError(f"{name} is damaged or locked ({error}). Download it again.") from error
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers import spellings
 from importers.delimited import column_name
+from importers.spellings import matching, missing
 from importers.tables import Table, TableSource, read_table
 from planner.arrays import Array, Bools, Float64s
 from planner.errors import InputError
@@ -108,8 +108,8 @@ def read_times(table: Table, column: str, timezone: str) -> Times:
     if not pa.types.is_timestamp(table.columns[column].type):
         code, distinct = table.coded(column)
         distinct = pc.replace_substring_regex(distinct, r"\.0+$", "")
-        clock = spellings.matching(distinct, _CLOCK)
-        if clock.any() and (clock | spellings.missing(distinct)).all():
+        clock = matching(distinct, _CLOCK)
+        if clock.any() and (clock | missing(distinct)).all():
             parts = pc.extract_regex(distinct.filter(clock), _CLOCK).flatten()
             hours, minutes, rest = (
                 np.array(pc.utf8_lpad(part, 1, "0").cast("int32")) for part in parts
@@ -142,7 +142,7 @@ def names_something(table: Table, column: str, ids: pa.Array) -> Bools:
     """The rows with an id. TIDES' `NA` and `NaN` mean none, unless they are among `ids`."""
     code, distinct = table.coded(column)
     is_missing = np.asarray(pc.is_in(distinct, pa.array(["", "NA", "NaN"])))
-    is_known = np.asarray(pc.is_in(distinct, ids)) & spellings.matching(distinct, ".")
+    is_known = np.asarray(pc.is_in(distinct, ids)) & matching(distinct, ".")
     named: Bools = (~is_missing | is_known)[code]
     return named
 
