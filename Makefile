@@ -1,8 +1,20 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+EXE := .exe
+else
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --quiet --native-tls --compile-bytecode --python $(BIN)/python
+SCRIPTS := bin
+endif
+# Each is a version for uv to find or fetch, or the path of an interpreter.
+OLDEST_PYTHON ?= 3.11
+NEWEST_PYTHON ?= 3.13
 
-.PHONY: demo test lint bench
+BIN := .venv/$(SCRIPTS)
+UV := $(BIN)/uv$(EXE)
+INSTALL := $(UV) pip install --quiet --native-tls --compile-bytecode --python .venv
+
+.PHONY: demo test lint bench test-lowest test-newest
 
 demo: .venv/.installed
 	$(BIN)/leaveby demo
@@ -20,15 +32,32 @@ bench: .venv/.installed-dev
 	-$(INSTALL) --editable ".[bench]"
 	$(BIN)/python -m benchmarks
 
-$(BIN)/uv:
+# Numba's machine code depends on the versions, so each environment keeps its own.
+test-lowest test-newest: test-%: .venv-%/.installed
+	NUMBA_CACHE_DIR=.venv-$*/kernels .venv-$*/$(SCRIPTS)/python -m pytest -n 2 --dist loadfile $(TESTS)
+
+# Leaveby's own dependencies are at their floors. What those need, and the test tools, are current.
+.venv-lowest/.installed: pyproject.toml | $(UV)
+	$(UV) venv --quiet --native-tls --clear --python $(OLDEST_PYTHON) $(@D)
+	$(UV) pip compile --quiet --native-tls --python $(@D) --resolution lowest-direct --no-deps \
+		--extra server --extra dask pyproject.toml --output-file $(@D)/floors.txt
+	$(UV) pip install --quiet --native-tls --python $(@D) -r $(@D)/floors.txt --editable ".[dev]"
+	touch $@
+
+.venv-newest/.installed: pyproject.toml | $(UV)
+	$(UV) venv --quiet --native-tls --clear --python $(NEWEST_PYTHON) $(@D)
+	$(UV) pip install --quiet --native-tls --python $(@D) --editable ".[dev]"
+	touch $@
+
+$(UV):
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 
-.venv/.installed: pyproject.toml | $(BIN)/uv
+.venv/.installed: pyproject.toml | $(UV)
 	$(INSTALL) --editable .
 	$(BIN)/python -m compileall -q planner importers leaveby
 	touch $@
 
-.venv/.installed-dev: pyproject.toml | $(BIN)/uv
+.venv/.installed-dev: pyproject.toml | $(UV)
 	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/.installed

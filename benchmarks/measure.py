@@ -1,8 +1,8 @@
 """Timing, and the rows that benchmarks report."""
 
 import multiprocessing
-import resource
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -49,6 +49,12 @@ def peak_megabytes() -> float:
     """The most memory that this process has held."""
     with suppress(OSError):  # Unlike getrusage, this does not start from the parent's peak.
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    if sys.platform == "win32":
+        import psutil
+
+        return float(psutil.Process().memory_info().peak_wset) / 1e6
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # macOS counts bytes
 
 

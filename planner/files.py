@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 from planner.errors import InputError
 
 UNFINISHED = ".unfinished-"
+_PAUSE_SECONDS = (0.05, 0.2, 0.75)
 
 
 @contextmanager
@@ -20,7 +22,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(target)
+        _move(scratch, target)
     except OSError as error:
         cause = error.strerror or str(error)
         raise InputError(
@@ -29,3 +31,17 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _move(scratch: Path, target: Path) -> None:
+    """Windows cannot replace a file that a virus scanner or a spreadsheet holds open."""
+    for pause in (0, *_PAUSE_SECONDS):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            scratch.replace(target)
+            return
+    kept = scratch.rename(target.with_stem(f"{target.stem}-{secrets.token_hex(4)}"))
+    raise InputError(
+        f"Cannot replace {target}: it is protected, or open in another program. "
+        f"The new file is {kept.name}, beside it."
+    )

@@ -96,21 +96,44 @@ def _write_opl(plain: Path, file_format: str, opl: Path) -> None:
     """osmium ends the whole process on damaged text in a PBF, and on a full disk.
 
     So it gets a process of its own, except for small XML, whose text its parser has checked.
+    On Windows it may not open a path beyond ASCII, so that process works in the scratch folder,
+    with plain names.
     """
     # An absolute path, since osmium would fetch a name that starts like an address.
-    arguments = (str(plain.absolute()), file_format, str(opl))
-    if file_format == "osm" and plain.stat().st_size < _BLOCK_BYTES:
-        fault = convert.write_opl(*arguments)
+    source, is_small = str(plain.absolute()), plain.stat().st_size < _BLOCK_BYTES
+    if file_format == "osm" and is_small and f"{source}{opl}".isascii():
+        fault = convert.write_opl(source, file_format, str(opl))
     else:
-        command = [sys.executable, "-P", convert.__file__, *arguments]
-        same_packages = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        run = subprocess.run(command, env=same_packages, capture_output=True, check=False)
+        if not source.isascii():
+            source = _name_within(opl.parent, plain)
+        command = [sys.executable, "-P", convert.__file__, source, file_format, opl.name]
+        packages = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
+        run = subprocess.run(
+            command,
+            cwd=opl.parent,
+            env=os.environ | {"PYTHONPATH": packages},
+            stdin=subprocess.DEVNULL,  # A program without a console has none to hand down.
+            capture_output=True,
+            check=False,
+        )
         said = run.stderr.decode(errors="replace").strip().partition("\n")[0]
         fault = (said or "the reader crashed") if run.returncode else None
     if fault and shutil.disk_usage(opl.parent).free < _BLOCK_BYTES:
         raise OSError(f"{opl.parent.parent} is full")
     if fault:
         raise ValueError(fault)
+
+
+def _name_within(scratch: Path, file: Path) -> str:
+    """A plain name in the scratch folder for a file."""
+    if file.parent == scratch:
+        return file.name
+    link = scratch / "map"
+    try:
+        link.symlink_to(file.absolute())
+    except OSError:  # Windows lets few users make links.
+        shutil.copyfile(file, link)
+    return link.name
 
 
 def _deleted_objects(xml: Path) -> list[str]:

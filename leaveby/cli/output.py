@@ -32,8 +32,16 @@ def check_ending(path: Path | None, endings: tuple[str, ...]) -> None:
 def spare_inputs(output: Path | None, inputs: Iterable[Path | str | None]) -> None:
     """Refuse to write over one of a command's own inputs."""
     for source in inputs:
-        if output and source and Path(source).resolve() == output.resolve():
+        if output and source and _is_same_file(Path(source), output):
             raise InputError(f"{output} is one of the inputs. Choose another name for the output.")
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    """Asked of the system, since on macOS and Windows names that differ in case are one file."""
+    try:
+        return one.expanduser().samefile(other.expanduser())
+    except (OSError, ValueError, RuntimeError):  # One is no file, so there is nothing to lose.
+        return False
 
 
 def write_table(

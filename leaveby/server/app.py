@@ -111,7 +111,14 @@ def _refuse_repeats(request: Request, asked: questions.Question) -> None:
 
 
 def _add_page(app: FastAPI) -> None:
-    mimetypes.add_type("text/javascript", ".js")  # Windows may say otherwise; modules insist.
+    # The registry of Windows may name other types, which browsers then refuse.
+    for ending, kind in {
+        ".js": "text/javascript",
+        ".css": "text/css",
+        ".svg": "image/svg+xml",
+        ".html": "text/html",
+    }.items():
+        mimetypes.add_type(kind, ending)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.mount("/leaflet", StaticFiles(directory=leaflet.BASE_DIR, follow_symlink=True))
 

@@ -1,6 +1,6 @@
 """The border between local time and the seconds since 1970 (UTC) that are used inside."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,7 @@ from planner.graph.costs import Clock
 
 DAY_SECONDS = 86_400
 LONGEST_SEARCH_SECONDS = 14 * DAY_SECONDS
+_EPOCH_IN_UTC = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH = date(1970, 1, 1)
 
 
@@ -32,9 +33,14 @@ def day_of(when: date) -> int:
     return when.toordinal() - _EPOCH.toordinal()
 
 
+def local_time(seconds: float, zone: ZoneInfo) -> datetime:
+    """A moment on a zone's clock. On Windows, `fromtimestamp` fails before 1970 and after 3000."""
+    return (_EPOCH_IN_UTC + timedelta(0, float(seconds))).astimezone(zone)
+
+
 def local_day(seconds: float, zone: ZoneInfo) -> int:
     """The number of the local date at a moment."""
-    return day_of(datetime.fromtimestamp(seconds, zone))
+    return day_of(local_time(seconds, zone))
 
 
 def midnight(day: int, zone: ZoneInfo) -> int:
@@ -55,7 +61,7 @@ def clock_near(seconds: float, zone: ZoneInfo) -> Clock:
 @lru_cache(maxsize=64)
 def _clock_near_day(day: int, zone: ZoneInfo) -> Clock:
     def offset(seconds: int) -> float:
-        return (datetime.fromtimestamp(seconds, zone).utcoffset() or timedelta()).total_seconds()
+        return (local_time(seconds, zone).utcoffset() or timedelta()).total_seconds()
 
     before = day * DAY_SECONDS - LONGEST_SEARCH_SECONDS
     after = (day + 1) * DAY_SECONDS + LONGEST_SEARCH_SECONDS

@@ -10,7 +10,7 @@ from typing import Any
 
 from planner.cache import Cache, Permanent
 from planner.errors import LeavebyWarning
-from planner.graph.clock import DAY_SECONDS, clock_near, local_day
+from planner.graph.clock import DAY_SECONDS, clock_near, local_day, local_time
 from planner.graph.costs import Costs
 from planner.graph.disruptions import Disruptions
 from planner.graph.streets import BIKE, CAR
@@ -46,7 +46,7 @@ class Router(Permanent):
 
     def local(self, seconds: float) -> datetime:
         """A moment in the network's zone."""
-        return datetime.fromtimestamp(seconds, self.zone)
+        return local_time(seconds, self.zone)
 
     def service(self, time: float, options: Options, extra_seconds: int = 0) -> Service:
         """The service for `max_duration`, and some extra, before and after any time of a date."""

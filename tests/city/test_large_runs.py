@@ -10,6 +10,7 @@ from pathlib import Path
 
 import distributed
 import pandas as pd
+import psutil
 import pytest
 
 import leaveby
@@ -46,8 +47,10 @@ def assert_resumes(folder, run):
     pd.testing.assert_frame_equal(pd.read_parquet(folder), expected)
 
 
-@pytest.mark.parametrize("stop_with", [signal.SIGKILL, signal.SIGINT])
-def test_a_run_stopped_in_the_middle_of_a_write_resumes(tmp_path, run, stop_with):
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_run_stopped_in_the_middle_of_a_write_resumes(tmp_path, run, name):
+    stop_with = signal.Signals[name]
     (tmp_path / "run.pickle").write_bytes(pickle.dumps((demo().network, run[0])))
     script = f"""
 import os, pickle, signal, pandas
@@ -82,6 +85,12 @@ def test_a_run_that_fills_the_disk_resumes(tmp_path, run, monkeypatch):
     assert_resumes(tmp_path, run)
 
 
+def test_a_folder_that_a_file_manager_has_shown_is_still_empty(tmp_path, run):
+    (tmp_path / ".DS_Store").touch()
+    demo().network.write_matrix(tmp_path, **run[0])
+    pd.testing.assert_frame_equal(leaveby.read_matrix(tmp_path), run[1])
+
+
 def test_a_damaged_part_is_made_again(tmp_path, run):
     demo().network.write_matrix(tmp_path, **run[0])
     os.truncate(tmp_path / "part-000001.parquet", 200)
@@ -103,7 +112,7 @@ def test_a_cluster_outlives_a_killed_worker(tmp_path, run):
         def killing(*given):
             for number, part in enumerate(real_compute(*given)):
                 if number == 0:
-                    os.kill(next(iter(pids.values())), signal.SIGKILL)
+                    psutil.Process(next(iter(pids.values()))).kill()
                 yield part
 
         with pytest.MonkeyPatch.context() as patch:

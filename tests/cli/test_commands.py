@@ -57,7 +57,7 @@ def test_route_as_text_json_and_map(leaveby, folder):
     journey = demo().network.route(demo().origin, demo().destination, depart_at=WHEN)
     command = "route", "town.leaveby", *TRIP, "--depart-at", WHEN
     assert leaveby(*command, "--map", "map.html") == (0, f"{journey}\n", "")
-    assert "leaflet" in (folder / "map.html").read_text()
+    assert "leaflet" in (folder / "map.html").read_text("utf-8")
     assert json.loads(leaveby(*command, "--json")[1])["arrival"] == journey.arrival.isoformat()
     assert "rail" not in leaveby(*command, "--vehicles", "bus", "--max-walk", "none")[1]
 

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from importers.gtfs import import_feeds
 from planner.graph.columns import Texts, check, declared_columns
@@ -33,6 +34,8 @@ def assert_same_timetable(found, expected):
 
 def refusals_under_caps(paths, *, extra_bytes=2**30, cpu_seconds=30):
     """Import each feed in a process with little memory and time. Return the messages."""
+    if sys.platform != "linux":
+        pytest.skip("needs the resource limits of Linux")
     script = f"""
 import resource, sys
 from importers.gtfs import import_feeds

@@ -31,7 +31,7 @@ def assert_places(source):
     ],
 )
 def test_text(tmp_path, text):
-    (tmp_path / "places.csv").write_text(text)
+    (tmp_path / "places.csv").write_text(text, "utf-8")
     assert_places(tmp_path / "places.csv")
 
 
@@ -100,6 +100,6 @@ def test_refusals(source, message):
 @pytest.mark.parametrize("name", ["places.geojson", "places.gpkg"])
 @pytest.mark.parametrize("content", ["", "[1]", json.dumps({"features": [{"geometry": 1}]})])
 def test_damaged_geographic_files(tmp_path, name, content):
-    (tmp_path / name).write_text(content)
+    (tmp_path / name).write_text(content, "utf-8")
     with pytest.raises(InputError, match=name):
         read_places(tmp_path / name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from planner.arrays import Array, Int32s, group_by
 from planner.errors import InputError
@@ -122,12 +122,10 @@ def _all_pairs(slow: pd.Series, fast: pd.Series) -> tuple[Any, ...]:
 
 
 def memory_bytes() -> int:
-    """The memory of this machine or container; 16 GB where the system does not tell."""
-    memory = 16 * 10**9
-    with suppress(AttributeError, ValueError, OSError):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    """The memory of this machine or container."""
+    memory = int(psutil.virtual_memory().total)
     with suppress(ValueError, OSError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_bytes()))
     return memory
 
 

@@ -18,6 +18,7 @@ from planner.queries.city.matrix import Cells, Effort
 from planner.queries.city.workers import compute, parts_of
 
 FORMAT_VERSION = 1
+_FILE_MANAGERS_OWN = (".DS_Store", "Thumbs.db", "desktop.ini")
 _MANIFEST = "_manifest.json"  # Parquet readers pass over names that start with "_" or ".".
 
 
@@ -78,12 +79,12 @@ def _claim(folder: Path, manifest: dict[str, Any]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for scratch in folder.glob(f"{UNFINISHED}*"):
             scratch.unlink()
-        is_new = not any(folder.iterdir())
+        is_new = all(each.name in _FILE_MANAGERS_OWN for each in folder.iterdir())
     except OSError as error:
         raise InputError(f"Cannot use {folder} as a folder: {error.strerror}.") from None
     if is_new:
         with replacing(folder / _MANIFEST) as scratch:
-            scratch.write_text(json.dumps(manifest, indent=1))
+            scratch.write_text(json.dumps(manifest, indent=1), "utf-8")
         return
     earlier = _read_manifest(folder)
     changed = [
@@ -99,7 +100,7 @@ def _claim(folder: Path, manifest: dict[str, Any]) -> None:
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
     try:
-        manifest = json.loads((folder / _MANIFEST).read_text())
+        manifest = json.loads((folder / _MANIFEST).read_text("utf-8"))
         if manifest["version"] > FORMAT_VERSION:
             raise InputError(
                 f"{folder} has matrix format {manifest['version']}, which is newer than this "
