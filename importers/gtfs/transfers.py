@@ -49,6 +49,10 @@ def read_transfers(
     what = "transfers of type 2 without a time to take the usual walk and slack"
     feed.note("assumed", what, table, untimed[rows], "min_transfer_time", rows)
     kind[untimed] = USUAL
+    what = "min_transfer_time of transfers that are not of type 2, the only type that has one"
+    feed.note(
+        "dropped", what, table, (~has_minimum & (seconds > 0))[rows], "min_transfer_time", rows
+    )
     seconds[kind != MINIMUM_TIME] = 0
     again = repeated(np.stack([*named.values(), transfer_type, seconds], axis=1)[rows])
     feed.note("dropped", "repeated transfers", table, again, "from_stop_id", rows)
@@ -69,9 +73,13 @@ def read_transfers(
     keys = (seconds, strictness, _specificity(named, stops))
     rows = rows[np.lexsort([key[rows] for key in keys])]
     first, platform = _covered_platforms(stops)
-    rule, from_item, to_item = pairs_of(
-        first, named["from_stop"][rows], first, named["to_stop"][rows], table.name
+    # A side that names a route or trip keeps its station: it holds at few of the platforms.
+    from_owner, to_owner = (
+        named[f"{side}_stop"]
+        + len(stops.kind) * ((named[f"{side}_trip"] >= 0) | (named[f"{side}_route"] >= 0))
+        for side in _SIDES
     )
+    rule, from_item, to_item = pairs_of(first, from_owner[rows], first, to_owner[rows], table.name)
     rows = rows[rule]
     return {
         **{f"rule_{end}": values[rows] for end, values in named.items()},
@@ -92,9 +100,14 @@ def _specificity(named: dict[str, Int32s], stops: Stops) -> Array:
 
 
 def _covered_platforms(stops: Stops) -> tuple[Int32s, Int32s]:
-    """Offsets by stop into the platforms that it stands for: itself, or those in it."""
+    """Offsets by stop into the platforms that it stands for: itself, or those in it.
+
+    A second group for each stop follows, which holds that stop alone.
+    """
     platforms = np.flatnonzero(stops.kind == PLATFORM).astype(np.int32)
     station = stops.parent[platforms]
     in_station = (station >= 0) & (station != platforms)
-    first, order = group_by(np.append(platforms, station[in_station]), len(stops.kind))
-    return first, np.append(platforms, platforms[in_station])[order]
+    every = np.arange(len(stops.kind), dtype=np.int32)
+    owner = np.concatenate([platforms, station[in_station], len(every) + every])
+    first, order = group_by(owner, 2 * len(every))
+    return first, np.concatenate([platforms, platforms[in_station], every])[order]

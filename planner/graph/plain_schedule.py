@@ -8,13 +8,14 @@ The time at an aboard node tells which run the rider is on, because no run of a 
 another. So staying aboard costs no change time, and cannot be mistaken for boarding.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Int32s, Int64s, offsets_from_counts, ranges
+from planner.arrays import Array, Int32s, Int64s, offsets_from_counts, owners, ranges
+from planner.graph.changes import Changes
 from planner.graph.costs import CONSTANT, TIMETABLE, Costs
-from planner.graph.gates import Changes
 from planner.graph.patterns import Patterns
 from planner.graph.timetable import ALIGHT, BOARD
 
@@ -27,12 +28,14 @@ class Layers(NamedTuple):
     ready: int
     arrived: int
     stop: int
+    hub: int  # those of the changes
+    walking: int  # one for each stop with several gates, which share its first or last walks
     aboard: int
 
     @classmethod
-    def of(cls, gate_count: int, stop_count: int) -> "Layers":
-        """Ready and arrived nodes by gate, then stops, then aboard nodes by slot."""
-        return cls(0, gate_count, 2 * gate_count, 2 * gate_count + stop_count)
+    def of(cls, gates: int, stops: int, hubs: int, split_stops: int) -> "Layers":
+        """The layers for so many of each. Aboard nodes go by slot."""
+        return cls(*accumulate((0, gates, gates, stops, hubs, split_stops)))
 
 
 class FixedEdges(NamedTuple):
@@ -58,12 +61,13 @@ def written_out(
     boarded, board_counts = _events_down(patterns, board)
     stayed, stay_counts = _events_down(patterns, stay)
 
-    changing = np.repeat(np.arange(len(changes.first) - 1), np.diff(changes.first))
+    gates, hubs = np.arange(layers.arrived), np.arange(layers.hub, layers.walking)
+    leaving, joining = (np.append(layer + gates, hubs) for layer in (layers.arrived, layers.ready))
     edges = [
         (layers.ready + patterns.slot_gate[board], layers.aboard + board + 1, 0 * board),
         (layers.aboard + stay, layers.aboard + stay + 1, 0 * stay),
         (layers.aboard + alight, layers.arrived + patterns.slot_gate[alight], 0 * alight),
-        (layers.arrived + changing, layers.ready + changes.gate, changes.seconds),
+        (leaving[owners(changes.first)], joining[changes.gate], changes.seconds),
         walks,
     ]
     tail, head, seconds = map(np.concatenate, zip(*edges, strict=True))

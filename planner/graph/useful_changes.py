@@ -9,7 +9,7 @@ replacements end, and arrival, rides, departure and least walking all stay as th
 import numpy as np
 
 from planner.arrays import Bools, Int32s
-from planner.graph.gates import Changes
+from planner.graph.changes import Changes, gate_count
 from planner.graph.patterns import Patterns, event_at, run_count
 from planner.graph.timetable import ALIGHT
 from planner.jit import inline, kernel
@@ -27,6 +27,7 @@ def useful_changes(changes: Changes, forward: Patterns, backward: Patterns) -> C
 
 def _needed(changes: Changes, patterns: Patterns, mirror: Patterns) -> Bools:
     needed = np.zeros(len(changes.gate), bool)
+    needed[changes.first[gate_count(changes)] :] = True  # No line runs from a hub.
     onward = np.full((len(changes.first) - 1, 2), _ABSENT, np.int32)
     _mark_needed(changes, patterns, mirror, onward, needed)
     return needed
@@ -38,7 +39,7 @@ def _mark_needed(
 ) -> None:
     """Where the mirror boards, the patterns set down."""
     last_slot = len(patterns.slot_gate) - 1
-    for gate in range(len(changes.first) - 1):
+    for gate in range(gate_count(changes)):
         for boarding in range(mirror.first_boarding[gate], mirror.first_boarding[gate + 1]):
             slot = last_slot - mirror.boarding_slot[boarding]
             pattern, start, end, ride = patterns.slot_pattern[slot], 0, 0, 0

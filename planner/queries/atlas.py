@@ -8,14 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Bools, owners
+from planner.arrays import Bools
 from planner.cache import Cache, Permanent
 from planner.errors import InputError
 from planner.graph.calendar import Calendar
+from planner.graph.changes import Changes
 from planner.graph.city import STORED_WALK_CM, City, Footpaths
 from planner.graph.clock import date_of, zone_named
 from planner.graph.costs import FORWARD
-from planner.graph.gates import Changes, Gates
+from planner.graph.gates import Gates
 from planner.graph.geo import distances_m
 from planner.graph.links import Links
 from planner.graph.snapping import StreetGrid
@@ -44,6 +45,8 @@ class Atlas(Permanent):
     def build(cls, streets: Streets, timetable: Timetable, timezone: str, report: Report) -> Atlas:
         """Join imported streets and timetables."""
         atlas = cls(City(streets, timetable, None, timezone, report))
+        if len(timetable.rule_kind):
+            _ = atlas.gates  # Rules that need too much memory are refused now, not in a query.
         footpaths = Footpaths(*atlas.links(WALK).between_stops(STORED_WALK_CM))
         atlas.city = replace(atlas.city, footpaths=footpaths)
         if len(streets.node_id):
@@ -114,17 +117,16 @@ class Atlas(Permanent):
         def make() -> Changes:
             if direction != FORWARD:
                 return self.changes(options, FORWARD).mirrored()
-            links, stop = self.links(options.foot_mode), self.gates.stop
+            links = self.links(options.foot_mode)
             walks = links.between_stops(options.max_walk_cm)
             walks = walks.where(self.served_stops[walks.source] & self.served_stops[walks.target])
-            changes = self.gates.changes(
+            return self.gates.changes(
                 walks,
                 options.walk_speed,
                 options.transfer_slack,
+                links.are_barred,
                 one_stop_only=options.max_walk == 0,
             )
-            # A stated time to change does not carry a wheelchair over stairs.
-            return changes.where(~links.are_barred(stop[owners(changes.first)], stop[changes.gate]))
 
         key = (options.foot_mode, options.max_walk, options.walk_speed, options.transfer_slack)
         return self.tables.get(("changes", key, direction), make)

@@ -88,13 +88,11 @@ class LegWriter:
     def _change_legs(self, alighted: int, boarded: int) -> list[Leg]:
         call_gate, calls = self._request.router.atlas.gates.call_gate, self._schedule.event_call
         changes, gate = self._service.transit(FORWARD).changes, call_gate[calls[alighted]]
-        start = changes.first[gate]
-        at = (
-            start
-            + (changes.gate[start : changes.first[gate + 1]] == call_gate[calls[boarded]]).argmax()
-        )
-        cm = changes.walk_cm[at]
-        seconds = min(travel_seconds(cm, self._request.options.walk_speed), changes.seconds[at])
+        at = changes.between(gate, call_gate[calls[boarded]])
+        cm, allowed, times = changes.walk_cm[at], changes.seconds[at], self._schedule.forward
+        if changes.timed[at]:
+            allowed = times.departure[boarded] - times.arrival[alighted]
+        seconds = min(travel_seconds(cm, self._request.options.walk_speed), allowed)
         stops = self._stop(alighted), self._stop(boarded)
         return self.walk_legs(*stops, self._arrival(alighted), int(seconds), int(cm))
 

@@ -18,7 +18,16 @@ from planner.arrays import Float64s, Int32s, UInt8s
 from planner.graph.patterns import event_at, next_row, run_count
 from planner.graph.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
-from planner.solvers.random_transit import HOLD_SECONDS, Ends, RandomTransit, is_timed
+from planner.solvers.random_transit import (
+    HOLD_SECONDS,
+    IS_TIMED,
+    SECONDS,
+    TO_GATE,
+    Ends,
+    RandomTransit,
+    list_onward,
+    new_onward,
+)
 from planner.solvers.transit import ARRIVED, NEVER, NO_LABEL, READY
 from planner.uncertainty.distribution import ROUNDING
 from planner.uncertainty.event_delays import TIMETABLED
@@ -46,6 +55,7 @@ class _Search(NamedTuple):
     ridden: UInt8s  # [event, steps]: RANKS less the lowest rank at which it was arrived at
     store: Int32s  # [label, column]
     state: Int32s
+    onward: Int32s
 
 
 def guaranteed_plan(
@@ -71,6 +81,7 @@ def guaranteed_plan(
             np.zeros((len(network.event_run), steps + 1), np.uint8),
             np.empty((capacity, 8), np.int32),
             np.array([0, span[1], NO_LABEL, len(opposite) - 1], np.int32),
+            new_onward(network.transit.changes),
         )
         if _search(network, ends, span[0], search):
             break
@@ -126,7 +137,7 @@ def _is_beaten(
     network: RandomTransit, search: _Search, node: int, steps: int, time: int, due: int
 ) -> bool:
     """A timed transfer goes by the timetable, so an arrival that is due sooner may still matter."""
-    may_matter = node & 1 == ARRIVED and len(network.timed_pairs) > 0
+    may_matter = node & 1 == ARRIVED and network.has_timed
     if time < search.best[node, steps]:
         return False
     return not (may_matter and due < search.best_due[node, steps])
@@ -214,10 +225,19 @@ def _walk_on(network: RandomTransit, ends: Ends, search: _Search, label: int) ->
     arrival = time + ends.egress[network.gate_stop[gate]]
     if arrival <= state[_LIMIT]:
         state[_LIMIT], state[_GOAL] = arrival - 1, label
-    for change in range(changes.first[gate], changes.first[gate + 1]):
-        target, seconds = widen(changes.gate[change]), changes.seconds[change]
-        node, held = 2 * target + READY, is_timed(network, gate, target)
+    soonest, onward = _soonest(network, time, widen(own[_DUE])), search.onward
+    for at in range(
+        list_onward(changes, gate, soonest, search.opposite[state[_RIDES_LEFT]], onward)
+    ):
+        node, seconds = 2 * onward[at, TO_GATE] + READY, onward[at, SECONDS]
+        held = onward[at, IS_TIMED] != 0
         _offer(network, search, node, time + seconds, own[_DUE] + seconds, steps, label, held)
+
+
+@inline
+def _soonest(network: RandomTransit, time: int, due: int) -> int:
+    """The earliest timetabled departure that a rider could still catch, if it waited."""
+    return max(due, time - HOLD_SECONDS) if network.has_timed else time
 
 
 @inline
@@ -235,7 +255,7 @@ def _offer(
     state, best = search.state, search.best
     if time > state[_LIMIT] or (not held and _is_beaten(network, search, node, steps, time, due)):
         return widen(NO_LABEL)
-    soonest = max(due, time - HOLD_SECONDS) if len(network.timed_pairs) else time
+    soonest = _soonest(network, time, due)
     label = widen(state[_COUNT])
     if search.opposite[state[_RIDES_LEFT], node ^ 1] + soonest > 0 or label == len(search.store):
         return widen(NO_LABEL)

@@ -33,19 +33,26 @@ def hasten(network: RandomTransit, ends: Ends, start: int, lines: Int32s, plans:
 
 @inline
 def _hasten_ride(network: RandomTransit, lines: Int32s, plan: Int32s, ride: int, time: int) -> None:
-    patterns, run = network.transit.patterns, network.event_run
+    patterns = network.transit.patterns
     safe_boarded, safe_alighted = widen(plan[ride, 0]), widen(plan[ride, 1])
     count = open_lines(network, safe_boarded, safe_alighted, time, lines)
     while True:
         boarded, alighted = next_ride(network, lines, count)
         if boarded == NO_EVENT or patterns.departure[boarded] >= patterns.departure[safe_boarded]:
             return
-        # Equal gates keep the rules for the changes on either side.
         if (
-            gate_of(network, boarded) == gate_of(network, safe_boarded)
-            and gate_of(network, alighted) == gate_of(network, safe_alighted)
-            and patterns.arrival[alighted] < patterns.arrival[plan[ride, 1]]
-            and (ride == 0 or run[boarded] != run[plan[ride - 1, 1]])
-            and (ride == len(plan) - 1 or run[alighted] != run[plan[ride + 1, 0]])
+            patterns.arrival[alighted] < patterns.arrival[plan[ride, 1]]
+            and (ride == 0 or _connects(network, widen(plan[ride - 1, 1]), boarded))
+            and (ride == len(plan) - 1 or _connects(network, alighted, widen(plan[ride + 1, 0])))
         ):
             plan[ride, 0], plan[ride, 1] = boarded, alighted
+
+
+@inline
+def _connects(network: RandomTransit, alighted: int, boarded: int) -> bool:
+    """Whether the timetable and the rules allow a change from one run to another."""
+    patterns = network.transit.patterns
+    if network.event_run[alighted] == network.event_run[boarded]:
+        return False
+    seconds = change_seconds(network, gate_of(network, alighted), gate_of(network, boarded))
+    return bool(patterns.arrival[alighted] + seconds <= patterns.departure[boarded])

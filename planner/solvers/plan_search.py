@@ -18,10 +18,15 @@ from planner.jit import inline, kernel, widen
 from planner.solvers.hastening import hasten
 from planner.solvers.random_transit import (
     HOLD_SECONDS,
+    IS_TIMED,
     NO_EVENT,
+    SECONDS,
+    TO_GATE,
     Ends,
     RandomTransit,
     is_timed,
+    list_onward,
+    new_onward,
 )
 from planner.solvers.ride_forecast import new_lines
 from planner.solvers.transit import ARRIVED, NEVER, NO_LABEL, READY, Transit
@@ -63,6 +68,7 @@ class _Labels(NamedTuple):
     waiting: Int32s  # [gate, rider, column]
     waiting_count: Int32s
     sizes: Int32s  # of all labels, and of those from earlier rounds
+    onward: Int32s
 
 
 def search_plans(network: RandomTransit, corridor: Corridor, ends: Ends) -> Int32s:
@@ -98,6 +104,7 @@ def _searched(
         np.empty((gates, _MOST_WAITING, 5), np.int32),
         np.zeros(gates, np.int32),
         np.zeros(2, np.int32),
+        new_onward(corridor.transit.changes),
     )
     return labels.store[: labels.sizes[0]] if _search(network, corridor, near, labels) else None
 
@@ -168,15 +175,18 @@ def _change(
         delays.row[_forward(network, forward, alighted)],
     )
     delay = delays.rows.arrival[row, _LATE] if forward else -delays.rows.departure[row, _EARLY]
-    for change in range(changes.first[source], changes.first[source + 1]):
-        gate, seconds = widen(changes.gate[change]), widen(changes.seconds[change])
-        ready = time + seconds
-        if corridor.opposite[rides_left, 2 * gate + READY ^ 1] + ready > 0:
-            continue
+    onward = labels.onward
+    for at in range(
+        list_onward(changes, source, widen(time), corridor.opposite[rides_left], onward)
+    ):
+        gate, seconds = widen(onward[at, TO_GATE]), widen(onward[at, SECONDS])
+        ready, timed = time + seconds, onward[at, IS_TIMED] != 0
+        if not timed and len(changes.hubs) and _is_timed(network, forward, source, gate):
+            continue  # It is listed again, as timed.
         score = widen(_WHOLE * labels.score[label] * (1 - _PER_SECOND * seconds))
         if (
             labels.thorough
-            or _is_timed(network, forward, source, gate)
+            or timed
             or not _wait(labels, gate, (ready, ready + delay, label, seconds, score))
         ):
             _board(network, corridor, labels, label, gate, seconds, rides_left)

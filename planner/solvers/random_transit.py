@@ -2,14 +2,18 @@
 
 from typing import NamedTuple
 
-from planner.arrays import Bools, Float64s, Int32s, Int64s, first_at_least
+import numpy as np
+
+from planner.arrays import Bools, Float64s, Int32s
+from planner.graph.changes import ANY_LENGTH, NO_CHANGE, Changes, change_between, gate_count
 from planner.jit import inline, widen
-from planner.solvers.transit import NEVER, Transit
+from planner.solvers.transit import NEVER, READY, Transit, facing
 from planner.uncertainty.event_delays import EventDelays
 
 # How long past its timetabled departure the vehicle of a timed transfer waits.
 HOLD_SECONDS = 1200
 NO_EVENT = NO_GATE = -1
+TO_GATE, SECONDS, IS_TIMED = range(3)  # the columns of `list_onward`
 
 
 class RandomTransit(NamedTuple):
@@ -20,8 +24,10 @@ class RandomTransit(NamedTuple):
     gate_stop: Int32s
     event_slot: Int32s
     event_run: Int32s
-    timed_pairs: Int64s  # sorted: `source gate << 32 | target gate`
     runs_alike: Bools  # by pattern: all its runs have the same distributions
+    forward_changes: Changes  # in which a pair of gates is looked up, in either direction
+    has_timed: bool
+    is_mirrored: bool
 
 
 class Ends(NamedTuple):
@@ -51,19 +57,10 @@ def stop_of(network: RandomTransit, event: int) -> int:
 @inline
 def is_timed(network: RandomTransit, source: int, target: int) -> bool:
     """Whether the vehicle waits at a change between two gates."""
-    pairs, pair = network.timed_pairs, source << 32 | target
-    at = first_at_least(pairs, widen(0), len(pairs), pair)
-    return bool(at < len(pairs) and pairs[at] == pair)
-
-
-@inline
-def change_between(network: RandomTransit, source: int, target: int) -> int:
-    """The position of the change between two gates, or -1 if there is none."""
-    changes = network.transit.changes
-    for change in range(changes.first[source], changes.first[source + 1]):
-        if changes.gate[change] == target:
-            return widen(change)
-    return -1
+    if not network.has_timed:
+        return False
+    change = _row(network, source, target, widen(0))
+    return bool(change != NO_CHANGE and network.forward_changes.timed[change])
 
 
 @inline
@@ -71,5 +68,43 @@ def change_seconds(network: RandomTransit, source: int, target: int) -> int:
     """The time that a change takes, or NEVER. From `NO_GATE`, before the first ride, it is 0."""
     if source == NO_GATE:
         return 0
-    change = change_between(network, source, target)
-    return widen(network.transit.changes.seconds[change]) if change >= 0 else NEVER
+    change = _row(network, source, target, widen(ANY_LENGTH))
+    return widen(network.forward_changes.seconds[change]) if change != NO_CHANGE else NEVER
+
+
+@inline
+def _row(network: RandomTransit, source: int, target: int, longest: int) -> int:
+    leaving, joining = widen(source), widen(target)
+    if network.is_mirrored:
+        leaving, joining = joining, leaving
+    return change_between(network.forward_changes, leaving, joining, longest)
+
+
+def new_onward(changes: Changes) -> Int32s:
+    """Room for `list_onward`. Beside a timed change there may be a usual one to the same gate."""
+    return np.empty((2 * len(changes.first), 3), np.int32)
+
+
+@inline
+def list_onward(changes: Changes, source: int, time: int, opposite: Int32s, onward: Int32s) -> int:
+    """List the changes from a gate, left at `time`, that can meet a row of `opposite`.
+
+    Return their number. Hubs wait at the far end of `onward` until they are passed.
+    """
+    gates, count, last = gate_count(changes), 0, len(onward)
+    node, before, was_timed = widen(source), widen(0), False
+    while True:
+        for change in range(changes.first[node], changes.first[node + 1]):
+            head, seconds = widen(changes.gate[change]), before + changes.seconds[change]
+            if opposite[facing(2 * head + READY, gates)] + time + seconds > 0:
+                continue
+            if head < gates:
+                at, count = count, count + 1
+            else:
+                at = last = last - 1
+            onward[at, TO_GATE], onward[at, SECONDS] = head, seconds
+            onward[at, IS_TIMED] = was_timed or changes.timed[change]
+        if last == len(onward):
+            return count
+        node, before = widen(onward[last, TO_GATE]), widen(onward[last, SECONDS])
+        was_timed, last = onward[last, IS_TIMED] != 0, last + 1

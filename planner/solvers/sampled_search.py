@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Array, Float64s, Int32s, Int64s
+from planner.graph.changes import HUB_NODE, Changes
 from planner.graph.patterns import event_at, next_row, run_count, slot_count
 from planner.graph.timetable import ALIGHT, BOARD
 from planner.jit import inline, kernel, widen
@@ -74,7 +75,7 @@ def new_plans(sample: Sample, max_rides: int) -> Plans:
     """State for searches with up to `max_rides` rides."""
     gates, outlooks = len(sample.network.gate_stop), len(OUTLOOKS)
     patterns = len(sample.network.transit.patterns.first_slot) - 1
-    rows = sample.network.delays.rows
+    rows, nodes = sample.network.delays.rows, len(sample.network.transit.changes.first) - 1
     return Plans(
         np.empty(gates, np.int32),
         np.ceil(OUTLOOKS * DAYS).astype(np.int64),
@@ -84,8 +85,8 @@ def new_plans(sample: Sample, max_rides: int) -> Plans:
         np.zeros(1, np.int64),
         np.empty((outlooks, gates), np.int32),
         np.empty((outlooks, gates), np.int32),
-        np.empty((outlooks, gates), np.int32),
-        np.empty((outlooks, gates, 2), np.int32),
+        np.empty((outlooks, nodes), np.int32),
+        np.empty((outlooks, nodes, 2), np.int32),
         np.full((gates, _COLUMNS), NEVER, np.int32),
         np.empty(gates, np.int32),
         np.full(patterns, NEVER, np.int32),
@@ -133,6 +134,9 @@ def _set_out(sample: Sample, start: Start, plans: Plans) -> None:
         for outlook in range(len(plans.ready)):
             plans.arrived[outlook, gate] = plans.ready[outlook, gate] = beyond
             plans.arrived_label[outlook, gate] = plans.rider[outlook, gate, _PARENT] = NO_LABEL
+    for hub in range(len(plans.reliable), plans.ready.shape[1]):
+        for outlook in range(len(plans.ready)):
+            plans.ready[outlook, hub] = beyond
     for rides in range(len(plans.days_label)):
         for row in range(_CACHED):
             plans.days_label[rides, row] = NO_LABEL
@@ -157,19 +161,30 @@ def _change(sample: Sample, plans: Plans, outlook: int) -> None:
     )
     for gate in range(len(ready)):
         rider[gate, _PARENT] = NO_LABEL
-    for gate in range(len(ready)):
+    for gate in range(len(plans.reliable)):
         label, time = plans.arrived_label[outlook, gate], plans.arrived[outlook, gate]
         if label == NO_LABEL:
             continue
         plans.arrived_label[outlook, gate] = NO_LABEL
-        for change in range(np.uint32(changes.first[gate]), np.uint32(changes.first[gate + 1])):
-            other, seconds = np.uint32(changes.gate[change]), changes.seconds[change]
-            if time + seconds < ready[other]:
-                ready[other], rider[other, _PARENT], rider[other, _SECONDS] = (
-                    time + seconds,
-                    label,
-                    seconds,
-                )
+        _go_out(changes, ready, rider, gate, (widen(label), widen(time), widen(0)))
+    for at in range(len(changes.hubs)):
+        hub = widen(changes.hubs[at, HUB_NODE])
+        if rider[hub, _PARENT] != NO_LABEL:
+            way = widen(rider[hub, _PARENT]), widen(ready[hub]), widen(rider[hub, _SECONDS])
+            _go_out(changes, ready, rider, hub, way)
+
+
+@inline
+def _go_out(
+    changes: Changes, ready: Int32s, rider: Int32s, node: int, way: tuple[int, int, int]
+) -> None:
+    """Take the changes from a gate or hub. `way` is a label, its time and its seconds so far."""
+    label, time, before = way
+    for change in range(np.uint32(changes.first[node]), np.uint32(changes.first[node + 1])):
+        other, seconds = np.uint32(changes.gate[change]), changes.seconds[change]
+        if time + seconds < ready[other]:
+            ready[other] = time + seconds
+            rider[other, _PARENT], rider[other, _SECONDS] = label, before + seconds
 
 
 @inline

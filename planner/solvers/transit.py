@@ -4,6 +4,8 @@ Walks between stops are single edges, and so is a ride from boarding to alightin
 two nodes, *ready* to board and just *arrived*, so that walks never follow each other and staying
 aboard costs no change time. A label counts its rides, and is dropped only when another is as
 early with no more of them. Arrive-by is the same search on the mirrored timetable.
+
+A hub of the changes has only a *ready* node, from which the change goes on.
 """
 
 from typing import NamedTuple
@@ -11,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Int32s, Int64s
-from planner.graph.gates import Changes
+from planner.graph.changes import Changes, gate_count
 from planner.graph.patterns import Patterns, event_at, next_row_near, run_count
 from planner.graph.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
@@ -87,7 +89,7 @@ def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) ->
 
     With 0, rides are not counted: the search is quicker, and finds the best with any number.
     """
-    gates, slots = len(transit.changes.first) - 1, len(transit.patterns.slot_gate)
+    gates, slots = len(transit.changes.first) - 1, len(transit.patterns.slot_gate)  # with hubs
     capacity, levels = capacity or 1024 + 16 * gates, max_rides + 1
     return Labels(
         np.full((levels, 2 * gates), NEVER, np.int32),
@@ -120,10 +122,13 @@ def search(
     """
     _reset(labels, question)
     _mark_exits(transit, egress, labels, True)
+    gates, first_boarding = gate_count(transit.changes), transit.patterns.first_boarding
     for at in range(len(access.stop)):
         stop, time = access.stop[at], question.start + access.seconds[at]
         for gate in range(transit.first_gate[stop], transit.first_gate[stop + 1]):
-            if _is_useful(question, opposite, labels, 2 * gate + READY, time, 0):
+            if first_boarding[gate] < first_boarding[gate + 1] and _is_useful(
+                question, opposite, labels, 2 * gate + READY, time, 0
+            ):
                 _add(question, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
 
     while True:
@@ -144,7 +149,7 @@ def search(
             break
         elif time > min(labels.best[rides, node], labels.limit[rides]):
             continue
-        if node & 1 == READY:
+        if node & 1 == READY and node >> 1 < gates:
             _board(transit.patterns, question, egress, opposite, labels, label)
         else:
             _change(transit.changes, question, opposite, labels, label)
@@ -216,15 +221,17 @@ def _change(
     rides, walk_cm = labels.store[label, RIDES], labels.store[label, WALK_CM]
     if rides == question.max_rides and len(labels.best) > 1:
         return
+    gates = gate_count(changes)
+    parent = label if gate < gates else widen(labels.store[label, PARENT])
     # The hottest loop. Unsigned positions spare the test for a negative index.
     best, limit = labels.best[rides], labels.limit[rides]
     for change in range(np.uint32(changes.first[gate]), np.uint32(changes.first[gate + 1])):
         node, ready = 2 * changes.gate[change] + READY, time + changes.seconds[change]
         in_time = ready + _to_go(question, node) <= limit
-        if in_time & (ready < best[np.uint32(node)]) and _is_useful(
-            question, opposite, labels, node, ready, rides
+        if in_time & (ready < best[np.uint32(node)]) and _can_meet(
+            question, opposite, facing(node, gates), ready, rides
         ):
-            _add(question, labels, node, ready, rides, walk_cm + changes.walk_cm[change], label)
+            _add(question, labels, node, ready, rides, walk_cm + changes.walk_cm[change], parent)
 
 
 @inline
@@ -255,9 +262,20 @@ def _is_useful(
 ) -> bool:
     if time >= labels.best[rides, node] or time + _to_go(question, node) > labels.limit[rides]:
         return False
+    return _can_meet(question, opposite, node ^ 1, time, rides)
+
+
+@inline
+def facing(node: int, gates: int) -> int:
+    """The same node, as a search in the other direction numbers it."""
+    return node ^ 1 if node >> 1 < gates else node
+
+
+@inline
+def _can_meet(question: Question, opposite: Int32s, node: int, time: int, rides: int) -> bool:
     if len(opposite) == 0:
         return True
-    return bool(opposite[min(question.max_rides - rides, len(opposite) - 1), node ^ 1] + time <= 0)
+    return bool(opposite[min(question.max_rides - rides, len(opposite) - 1), node] + time <= 0)
 
 
 @inline

@@ -25,7 +25,7 @@ class Bounds:
     """For searches in the direction of one `Transit`. A district is searched when first needed."""
 
     def __init__(self, transit: Transit, stop_lat: Float64s, stop_lon: Float64s) -> None:
-        patterns, changes, gates = transit.patterns, transit.changes, int(transit.first_gate[-1])
+        patterns, changes, gates = transit.patterns, transit.changes, len(transit.changes.first) - 1
         hop = np.flatnonzero(np.diff(patterns.slot_pattern) == 0)
         seconds = np.empty(len(hop))
         _quickest_hops(patterns, hop, seconds)
@@ -34,7 +34,10 @@ class Bounds:
         self._graph = adjacency(tail, head, gates, BACKWARD)
         self._costs = constant_costs(np.concatenate([changes.seconds, seconds]))
         self._district = _districts(np.nan_to_num([stop_lat, stop_lon]))
-        self._gate_district = self._district[owners(transit.first_gate)]
+        # A journey ends at a gate that something calls at.
+        self._gate_district = np.full(gates, -1, np.int32)
+        district = self._district[owners(transit.first_gate)]
+        self._gate_district[patterns.slot_gate] = district[patterns.slot_gate]
         self._least = np.empty((2**_HALVINGS, gates), np.int32)
         self._is_known = np.zeros(2**_HALVINGS, bool)
 

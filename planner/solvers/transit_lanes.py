@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Array, Int32s, Int64s
-from planner.graph.gates import Changes
+from planner.graph.changes import HUB_NODE, Changes
 from planner.graph.patterns import Patterns, event_at, next_row, run_count, slot_count
 from planner.graph.timetable import ALIGHT, BOARD
-from planner.jit import inline, kernel
+from planner.jit import inline, kernel, widen
 from planner.solvers.lanes import (
     LANES,
     at_most,
@@ -117,6 +117,7 @@ def _set_out(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
         labels.waiting[gate] = labels.alighted[gate] = 0
         _clear(labels.ready, gate, labels.unreached)
         _clear(labels.arrived, gate, labels.unreached)
+    first_boarding = transit.patterns.first_boarding
     for lane in range(len(batch.lane_row)):
         row = batch.lane_row[lane]
         for way in range(batch.access.first[row], batch.access.first[row + 1]):
@@ -125,6 +126,8 @@ def _set_out(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
                 batch.lane_start[lane] + batch.access.seconds[way],
             )
             for gate in range(transit.first_gate[stop], transit.first_gate[stop + 1]):
+                if first_boarding[gate] == first_boarding[gate + 1]:
+                    continue
                 if time <= batch.horizon and time < labels.ready[gate, lane]:
                     labels.ready[gate, lane] = time
                     labels.waiting[gate] |= 1 << lane
@@ -133,7 +136,7 @@ def _set_out(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
 @inline
 def _mark_patterns(patterns: Patterns, labels: LaneLabels) -> bool:
     any_marked = False
-    for gate in range(len(labels.waiting)):
+    for gate in range(len(patterns.first_boarding) - 1):
         if labels.waiting[gate] == 0:
             continue
         for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
@@ -191,14 +194,21 @@ def _change(changes: Changes, labels: LaneLabels) -> None:
                 inward, labels.arrived, labels.ready, gate, labels.unreached
             )
         elif labels.alighted[gate]:
-            arrived = load(labels.arrived, gate)
-            for change in range(changes.first[gate], changes.first[gate + 1]):
-                other, seconds = (
-                    changes.gate[change],
-                    min(changes.seconds[change], labels.unreached),
-                )
-                labels.waiting[other] |= store_lower(labels.ready, other, plus(arrived, seconds))
+            _go_out(changes, labels.arrived, gate, labels)
         labels.alighted[gate] = 0
+    for at in range(len(changes.hubs)):
+        hub = widen(changes.hubs[at, HUB_NODE])
+        if labels.waiting[hub]:
+            _go_out(changes, labels.ready, hub, labels)
+
+
+@inline
+def _go_out(changes: Changes, rows: Array, row: int, labels: LaneLabels) -> None:
+    """Lower `labels.ready` by the changes from a gate or hub, which is reached at `rows[row]`."""
+    reached = load(rows, row)
+    for change in range(changes.first[row], changes.first[row + 1]):
+        other, seconds = changes.gate[change], min(changes.seconds[change], labels.unreached)
+        labels.waiting[other] |= store_lower(labels.ready, other, plus(reached, seconds))
 
 
 @inline

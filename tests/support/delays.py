@@ -112,10 +112,9 @@ class Reference:
         self._arrival, self._departure = patterns.arrival, patterns.departure
         self._gate = patterns.slot_gate[network.event_slot]
         self._stop = network.gate_stop[self._gate]
-        source = np.repeat(np.arange(len(changes.first) - 1), np.diff(changes.first))
-        self._change = dict(
-            zip(zip(source, changes.gate, strict=True), changes.seconds, strict=True)
-        )
+        source, target, seconds, _ = changes.from_gates(np.arange(len(network.gate_stop)))
+        self._change = dict(zip(zip(source, target, strict=True), seconds, strict=True))
+        self._timed = {a << 32 | b for a, b in self._change if changes.timed[changes.between(a, b)]}
         flags, pattern = patterns.slot_flags[network.event_slot], patterns.slot_pattern
         left = patterns.first_slot[pattern + 1][network.event_slot] - network.event_slot
         self._quantile = cache(self._ride_quantile)
@@ -231,7 +230,7 @@ class Reference:
             return ready <= due, np.maximum(ready, delays.wait_opens[boarded]) + ride_seconds + late
         caught = ready <= due + delays.rows.departure[delays.row[boarded], rank]
         pair = -1 if before is None else int(self._gate[before]) << 32 | int(self._gate[boarded])
-        held = (ready <= due + HOLD_SECONDS) & (planned and pair in self._network.timed_pairs)
+        held = (ready <= due + HOLD_SECONDS) & (planned and pair in self._timed)
         return caught | held, np.where(
             held, np.maximum(ready, due + late), due + late
         ) + ride_seconds
@@ -240,7 +239,7 @@ class Reference:
         """When a ride is over with some probability, never earlier than timetabled."""
         caught, there = self._outcome(before, ride, time, np.arange(RANKS), True)
         pair = -1 if before is None else int(self._gate[before]) << 32 | int(self._gate[ride[0]])
-        hold = HOLD_SECONDS * (pair in self._network.timed_pairs)
+        hold = HOLD_SECONDS * (pair in self._timed)
         delays = self._network.delays
         chance = np.cumsum(np.diff(RANK_EDGE) * caught) * (
             1 - delays.rows.cancelled[delays.row[ride[0]]]

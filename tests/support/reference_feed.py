@@ -150,10 +150,12 @@ class Feed:
         rule = max(matching, key=lambda each: each[0])[1] if matching else {"transfer_type": "0"}
         if rule["transfer_type"] == "2":
             return int(rule["min_transfer_time"]), self.distance_cm(a, b)
+        if rule["transfer_type"] == "1":  # The vehicle waits, whatever the walk.
+            return 0, self.distance_cm(a, b)
         walk = self.walk(a, b, options)
         if rule["transfer_type"] == "3" or walk is None:
             return None
-        return walk[0] + (0 if rule["transfer_type"] == "1" else options.transfer_slack), walk[1]
+        return walk[0] + options.transfer_slack, walk[1]
 
     def _names(self, rule, side, trip):
         if rule.get(f"{side}_trip_id"):

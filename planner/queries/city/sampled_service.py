@@ -79,7 +79,6 @@ def _mirrored(network: RandomTransit, service: Service) -> RandomTransit:
     transit, (rows, row, opens) = service.transit(BACKWARD), network.delays
     gap = (network.transit.patterns.departure - opens)[::-1]
     opens = np.where(opens[::-1] == TIMETABLED, TIMETABLED, transit.patterns.departure - gap)
-    pairs = network.timed_pairs
     return RandomTransit(
         transit,
         EventDelays(
@@ -90,6 +89,8 @@ def _mirrored(network: RandomTransit, service: Service) -> RandomTransit:
         network.gate_stop,
         len(transit.patterns.slot_gate) - 1 - network.event_slot[::-1],
         network.event_run[::-1].copy(),
-        np.sort((pairs & 0xFFFFFFFF) << 32 | pairs >> 32),
         network.runs_alike[::-1].copy(),
+        network.forward_changes,
+        network.has_timed,
+        is_mirrored=True,
     )

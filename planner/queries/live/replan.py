@@ -97,9 +97,8 @@ class _Onward:
         ends = zip(time[off] + egress.seconds[way], egress.walk_cm[way], off, strict=True)
         arrival, _, last = min(ends, default=(self._limit + 1, 0, 0))
         changes = self._query.service.transit(FORWARD).changes
-        change, off = items_of(changes.first, gate)
-        ready = time[off] + changes.seconds[change]
-        chances = Chances(changes.gate[change], ready, changes.walk_cm[change], off)
+        off, onto, seconds, cm = changes.from_gates(gate)
+        chances = Chances(onto, time[off] + seconds, cm, off)
         limit = min(int(arrival) - 1, self._limit)
         onward = best_onward(self._query.service, chances, egress, limit, self._rides_left - 1)
         if onward is None and arrival > self._limit:
@@ -163,13 +162,13 @@ class _Onward:
         if (got_off := self._where.got_off) is None:
             return chances
         changes, gates = self._query.service.transit(FORWARD).changes, self._atlas.gates
-        own = slice(changes.first[got_off.gate], changes.first[got_off.gate + 1])
-        needed = dict(zip(changes.gate[own].tolist(), changes.seconds[own].tolist(), strict=True))
+        _, onto, seconds, _ = changes.from_gates(np.array([got_off.gate]))
+        needed = dict(zip(onto.tolist(), seconds.tolist(), strict=True))
         off, slack = got_off.time - self._schedule.origin, self._request.options.transfer_slack
-        time, allowed = chances.time.copy(), np.ones(len(chances.gate), bool)
+        # A gate beyond one walk from the last ride is reached by a second, after a wait.
+        allowed = np.isin(chances.gate, onto) | ~gates.have_rule(got_off.gate, chances.gate)
+        time = chances.time.copy()
         for at, gate in enumerate(chances.gate.tolist()):
-            # A gate beyond one walk from the last ride is reached by a second, after a wait.
-            allowed[at] = gate in needed or gates.rule_between(got_off.gate, gate) < 0
             time[at] = max(time[at], off + needed.get(gate, time[at] - self._now + slack))
         return Chances(*(values[allowed] for values in chances._replace(time=time)))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.graph.added_trips import positions_of
+from planner.graph.changes import NO_CHANGE
 from planner.graph.costs import FORWARD
 from planner.graph.runs import LIVE
 from planner.graph.schedule import Schedule
@@ -68,9 +69,9 @@ class RideFollower:
         schedule = self._schedule
         if last is not None:
             changes = self._service.transit(FORWARD).changes
-            own = slice(changes.first[last.gate], changes.first[last.gate + 1])
-            needed = changes.seconds[own][changes.gate[own] == self._gate(event)]
-            ready = max(ready, last.time + int(needed.max(initial=0)))
+            change = changes.between(last.gate, self._gate(event))
+            needed = 0 if change == NO_CHANGE else int(changes.seconds[change])
+            ready = max(ready, last.time + needed)
         departure, flags = _departure(schedule, event), schedule.event_flags[event]
         # A feed drops the stops that are passed, and with them the delay that was known there.
         if not flags & LIVE and _departure(self._old, ride.boarded) < self._now:

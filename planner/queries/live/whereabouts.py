@@ -156,12 +156,11 @@ def _first_stop(plan: Plan, ride: int) -> int:
 
 
 def _last_ride(journey: Journey, request: Request) -> GotOff | None:
-    """What came before a replanned journey. Replaced trips add gates after each stop's own."""
+    """What came before a replanned journey. Added trips renumber the gates."""
     if not isinstance(journey, Resumed) or (got_off := journey._got_off) is None:
         return None
-    old, new = (each.router.atlas.gates.first_gate for each in (journey._plan.request, request))
-    gate = new[got_off.stop] + got_off.gate - old[got_off.stop]
-    return got_off._replace(gate=int(min(gate, new[got_off.stop + 1] - 1)))
+    old, new = (each.router.atlas.gates for each in (journey._plan.request, request))
+    return got_off._replace(gate=new.same_as(old, got_off.gate))
 
 
 def _between_rides(legs: Sequence[Leg]) -> list[list[Leg]]:

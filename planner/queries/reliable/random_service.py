@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from planner.arrays import Bools, Int32s, Int64s, owners
+from planner.arrays import Bools, Int32s, owners
 from planner.graph.costs import FORWARD
-from planner.graph.gates import Changes
 from planner.graph.patterns import Patterns
-from planner.graph.timetable import TIMED
-from planner.queries.atlas import Atlas
 from planner.queries.router import Router
 from planner.queries.service import Service
 from planner.solvers.random_transit import RandomTransit
@@ -43,8 +40,10 @@ def random_transit(router: Router, service: Service) -> RandomTransit:
             router.atlas.gates.stop,
             event_slot,
             schedule.event_run,
-            _timed_pairs(router.atlas, transit.changes),
             runs_alike,
+            transit.changes,
+            has_timed=bool(transit.changes.timed.any()),
+            is_mirrored=False,
         )
 
     return router.derived.get(("random transit", service.graph_key), make)
@@ -54,8 +53,7 @@ def seconds_between(network: RandomTransit, alighted: int, boarded: int) -> int:
     """The time that the change between two events takes, with its slack."""
     changes = network.transit.changes
     source, target = network.transit.patterns.slot_gate[network.event_slot[[alighted, boarded]]]
-    own = slice(changes.first[source], changes.first[source + 1])
-    return int(changes.seconds[own][changes.gate[own] == target][0])
+    return int(changes.seconds[changes.between(source, target)])
 
 
 def _slots(patterns: Patterns) -> Int32s:
@@ -72,18 +70,3 @@ def _runs_alike(patterns: Patterns, event_slot: Int32s, event_row: Int32s) -> Bo
     alike = np.ones(len(patterns.first_slot) - 1, bool)
     alike[patterns.slot_pattern[event_slot[slot_row[event_slot] != event_row]]] = False
     return alike
-
-
-def _timed_pairs(atlas: Atlas, changes: Changes) -> Int64s:
-    table, gates = atlas.timetable, atlas.gates
-    timed, source = table.rule_kind == TIMED, owners(changes.first).astype(np.int64)
-    named = table.rule_from_stop[timed].astype(np.int64) << 32 | table.rule_to_stop[timed]
-    ruled = np.isin(gates.stop[source].astype(np.int64) << 32 | gates.stop[changes.gate], named)
-    pairs = [
-        leaving << 32 | joining
-        for leaving, joining in zip(
-            source[ruled].tolist(), changes.gate[ruled].tolist(), strict=True
-        )
-        if (rule := gates.rule_between(leaving, joining)) >= 0 and timed[rule]
-    ]
-    return np.array(sorted(pairs), np.int64)

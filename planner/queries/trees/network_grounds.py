@@ -144,7 +144,10 @@ class StreetGround(NetworkGround):
 
 
 class TransitGround(NetworkGround):
-    """Nodes are "stop:ID", and "ready at", "aboard ROUTE at" and "arrived at" each of those."""
+    """Nodes are "stop:ID", and "ready at", "aboard ROUTE at" and "arrived at" each of those.
+
+    Where rules name routes or trips, there are also nodes "changing at" the stop.
+    """
 
     def graph_at(self, time: float) -> tuple[PlainGraph, Seeds]:
         router, place = self._router, self._place
@@ -160,7 +163,9 @@ class TransitGround(NetworkGround):
         return graph, Seeds.at(nodes, np.append(seconds, seconds[way]).astype(np.float64))
 
     def names_of(self, node: Any) -> list[Hashable]:
-        if isinstance(node, str) and node.startswith(("ready at ", "aboard ", "arrived at ")):
+        if isinstance(node, str) and node.startswith(
+            ("ready at ", "aboard ", "arrived at ", "changing at ")
+        ):
             return [node]
         gazetteer = self._router.atlas.gazetteer
         stops = gazetteer.resolve(node).stops.tolist()
@@ -182,7 +187,12 @@ class TransitGround(NetworkGround):
     @property
     def _layers(self) -> Layers:
         gates = self._router.atlas.gates
-        return Layers.of(len(gates.stop), len(gates.first_gate) - 1)
+        stops = len(gates.first_gate) - 1
+        return Layers.of(len(gates.stop), stops, len(gates.hub_stop), len(self._split_stops))
+
+    @property
+    def _split_stops(self) -> Array:
+        return np.flatnonzero(np.diff(self._router.atlas.gates.first_gate) > 1)
 
     def _plain(self, service: Service) -> PlainGraph:
         (patterns, changes, _), layers = service.transit(FORWARD), self._layers
@@ -200,19 +210,22 @@ class TransitGround(NetworkGround):
         walks = walks.where(atlas.served_stops[walks.source])
         if options.max_walk == 0:
             walks = walks.where(walks.source == walks.target)
-        gate, walk = items_of(atlas.gates.first_gate, walks.source)
-        stop, seconds = (
-            layers.stop + walks.target[walk],
-            travel_seconds(walks.cm, options.walk_speed),
-        )
+        layer = layers.arrived if self.direction == FORWARD else layers.ready
+        node, split = layer + atlas.gates.first_gate[:-1], self._split_stops
+        node[split] = layers.walking + np.arange(len(split))
+        gate, own = items_of(atlas.gates.first_gate, split)
+        near = np.append(node[walks.source], layer + gate)
+        far = np.append(layers.stop + walks.target, layers.walking + own)
+        seconds = np.append(travel_seconds(walks.cm, options.walk_speed), 0 * gate)
         if self.direction == FORWARD:
-            return FixedEdges(layers.arrived + gate, stop, seconds[walk])
-        return FixedEdges(stop, layers.ready + gate, seconds[walk])
+            return FixedEdges(near, far, seconds)
+        return FixedEdges(far, near, seconds)
 
     def _stop_of_nodes(self, service: Service) -> Array:
         gates = self._router.atlas.gates
         stops, slot_gate = np.arange(len(gates.first_gate) - 1), service.schedule.forward.slot_gate
-        return np.concatenate([gates.stop, gates.stop, stops, gates.stop[slot_gate]])
+        between = gates.hub_stop, self._split_stops
+        return np.concatenate([gates.stop, gates.stop, stops, *between, gates.stop[slot_gate]])
 
     def _names(self, service: Service) -> list[Hashable]:
         atlas, schedule, layers = self._router.atlas, service.schedule, self._layers
@@ -224,7 +237,8 @@ class TransitGround(NetworkGround):
         route = table.trip_route[schedule.runs.trip[schedule.event_run[event]]]
         routes = [name or each for name, each in zip(table.route_name, table.route_id, strict=True)]
         states = ["ready at "] * layers.arrived + ["arrived at "] * layers.arrived
-        states += [""] * len(table.stop_id) + [f"aboard {routes[each]} at " for each in route]
+        states += [""] * len(table.stop_id) + ["changing at "] * (layers.aboard - layers.hub)
+        states += [f"aboard {routes[each]} at " for each in route]
         stops = list(map(atlas.gazetteer.reference, range(len(table.stop_id))))
         nodes = zip(states, self._stop_of_nodes(service).tolist(), strict=True)
         return [state + stops[stop] for state, stop in nodes]
