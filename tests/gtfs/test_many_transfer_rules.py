@@ -1,5 +1,6 @@
 """Rules for changing hold exactly in any mix, and their cost follows their number."""
 
+import os
 import random
 from datetime import timedelta
 from itertools import pairwise, product
@@ -188,12 +189,13 @@ def test_a_minimum_time_on_another_type_is_reported(kind):
     )
 
 
+@pytest.mark.skipif(not os.environ.get("LEAVEBY_THOROUGH"), reason="needs LEAVEBY_THOROUGH=1")
 def test_metro_north(real_data):
     path = real_data / "new-york" / "mnr.zip"
     net, reference = leaveby.build(gtfs=path), Reference(read_tables(path))
     morning = int(at("05:00", "2026-10-14").replace(tzinfo=reference.feed.zone).timestamp())
     rng = random.Random(0)
     for asked in ("depart_at", "arrive_by"):
-        for _ in range(3):
+        for _ in range(300):
             ends, moment = rng.sample(reference.feed.served, 2), morning + rng.randrange(19 * 3600)
             assert_same_answer(net, reference, asked, *ends, moment, Options())

@@ -7,6 +7,7 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
+from itertools import product
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -80,7 +81,7 @@ class Feed:
             for trip, rows in _grouped(tables["stop_times"], "trip_id").items()
         }
         self.served = sorted({call.stop for calls in self.calls.values() for call in calls})
-        self.seated, self.rules = [], defaultdict(list)
+        self.seated, self.rules = [], defaultdict(lambda: defaultdict(list))
         for row in tables.get("transfers", []):
             self._add_transfer(row)
         self.rules_name_trips = any(
@@ -104,6 +105,7 @@ class Feed:
         sides = ("from", "to")
         trips = sum(bool(row.get(f"{side}_trip_id")) for side in sides)
         routes = sum(bool(row.get(f"{s}_route_id") and not row.get(f"{s}_trip_id")) for s in sides)
+        named_trips = tuple(row.get(f"{side}_trip_id") or None for side in sides)
         for a in self.platforms(leaves):
             for b in self.platforms(joins):
                 rank = (
@@ -112,7 +114,7 @@ class Feed:
                     STRICTNESS[row["transfer_type"]],
                     int(row.get("min_transfer_time") or 0),
                 )
-                self.rules[a, b].append((rank, row))
+                self.rules[a, b][named_trips].append((rank, row))
 
     def platforms(self, stop):
         if self.stops[stop].get("location_type") == "1":
@@ -144,7 +146,8 @@ class Feed:
             return None
         matching = [
             (rank, row)
-            for rank, row in self.rules.get((a, b), [])
+            for named_trips in product({from_trip, None}, {to_trip, None})
+            for rank, row in self.rules.get((a, b), {}).get(named_trips, ())
             if self._names(row, "from", from_trip) and self._names(row, "to", to_trip)
         ]
         rule = max(matching, key=lambda each: each[0])[1] if matching else {"transfer_type": "0"}
