@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 from leaveby.base import NetworkBase
@@ -13,7 +14,8 @@ from planner.errors import InputError
 from planner.queries.journey import Journey
 from planner.queries.live import incidents
 from planner.queries.live.replan import replan
-from planner.queries.live.updates import RealtimeReport, with_snapshots
+from planner.queries.live.sources import after_poll, base_of
+from planner.queries.live.updates import RealtimeReport, reports_of, with_snapshots
 from planner.queries.options import Options
 from planner.queries.times import DurationLike, TimeLike, parse_duration, parse_time
 
@@ -28,15 +30,18 @@ class LiveChanges(NetworkBase):
         trip_updates: Any,
         *,
         feed: str | None = None,
+        source: str | None = None,
         stale_after: DurationLike | None = "30min",
         headers: Mapping[str, str] | None = None,
         timeout: DurationLike = "10s",
         max_bytes: int = MOST_SNAPSHOT_BYTES,
     ) -> Self:
-        """The network with a GTFS-Realtime snapshot. Its `realtime` tells what was applied.
+        """The network with GTFS-Realtime trip updates and alerts. Its `realtime` tells of them.
 
-        The snapshot takes the place of its feed's last one. Incidents and the uncertainty model
-        stay, and this network does not change.
+        Sources given together add up, and a later poll of a URL, a file or a named source
+        replaces that source. New bytes or a new file replace their feed's unnamed snapshots,
+        though trip updates alone and alerts alone leave each other in place. Incidents and the
+        uncertainty model stay, and this network does not change.
 
         Parameters
         ----------
@@ -44,6 +49,8 @@ class LiveChanges(NetworkBase):
             Bytes or a file, gzipped or not; a `FeedMessage`; an http(s) URL; or a list of these.
         feed
             The name of the feed that the updates are about. By default their ids tell.
+        source
+            A name for what is given. It replaces what last came under that name, and nothing else.
         stale_after
             A question warns if it is about a time more than this after the snapshot, and the
             snapshot is also that old by the clock. One from a URL warns at once. None never warns.
@@ -57,30 +64,39 @@ class LiveChanges(NetworkBase):
         """
         from importers.realtime.download import is_url
         from importers.realtime.messages import read_message
-        from importers.realtime.snapshots import read_snapshots
+        from importers.realtime.snapshots import read_snapshots, source_of
 
         router = self._router
         router.atlas.require_timetable()
         limit = math.inf if stale_after is None else parse_duration(stale_after, "stale_after")
-        for source in trip_updates if isinstance(trip_updates, list | tuple) else [trip_updates]:
-            if is_url(source):
+        if source is not None and not (isinstance(source, str) and source):
+            raise InputError(f"source is a name of your choice, such as 'alerts', not {source!r}.")
+        table = router.atlas.as_built.timetable
+        feeds = set(table.feed_name)
+        held = earlier = [each for each in router.disruptions.snapshots if each.feed in feeds]
+        given = trip_updates if isinstance(trip_updates, list | tuple) else [trip_updates]
+        for position, each in enumerate(given):
+            if is_url(each):
                 message = fetch_realtime(
-                    source, headers=headers, timeout=timeout, max_bytes=max_bytes
+                    each, headers=headers, timeout=timeout, max_bytes=max_bytes
                 )
             else:
-                message = read_message(source, _checked_size(max_bytes))
+                message = read_message(each, _checked_size(max_bytes))
+            origin = source_of(each, message, source or "", position, feed)
             snapshots = read_snapshots(
-                router.atlas.as_built.timetable,
+                table,
                 message,
-                router.disruptions.snapshots,
-                feed_name=feed,
+                origin,
+                partial(base_of, held, origin),
                 zone=router.zone,
                 stale_after=limit,
             )
-            if is_url(source):
+            if is_url(each):
                 snapshots[0].warn_if_stale(time.time())
-            router = with_snapshots(router, snapshots)
-        return type(self)(router)
+            held = after_poll(held, earlier, snapshots)
+        # An empty poll of an unknown feed has done its work by replacing the one before.
+        held = [each for each in held if each.feed in feeds or each.report.findings]
+        return type(self)(with_snapshots(router, held))
 
     def with_incident(
         self,
@@ -188,7 +204,7 @@ class LiveChanges(NetworkBase):
     @property
     def realtime(self) -> tuple[RealtimeReport, ...]:
         """For each feed with a snapshot: its timestamp, what was applied and what was not."""
-        return tuple(map(RealtimeReport.of, self._router.disruptions.snapshots))
+        return reports_of(self._router)
 
     @property
     def incidents(self) -> tuple[str, ...]:

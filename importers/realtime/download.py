@@ -7,6 +7,7 @@ import urllib.error
 import urllib.request
 from collections.abc import Mapping
 from concurrent.futures import Future
+from typing import Any
 from urllib.parse import urlsplit
 
 from planner.errors import InputError
@@ -77,6 +78,30 @@ def _body(url: str, headers: Mapping[str, str], timeout: float, most_bytes: int)
     )
 
 
+class _Redirects(urllib.request.HTTPRedirectHandler):
+    """Passes the caller's headers on for as long as redirects stay on the same server."""
+
+    def redirect_request(
+        self, req: urllib.request.Request, *reply: Any, **named: Any
+    ) -> urllib.request.Request | None:
+        onward = super().redirect_request(req, *reply, **named)
+        if onward is not None and is_same_server(req.full_url, onward.full_url):
+            for name, value in req.unredirected_hdrs.items():
+                if name != "Host":
+                    onward.add_unredirected_header(name, value)
+        return onward
+
+
+def is_same_server(url: str, target: str) -> bool:
+    """Whether scheme, host and port stay, or plain http moves to https on the usual ports."""
+    old, new = urlsplit(url), urlsplit(target)
+    before, after = (
+        (each.scheme, each.port or (443 if each.scheme == "https" else 80)) for each in (old, new)
+    )
+    is_upgrade = (before, after) == (("http", 80), ("https", 443))
+    return old.hostname == new.hostname and (before == after or is_upgrade)
+
+
 def _web_opener() -> urllib.request.OpenerDirector:
     """Unlike the default opener, it cannot be redirected to FTP."""
     opener = urllib.request.OpenerDirector()
@@ -84,7 +109,7 @@ def _web_opener() -> urllib.request.OpenerDirector:
         urllib.request.ProxyHandler(),
         urllib.request.HTTPHandler(),
         urllib.request.HTTPSHandler(),
-        urllib.request.HTTPRedirectHandler(),
+        _Redirects(),
         urllib.request.HTTPDefaultErrorHandler(),
         urllib.request.HTTPErrorProcessor(),
         urllib.request.UnknownHandler(),

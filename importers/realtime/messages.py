@@ -80,10 +80,13 @@ def _parsed(data: bytes, name: str) -> Message:
 
 def timestamp_of(part: Message) -> int | None:
     """The timestamp of a header or a trip update, in seconds, if it has a usable one."""
-    seconds: int = part.timestamp
-    if seconds > _LAST_SECOND:
-        seconds //= 1000
+    seconds = seconds_since_1970(part.timestamp)
     return seconds if 0 < seconds <= _LAST_SECOND else None
+
+
+def seconds_since_1970(stated: int) -> int:
+    """A stated moment, which some feeds give in milliseconds."""
+    return stated // 1000 if stated > _LAST_SECOND else stated
 
 
 def text_of(value: str | bytes) -> str:

@@ -7,6 +7,7 @@ from importers.realtime.run_matching import LiveFeed, Unmatched
 from importers.realtime.stop_updates import CallReport, report_of
 from planner.graph.added_trips import AddedTrip, Calls
 from planner.graph.clock import DAY_SECONDS, local_day
+from planner.graph.headsigns import stop_headsign
 from planner.graph.timetable import ALIGHT, BOARD, PLATFORM
 
 _FARTHEST_SECONDS = 7 * DAY_SECONDS  # from the start of a new trip's service day
@@ -15,6 +16,8 @@ _FARTHEST_SECONDS = 7 * DAY_SECONDS  # from the start of a new trip's service da
 def copy_of(feed: LiveFeed, trip: int, day: int, start: int) -> AddedTrip:
     """A timetabled trip, run once more."""
     table = feed.table
+    calls = range(table.first_call[trip], table.first_call[trip + 1])
+    signs = tuple(stop_headsign(table, call) for call in calls)
     return AddedTrip(
         feed.feed,
         table.trip_id[trip],
@@ -25,6 +28,9 @@ def copy_of(feed: LiveFeed, trip: int, day: int, start: int) -> AddedTrip:
         Calls.of_trip(table, trip, start),
         int(table.trip_shape[trip]),
         int(table.trip_wheelchair[trip]),
+        short_name=table.trip_short_name[trip],
+        direction=int(table.trip_direction[trip]),
+        stop_headsigns=signs if any(signs) else (),
     )
 
 
@@ -90,6 +96,8 @@ def listed_trip(feed: LiveFeed, update: Message) -> tuple[AddedTrip, list[CallRe
         feed.note("assumed", "routes for added trips, which the timetable lacks", update)
     start = seconds_of(update.trip.start_time)
     added = AddedTrip(feed.feed, trip_id, route_id or trip_id, "", day, start, calls)
+    if update.trip.HasField("direction_id") and update.trip.direction_id < 2:
+        added = added._replace(direction=update.trip.direction_id + 1)
     return added, list(filter(None, reports))
 
 

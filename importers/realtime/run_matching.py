@@ -12,6 +12,11 @@ from planner.graph.disruptions import RunKey
 from planner.graph.timetable import Timetable
 from planner.report import Action, Report
 
+# How long after its expected end an earlier day's run may still be meant by an undated update.
+_LINGERING_SECONDS = 3 * 3600
+# How far from the nearest estimated start a vehicle of a headway service is believed.
+_EXTRA_VEHICLE_SECONDS = 3600
+
 
 class Unmatched(Exception):
     """An update cannot be applied. The argument names such updates, in the plural."""
@@ -63,6 +68,21 @@ class LiveFeed:
             raise Unmatched("updates whose route and start_time fit no run, or several")
         return found[0]
 
+    def extra_headway_run(self, update: Message) -> RunKey | None:
+        """The run of a headway vehicle that starts just outside its periods, if it is one."""
+        table, start = self.table, seconds_of(update.trip.start_time)
+        trip = self.ids.trips.get(text_of(update.trip.trip_id))
+        if trip is None or start is None or not len(table.start_trip):
+            return None
+        listed = np.flatnonzero(table.start_trip == trip)
+        if len(listed) == 0:
+            return None
+        nearest = listed[np.abs(table.start_time[listed] - start).argmin()]
+        headway, away = table.start_headway[nearest], abs(table.start_time[nearest] - start)
+        if not 0 < headway < away <= headway + _EXTRA_VEHICLE_SECONDS:
+            return None
+        return RunKey(trip, self._day(trip, start, update, 0), start)
+
     def first_departure(self, trip: int) -> int:
         """When a trip leaves its first stop, within the service day."""
         return int(self.table.call_departure[self.table.first_call[trip]])
@@ -98,15 +118,20 @@ class LiveFeed:
             raise Unmatched("updates with an unreadable start_date")
         days = [] if stated is None else [stated]
         if stated is None or days_back:
-            days = self._days_near(trip, start, self.moment_of(update))
+            days = self._days_near(trip, start, update)
             days = [day for day in days if stated is None or day in (stated, stated - days_back)]
         for day in days:
             if self._services_on(day)[self.table.trip_service[trip]]:
                 return day
         raise Unmatched("updates of trips that do not run on their date")
 
-    def _days_near(self, trip: int, start: int, moment: float) -> list[int]:
-        """The service days on which a run would be within 12 hours of a moment, nearest first."""
+    def _days_near(self, trip: int, start: int, update: Message) -> list[int]:
+        """The service days on which a run would be within 12 hours of an update, nearest first.
+
+        Without a time or a date to go by, today's run always counts, and one of an earlier day
+        only if it has just ended: publishers tell of what is to come.
+        """
+        moment = self.moment_of(update)
         length = int(self.table.call_arrival[self.table.first_call[trip + 1] - 1])
         length -= self.first_departure(trip)
 
@@ -116,16 +141,21 @@ class LiveFeed:
 
         today = local_day(moment, self.zone)
         days = range(today - (start + length) // DAY_SECONDS - 1, today + 2)
-        return sorted(
-            (day for day in days if seconds_away(day) <= DAY_SECONDS / 2), key=seconds_away
-        )
+        near = {day for day in days if seconds_away(day) <= DAY_SECONDS / 2}
+        events = [e for each in update.stop_time_update for e in (each.arrival, each.departure)]
+        if not update.trip.start_date and not any(event.time for event in events):
+            grace = _LINGERING_SECONDS + max(0, update.delay, *(event.delay for event in events))
+            near = {today, *(day for day in near if day > today or seconds_away(day) <= grace)}
+        return sorted(sorted(near), key=seconds_away)
 
     def _trips_like(self, route: int, start: int, update: Message) -> list[int]:
-        """A route's trips that may start at a time. The update's stops tell their direction."""
+        """A route's trips that may start at a time. `direction_id` and the stops narrow them."""
         table = self.table
         trips = np.flatnonzero(table.trip_route == route)
         on_time = (table.call_departure[table.first_call[trips]] - start) % DAY_SECONDS == 0
         trips = trips[on_time | np.isin(trips, table.start_trip)]
+        if update.trip.HasField("direction_id"):
+            trips = trips[np.isin(table.trip_direction[trips], (0, update.trip.direction_id + 1))]
         stops = [self.ids.stops.get(text_of(each.stop_id)) for each in update.stop_time_update]
 
         def calls_in_order(trip: int) -> bool:

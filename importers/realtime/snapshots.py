@@ -1,21 +1,28 @@
 """From a message to the live state of each feed that it is about."""
 
+import hashlib
+import os
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from importers.realtime.alerts import AMBIGUOUS, NOT_KEPT, read_alerts
+from importers.realtime.download import is_url, url_name
 from importers.realtime.feed_ids import NO_FEED, entities_by_feed
 from importers.realtime.messages import Message, text_of, timestamp_of
 from importers.realtime.run_matching import LiveFeed
-from importers.realtime.trip_updates import identity, read_updates
+from importers.realtime.trip_properties import with_properties
+from importers.realtime.trip_updates import read_updates
 from planner.errors import InputError, LeavebyWarning
 from planner.graph.clock import local_day
-from planner.graph.disruptions import RunUpdate, Snapshot
+from planner.graph.disruptions import RunUpdate, Snapshot, SnapshotSource, identity
 from planner.graph.timetable import Timetable
 from planner.report import Report
 
+_KINDS = ("trip_update", "alert")
 _DAYS_KEPT = 3  # How long a differential feed's update lasts, if the feed never deletes it.
 
 
@@ -31,56 +38,114 @@ def trip_entities(message: Message) -> list[Message]:
     return found
 
 
+def source_of(
+    given: object, message: Message, name: str, position: int, feed: str | None
+) -> SnapshotSource:
+    """How later polls will know a message that came from a URL, a path or neither."""
+    address = url = ""
+    if is_url(given):
+        address, url = _digest(str(given)), _digest(url_name(str(given)))
+    elif isinstance(given, str | os.PathLike):
+        address = _digest(str(Path(given).expanduser().absolute()))
+    kinds = [kind for kind in _KINDS if any(each.HasField(kind) for each in message.entity)]
+    return SnapshotSource(name, address, url, position, feed, frozenset(kinds))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
 def read_snapshots(
     timetable: Timetable,
     message: Message,
-    held: Sequence[Snapshot],
+    source: SnapshotSource,
+    base_of: Callable[[str], Snapshot | None],
     *,
-    feed_name: str | None,
     zone: ZoneInfo,
     stale_after: float,
 ) -> list[Snapshot]:
-    """The state of each feed after a message. Only a differential message builds on `held`."""
-    timestamp, entities = timestamp_of(message.header), trip_entities(message)
-    if timestamp is None:
+    """What a message says of each feed. A differential one builds on `base_of` the feed's name."""
+    alert_entities = [e for e in message.entity if e.HasField("alert") and not e.is_deleted]
+    source_has_updates = "trip_update" in source.kinds
+    entities = trip_entities(message) if source_has_updates or not alert_entities else []
+    if (timestamp := timestamp_of(message.header)) is None:
         timestamp = max((timestamp_of(each.trip_update) or 0 for each in entities), default=0)
     made = datetime.fromtimestamp(timestamp, zone) if timestamp else None
-    now = timestamp or time.time()
+    now, names = timestamp or time.time(), list(timetable.feed_name)
+    is_differential = message.header.incrementality == message.header.DIFFERENTIAL
+    blank = Snapshot("no feed", made, stale_after, (), 0, Report(), (), source, is_differential)
 
-    dealt = entities_by_feed(timetable, entities, feed_name)
-    earlier: dict[str, tuple[RunUpdate, ...]] = {}
-    if message.header.incrementality == message.header.DIFFERENTIAL:
-        earlier = {each.feed: each.updates for each in held}
-        deleted = {text_of(entity.id) for entity in message.entity if entity.is_deleted}
-        for number, name in enumerate(timetable.feed_name if feed_name is None else ()):
-            if any(update.entity in deleted for update in earlier.get(name, ())):
-                dealt.setdefault(number, dealt.pop(NO_FEED, []))
+    dealt, about_alerts = entities_by_feed(timetable, entities, source.feed), Report()
+    feeds = range(len(names)) if source.feed is None else [names.index(source.feed)]
+    votes = {number: len(own) for number, own in dealt.items()}
+    alerts = read_alerts(timetable, alert_entities, feeds, votes, about_alerts)
+    bases = {number: base_of(names[number]) for number in feeds if is_differential}
+    mentioned = {text_of(entity.id) for entity in message.entity}
+    for number in feeds:
+        base = bases.get(number)
+        held = (
+            {each.entity for part in (base.updates, base.alerts) for each in part} if base else ()
+        )
+        if number in alerts or not mentioned.isdisjoint(held):
+            dealt.setdefault(number, dealt.pop(NO_FEED, []))
 
     snapshots = []
     for number, own in dealt.items():
         if number == NO_FEED:
-            snapshots.append(_of_no_feed(timetable, own, made))
+            snapshots.append(_of_no_feed(timetable, own, blank))
             continue
         feed = LiveFeed(timetable, number, now)
         readings, unmatched = read_updates(feed, own)
-        updates = [reading.update for reading in readings]
+        updates = [with_properties(feed, reading) for reading in readings]
+        own_alerts = alerts.get(number, [])
         if unmatched and not updates:
             _warn_of_no_match(feed.report)
-        if feed.name in earlier:
-            updates = _merged(earlier[feed.name], updates, message, local_day(now, zone))
-        others = sum(not (e.is_deleted or e.HasField("trip_update")) for e in message.entity)
-        feed.report.add(feed.name, "ignored", "entities that are not trip updates", others)
-        snapshots.append(
-            Snapshot(feed.name, made, stale_after, tuple(updates), unmatched, feed.report)
+        if base := bases.get(number):
+            updates = _merged(base.updates, updates, mentioned, local_day(now, zone))
+            own_alerts = [*(a for a in base.alerts if a.entity not in mentioned), *own_alerts]
+        others = sum(not (e.is_deleted or any(map(e.HasField, _KINDS))) for e in message.entity)
+        feed.report.add(
+            feed.name, "ignored", "entities that are not trip updates or alerts", others
         )
+        snapshots.append(
+            blank._replace(
+                feed=feed.name,
+                updates=tuple(updates),
+                unmatched=unmatched,
+                report=feed.report,
+                alerts=tuple(own_alerts),
+                # Alerts that reach a further feed must not replace that feed's trip updates.
+                source=source._replace(kinds=frozenset(["alert"]))
+                if own_alerts and not own
+                else source,
+            )
+        )
+    _report_alerts(about_alerts, snapshots[0], any_matched=bool(alerts or entities))
     return snapshots
 
 
+def _report_alerts(findings: Report, snapshot: Snapshot, *, any_matched: bool) -> None:
+    """Count what was left out, and warn where the caller can do something about it."""
+    advice = {
+        AMBIGUOUS: "Name their feed with feed=.",
+        NOT_KEPT: "If the feed states them, build the network again.",
+    }
+    for each in findings:
+        snapshot.report.add(snapshot.feed, each.action, each.what, each.count, each.example)
+        if each.what in advice or not any_matched:
+            warnings.warn(
+                f"Left out {each.count:,} {each.what}, such as {each.example}. "
+                + advice.get(each.what, "Check that they are of the timetable's feed and edition."),
+                LeavebyWarning,
+                stacklevel=4,
+            )
+
+
 def _merged(
-    earlier: Sequence[RunUpdate], newer: list[RunUpdate], message: Message, today: int
+    earlier: Sequence[RunUpdate], newer: list[RunUpdate], mentioned: set[str], today: int
 ) -> list[RunUpdate]:
     """An entity replaces, or deletes, the earlier one of its id or of its run."""
-    mentioned, runs = {text_of(entity.id) for entity in message.entity}, set(map(identity, newer))
+    runs = set(map(identity, newer))
 
     def stands(update: RunUpdate) -> bool:
         dated = update.run or update.added
@@ -90,17 +155,19 @@ def _merged(
     return [*filter(stands, earlier), *newer]
 
 
-def _of_no_feed(timetable: Timetable, entities: list[Message], made: datetime | None) -> Snapshot:
-    name, report = "no feed", Report()
+def _of_no_feed(timetable: Timetable, entities: list[Message], blank: Snapshot) -> Snapshot:
     example = f"trip {text_of(entities[0].trip_update.trip.trip_id)}" if entities else ""
-    report.add(name, "ignored", "updates of trips that are in no feed", len(entities), example)
-    warnings.warn(
-        "No update in the snapshot matched a trip, so its feed is unknown and nothing changed. "
-        f"Name the feed, one of: {', '.join(timetable.feed_name)}.",
-        LeavebyWarning,
-        stacklevel=4,
-    )
-    return Snapshot(name, made, float("inf"), (), len(entities), report)
+    what = "updates of trips that are in no feed"
+    blank.report.add(blank.feed, "ignored", what, len(entities), example)
+    # An empty poll of a name or a URL needs no feed to replace the poll before.
+    if entities or not (blank.source.name or blank.source.url or blank.source.kinds):
+        warnings.warn(
+            "No update in the snapshot matched a trip, so its feed is unknown and none was "
+            f"applied. Name the feed, one of: {', '.join(timetable.feed_name)}.",
+            LeavebyWarning,
+            stacklevel=4,
+        )
+    return blank._replace(stale_after=float("inf"), unmatched=len(entities))
 
 
 def _warn_of_no_match(report: Report) -> None:

@@ -7,12 +7,25 @@ from google.transit.gtfs_realtime_pb2 import TripUpdate
 from importers.realtime.messages import Message, text_of
 from importers.realtime.run_matching import LiveFeed
 from planner.graph.added_trips import Calls
-from planner.graph.timetable import ALIGHT, BOARD, PLATFORM
+from planner.graph.timetable import (
+    ALIGHT,
+    ASK_TO_ALIGHT,
+    ASK_TO_BOARD,
+    BOARD,
+    BOOK_TO_ALIGHT,
+    BOOK_TO_BOARD,
+    PLATFORM,
+)
 
 SKIPPED, NO_DATA = TripUpdate.StopTimeUpdate.SKIPPED, TripUpdate.StopTimeUpdate.NO_DATA
 # Under a day, so that an update with the wrong date is not taken for a delay.
 LONGEST_DELAY_SECONDS = 20 * 3600
-_NOT_ALLOWED = TripUpdate.StopTimeUpdate.StopTimeProperties.NONE
+_PROPERTIES = TripUpdate.StopTimeUpdate.StopTimeProperties
+# Each field with its bit of `call_flags`, and its two of `call_request`.
+_SERVICE_FIELDS = (
+    ("pickup_type", BOARD, BOOK_TO_BOARD, ASK_TO_BOARD),
+    ("drop_off_type", ALIGHT, BOOK_TO_ALIGHT, ASK_TO_ALIGHT),
+)
 
 
 class CallReport(NamedTuple):
@@ -60,28 +73,33 @@ def _delay(event: Message, planned: int) -> int | None:
 
 def altered_calls(feed: LiveFeed, calls: Calls, reports: list[CallReport]) -> Calls | None:
     """The calls with changed platforms and boarding rules, or None if there are no changes."""
-    stops, flags = calls.stop.tolist(), calls.flags.tolist()
+    stops, flags, requests = calls.stop.tolist(), calls.flags.tolist(), calls.request.tolist()
     table, is_altered = feed.table, False
     for report in reports:
         each, call = report.source, report.call
-        before = stops[call], flags[call]
+        before = stops[call], flags[call], requests[call]
         named = feed.ids.stops.get(each.stop_id, stops[call])
         if named != stops[call] and not _share_a_station(feed, named, stops[call]):
             named = stops[call]
         if each.HasField("stop_time_properties"):
             properties = each.stop_time_properties
             named = feed.ids.stops.get(text_of(properties.assigned_stop_id), named)
-            for field, flag in (("pickup_type", BOARD), ("drop_off_type", ALIGHT)):
+            for field, flag, book, ask in _SERVICE_FIELDS:
                 if properties.HasField(field):
-                    allowed = getattr(properties, field) != _NOT_ALLOWED
-                    flags[call] = flags[call] & ~flag | flag * allowed
+                    kind = getattr(properties, field)
+                    flags[call] = flags[call] & ~flag | flag * (kind != _PROPERTIES.NONE)
+                    requests[call] &= ~(book | ask)
+                    requests[call] |= book * (kind == _PROPERTIES.PHONE_AGENCY)
+                    requests[call] |= ask * (kind == _PROPERTIES.COORDINATE_WITH_DRIVER)
         if named != stops[call] and table.stop_kind[named] == PLATFORM:
             stops[call] = named
-        is_altered |= before != (stops[call], flags[call])
+        is_altered |= before != (stops[call], flags[call], requests[call])
     if not is_altered:
         return None
-    altered = calls._replace(stop=calls.stop.copy(), flags=calls.flags.copy())
-    altered.stop[:], altered.flags[:] = stops, flags
+    altered = calls._replace(
+        stop=calls.stop.copy(), flags=calls.flags.copy(), request=calls.request.copy()
+    )
+    altered.stop[:], altered.flags[:], altered.request[:] = stops, flags, requests
     return altered
 
 

@@ -16,9 +16,10 @@ from importers.realtime.messages import Message, read_message, timestamp_of
 from importers.realtime.run_matching import LiveFeed
 from importers.realtime.sightings import INFERRED, PREDICTED, REPORTED, Sightings
 from importers.realtime.snapshots import trip_entities
-from importers.realtime.trip_updates import identity, read_updates
+from importers.realtime.trip_updates import read_updates
 from planner.errors import InputError
 from planner.graph.clock import date_of
+from planner.graph.disruptions import identity
 from planner.graph.timetable import Timetable
 from planner.report import Report
 

@@ -16,7 +16,7 @@ from importers.realtime.stop_updates import (
     call_reports,
 )
 from planner.graph.added_trips import AddedTrip, Calls
-from planner.graph.disruptions import RunKey, RunUpdate
+from planner.graph.disruptions import RunKey, RunUpdate, identity
 
 _REMOVED = TripDescriptor.CANCELED, TripDescriptor.DELETED
 _ADDED = TripDescriptor.ADDED, TripDescriptor.NEW
@@ -29,6 +29,7 @@ class Reading(NamedTuple):
     calls: Calls
     reports: list[CallReport]
     measured: int | None  # when the vehicle was last heard from
+    source: Message  # the trip update
 
 
 class _Target(NamedTuple):
@@ -40,20 +41,18 @@ class _Target(NamedTuple):
     reports: list[CallReport] | None = None
 
 
-def identity(update: RunUpdate) -> Hashable:
-    """What two updates of the same run have in common."""
-    if update.run is not None or update.added is None:
-        return update.run
-    return update.added.trip_id or update.entity, update.added.day, update.added.start
-
-
 def read_updates(feed: LiveFeed, entities: Sequence[Message]) -> tuple[list[Reading], int]:
     """One reading for each run, and the number of updates that match nothing."""
     readings: dict[Hashable, Reading] = {}
     starts: dict[RunKey, int] = {}
     unmatched = 0
+    restated = _restated_ids(entities)
     for entity in entities:
         update = entity.trip_update
+        is_added = update.trip.schedule_relationship == TripDescriptor.ADDED
+        if is_added and text_of(update.trip.trip_id) in restated:
+            feed.note("ignored", "ADDED trips that are also given as DUPLICATED or NEW", update)
+            continue
         try:
             reading = _read(feed, entity, _target(feed, update, starts))
         except Unmatched as reason:
@@ -69,6 +68,15 @@ def read_updates(feed: LiveFeed, entities: Sequence[Message]) -> tuple[list[Read
     return list(readings.values()), unmatched
 
 
+def _restated_ids(entities: Sequence[Message]) -> set[str]:
+    """The ids under which a publisher may repeat its trips as ADDED, for older readers."""
+    ids = set()
+    for update in (entity.trip_update for entity in entities):
+        if update.trip.schedule_relationship in (TripDescriptor.DUPLICATED, TripDescriptor.NEW):
+            ids |= {text_of(update.trip.trip_id), text_of(update.trip_properties.trip_id)}
+    return ids - {""}
+
+
 def _target(feed: LiveFeed, update: Message, starts: dict[RunKey, int]) -> _Target:
     descriptor, relationship = update.trip, update.trip.schedule_relationship
     if descriptor.HasField("modified_trip") and not descriptor.trip_id:
@@ -79,10 +87,13 @@ def _target(feed: LiveFeed, update: Message, starts: dict[RunKey, int]) -> _Targ
         if not lists_its_stops(update) and text_of(descriptor.trip_id) in feed.ids.trips:
             return _duplicate(feed, update, descriptor)  # as ADDED was used before DUPLICATED
         return _Target(None, 0, *listed_trip(feed, update))
+    if relationship not in _REMOVED and (extra := feed.extra_headway_run(update)):
+        return _Target(None, extra.start, copy_of(feed, *extra))
     run, start = feed.run_of(update)
     if relationship == TripDescriptor.REPLACEMENT and lists_its_stops(update):
         added, reports = listed_trip(feed, update)
         replaced = copy_of(feed, *run)._replace(day=added.day, calls=added.calls, shape=-1)
+        replaced = replaced._replace(stop_headsigns=())
         return _Target(run, start, replaced._replace(replaces=run.trip), reports)
     if starts.setdefault(run, start) != start and relationship not in _REMOVED:
         # Another vehicle of a headway service already stands for this estimate.
@@ -107,7 +118,7 @@ def _read(feed: LiveFeed, entity: Message, target: _Target) -> Reading:
         assert run is not None
         calls, day = Calls.of_trip(feed.table, run.trip, start), run.day
     if update.trip.schedule_relationship in _REMOVED:
-        return Reading(RunUpdate(name, run, None), calls, [], timestamp_of(update))
+        return Reading(RunUpdate(name, run, None), calls, [], timestamp_of(update), update)
 
     if reports is None:
         reports = call_reports(feed, update, calls, day)
@@ -132,6 +143,7 @@ def _read(feed: LiveFeed, entity: Message, target: _Target) -> Reading:
                 departure_delay=change.departure_delay + shift,
             )
     if added is not None:
-        headsign = text_of(update.trip_properties.trip_headsign) or added.headsign
-        added = added._replace(calls=altered or calls, headsign=headsign)
-    return Reading(RunUpdate(name, run, change, added), calls, reports, timestamp_of(update))
+        added = added._replace(calls=altered or calls)
+    return Reading(
+        RunUpdate(name, run, change, added), calls, reports, timestamp_of(update), update
+    )

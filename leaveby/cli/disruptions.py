@@ -25,7 +25,8 @@ Realtime = Annotated[
     list[str] | None,
     typer.Option(
         "--realtime",
-        help="GTFS-Realtime TripUpdates: a file or URL, after FEED= if need be. Repeatable.",
+        help="GTFS-Realtime trip updates or alerts: a file or URL, after FEED= if need be. "
+        "Repeatable; they add up.",
     ),
 ]
 
@@ -34,9 +35,9 @@ def disrupted(
     network: leaveby.Network, incidents: list[str] | None, realtime: list[str] | None
 ) -> leaveby.Network:
     """Apply the values of `--incident` and `--realtime`, and say what they did."""
-    for text in realtime or ():
+    for number, text in enumerate(realtime or ()):
         feed, source = feed_and_source(text)
-        network = network.with_realtime(source, feed=feed)
+        network = network.with_realtime(source, feed=feed, source=f"--realtime {number}")
     for text in incidents or ():
         network = network.with_incident(**_incident_arguments(text))
     for line in (*network.realtime, *network.incidents):

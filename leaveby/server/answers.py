@@ -29,6 +29,7 @@ class Snapshot(BaseModel):
     cancelled: int
     added: int
     unmatched: int
+    alerts: int
 
 
 class Answer(BaseModel):
@@ -68,6 +69,18 @@ class Collection(Answer):
     type: Literal["FeatureCollection"]
 
 
+class IntermediateCall(BaseModel):
+    """A stop that a ride makes on the way."""
+
+    stop_id: str
+    name: str
+    platform: str | None
+    arrival: Moment
+    departure: Moment
+    scheduled_arrival: Moment
+    scheduled_departure: Moment
+
+
 class LegFacts(BaseModel):
     """One walk, drive or ride. Ids are as the feed spells them."""
 
@@ -89,6 +102,11 @@ class LegFacts(BaseModel):
     scheduled_arrival: Moment | None
     estimated: bool = Field(description="The times are guessed from a headway.")
     stays_seated: bool
+    trip_short_name: str | None = Field(description="Such as a train number.")
+    from_platform: str | None
+    to_platform: str | None
+    stops: list[IntermediateCall]
+    notes: list[str] = Field(description="Alerts, and what must be booked or asked for.")
 
 
 class Leg(LegFacts):

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 class Source(NamedTuple):
-    """A URL or file of TripUpdates, and the feed that they are about if their ids do not tell."""
+    """A URL or file of live updates, and the feed that they are about if their ids do not tell."""
 
     feed: str | None
     address: str
@@ -59,7 +59,10 @@ class LiveNetwork:
             try:
                 with hearing_warnings() as heard:
                     network = self.network.with_realtime(
-                        source.address, feed=source.feed, headers=source.headers
+                        source.address,
+                        feed=source.feed,
+                        source=f"poll {at}",
+                        headers=source.headers,
                     )
                 prepare(network)
             except Exception as error:  # No fault may end the polling.
@@ -117,6 +120,7 @@ def snapshots_of(network: Network) -> list[answers.Snapshot]:
             cancelled=report.cancelled,
             added=report.added,
             unmatched=report.unmatched,
+            alerts=report.alerts,
         )
         for report in network.realtime
     ]

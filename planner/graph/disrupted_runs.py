@@ -1,6 +1,6 @@
 """From snapshots and incidents to the runs that they change or cancel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,22 +9,38 @@ from planner.arrays import Bools, Int64s
 from planner.graph.added_trips import positions_of
 from planner.graph.calendar import Calendar
 from planner.graph.clock import DAY_SECONDS
-from planner.graph.disruptions import Disruptions, RunChange, RunKey, ServiceIncident
+from planner.graph.disruptions import (
+    Disruptions,
+    RunChange,
+    RunKey,
+    RunUpdate,
+    ServiceIncident,
+    Snapshot,
+    identity,
+)
 from planner.graph.runs import runs_between
 from planner.graph.timetable import Timetable
 
 
-def with_snapshot_runs(disruptions: Disruptions, first_added_trip: int) -> Disruptions:
-    """The runs as the snapshots alone have them. Added trips are numbered as they come."""
+def combined_updates(snapshots: Sequence[Snapshot]) -> list[RunUpdate]:
+    """One update for each run: from the newest snapshot that has one, or else the last given."""
+    dated = sorted(snapshots, key=lambda each: each.time.timestamp() if each.time else np.inf)
+    latest = {(each.feed, identity(update)): update for each in dated for update in each.updates}
+    return list(latest.values())
+
+
+def with_snapshot_runs(
+    disruptions: Disruptions, updates: Sequence[RunUpdate], first_added_trip: int
+) -> Disruptions:
+    """The runs as the updates alone have them. Added trips are numbered as they come."""
     changed, cancelled, trip = {}, set(), first_added_trip
-    for snapshot in disruptions.snapshots:
-        for _, run, change, added in snapshot.updates:
-            if run is not None and (change is None or added is not None):
-                cancelled.add(run)
-            if added is not None:
-                run, trip = RunKey(trip, added.day, int(added.calls.departure[0])), trip + 1
-            if run is not None and change is not None:
-                changed[run] = change
+    for _, run, change, added in updates:
+        if run is not None and (change is None or added is not None):
+            cancelled.add(run)
+        if added is not None:
+            run, trip = RunKey(trip, added.day, int(added.calls.departure[0])), trip + 1
+        if run is not None and change is not None:
+            changed[run] = change
     return replace(disruptions, changed_runs=changed, cancelled_runs=frozenset(cancelled))
 
 

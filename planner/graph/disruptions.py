@@ -2,7 +2,7 @@
 
 import time as wall_clock
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from planner.arrays import Bools, Float64s, Int32s
 from planner.errors import LeavebyWarning
 from planner.graph.added_trips import AddedTrip
+from planner.graph.alerts import Alert, AlertIndex
 from planner.report import Report
 
 
@@ -43,8 +44,26 @@ class RunUpdate(NamedTuple):
     added: AddedTrip | None = None
 
 
+def identity(update: RunUpdate) -> Hashable:
+    """What two updates of the same run have in common."""
+    if update.run is not None or update.added is None:
+        return update.run
+    return update.added.trip_id or update.entity, update.added.day, update.added.start
+
+
+class SnapshotSource(NamedTuple):
+    """Where a snapshot came from, which decides what later ones replace it."""
+
+    name: str = ""  # as the caller gave it
+    address: str = ""  # a digest of the URL or the path, since either may hold a key
+    url: str = ""  # a digest of the URL without its query
+    position: int = 0  # among those given together
+    feed: str | None = None  # if the caller named one
+    kinds: frozenset[str] = frozenset()  # of the message's entities: "trip_update" and "alert"
+
+
 class Snapshot(NamedTuple):
-    """The live state of one feed."""
+    """What one source says of one feed."""
 
     feed: str
     time: datetime | None
@@ -52,10 +71,17 @@ class Snapshot(NamedTuple):
     updates: tuple[RunUpdate, ...]
     unmatched: int
     report: Report
+    alerts: tuple[Alert, ...] = ()
+    source: SnapshotSource = SnapshotSource()
+    is_differential: bool = False  # It includes what still holds of the snapshot before.
+
+    def is_stale(self, now: float) -> bool:
+        """Whether the snapshot is too old to be trusted at a moment."""
+        return self.time is not None and now - self.time.timestamp() > self.stale_after
 
     def warn_if_stale(self, now: float) -> None:
         """Warn if the snapshot is too old to be trusted at a moment."""
-        if self.time is not None and now - self.time.timestamp() > self.stale_after:
+        if self.is_stale(now):
             warnings.warn(
                 f"The live updates for {self.feed} are stale: they date from "
                 f"{self.time:%Y-%m-%d %H:%M}, more than {self.stale_after / 60:g} min earlier. "
@@ -97,6 +123,7 @@ class Disruptions:
     """Changed and cancelled runs, closed stops and slowed roads.
 
     The runs are worked out from `snapshots` and then `service_incidents`, whichever came first.
+    `snapshots` has one for each source and feed.
     """
 
     changed_runs: Mapping[RunKey, RunChange] = field(default_factory=dict)
@@ -106,6 +133,7 @@ class Disruptions:
     snapshots: tuple[Snapshot, ...] = ()
     service_incidents: tuple[ServiceIncident, ...] = ()
     incident_texts: tuple[str, ...] = ()
+    alerts: AlertIndex = field(default_factory=dict)
 
     @property
     def affect_transit(self) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Bools, Int32s, UInt8s, items_of, offsets_from_counts
+from planner.arrays import Array, Bools, Int32s, UInt8s, items_of, offsets_from_counts
 from planner.graph.calendar import Calendar
 from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
 from planner.graph.disruptions import Disruptions, RunKey
@@ -129,7 +129,11 @@ def close_stops(
     concerned = np.flatnonzero(is_closed[events.call])
     their_stop = timetable.call_stop[events.call[concerned]]
     for stop, start, end in disruptions.closed_stops:
-        here = concerned[their_stop == stop]
-        for times, flag in ((events.departure, BOARD), (events.arrival, ALIGHT)):
-            closed = (times[here] >= start - origin) & (times[here] < end - origin)
-            events.flags[here[closed]] &= ~np.uint8(flag)
+        close_events(events, concerned[their_stop == stop], start - origin, end - origin)
+
+
+def close_events(events: Events, chosen: Array, start: float, end: float) -> None:
+    """Let nobody on or off at some events from `start` until just before `end`."""
+    for times, flag in ((events.departure, BOARD), (events.arrival, ALIGHT)):
+        closed = (times[chosen] >= start) & (times[chosen] < end)
+        events.flags[chosen[closed]] &= ~np.uint8(flag)

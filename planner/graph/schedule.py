@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Bools, Int32s, UInt8s, items_of, offsets_from_counts
+from planner.graph.alert_closures import close_alerted
 from planner.graph.calendar import Calendar
 from planner.graph.costs import FORWARD
 from planner.graph.disruptions import Disruptions
@@ -85,6 +86,7 @@ def lay_out(
     onward = continuations(timetable, runs)
     carry_delays(events, onward)
     close_stops(timetable, events, origin, disruptions)
+    close_alerted(timetable, runs, events, origin, disruptions.alerts)
     if not usable.stop.all():
         events.flags[~usable.stop[timetable.call_stop[events.call]]] &= ~np.uint8(BOARD | ALIGHT)
     if onward:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from planner.arrays import Bools
+from planner.arrays import Bools, UInt8s
 from planner.errors import InputError, LeavebyWarning
 from planner.graph.schedule import Usable
 from planner.graph.timetable import NO, VEHICLES, YES, Timetable
@@ -23,10 +23,9 @@ def usable_under(timetable: Timetable, options: Options) -> Usable:
     if options.exclude_routes is not None:
         route &= ~routes_named(timetable, options.exclude_routes)
     trip, stop = route[timetable.trip_route], np.ones(len(timetable.stop_kind), bool)
-    if options.wheelchair == "strict":
-        return Usable(trip & (timetable.trip_wheelchair == YES), timetable.stop_wheelchair == YES)
     if options.wheelchair:
-        return Usable(trip & (timetable.trip_wheelchair != NO), timetable.stop_wheelchair != NO)
+        trip &= is_accessible(timetable.trip_wheelchair, options.wheelchair)
+        return Usable(trip, is_accessible(timetable.stop_wheelchair, options.wheelchair))
     return Usable(trip, stop)
 
 
@@ -57,3 +56,9 @@ def routes_named(timetable: Timetable, names: Iterable[str]) -> Bools:
             )
         chosen |= found
     return chosen
+
+
+def is_accessible(marks: UInt8s, wheelchair: bool | str) -> Bools:
+    """Which trips or stops a wheelchair user takes: if "strict", only those marked accessible."""
+    accessible: Bools = marks == YES if wheelchair == "strict" else marks != NO
+    return accessible

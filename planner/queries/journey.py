@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -14,6 +15,7 @@ from planner.arrays import Float64s
 from planner.errors import InputError
 from planner.graph.costs import FORWARD
 from planner.queries.journey_text import describe
+from planner.queries.leg_stops import IntermediateStop
 from planner.queries.reliable.forecast import Forecast, OnTimeCurve, Promise
 from planner.queries.times import DurationLike, TimeLike, parse_time
 
@@ -51,6 +53,14 @@ class Leg:
         The service runs to a headway, so its times are evenly spaced guesses.
     stays_seated
         The vehicle of the leg before goes on as this trip.
+    headsign, trip_short_name
+        What the vehicle shows where it is boarded, and the trip's public name or train number.
+    from_platform, to_platform
+        Platform codes, where the feed has them.
+    stops
+        The calls between boarding and alighting, with their times.
+    notes
+        The alerts that touch the ride, and what must be booked or asked for.
     """
 
     mode: str
@@ -72,6 +82,11 @@ class Leg:
     scheduled_arrival: datetime | None = None
     estimated: bool = False
     stays_seated: bool = False
+    trip_short_name: str | None = None
+    from_platform: str | None = None
+    to_platform: str | None = None
+    stops: Sequence[IntermediateStop] = field(default=(), repr=False, compare=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def duration(self) -> timedelta:
@@ -94,6 +109,10 @@ _LEG_COLUMNS = [each.name for each in fields(Leg) if each.name != "coordinates"]
 
 
 def _as_json(value: Any) -> Any:
+    if isinstance(value, IntermediateStop):
+        return {name: _as_json(each) for name, each in value._asdict().items()}
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return list(map(_as_json, value))
     return value.isoformat() if isinstance(value, datetime) else value
 
 
@@ -108,7 +127,7 @@ class Journey:
     arrival
         As timetabled, or as the speed profiles have it.
     notes
-        What the times assume.
+        What the times assume, and the notes of the legs.
 
     Notes
     -----
@@ -238,6 +257,8 @@ class Journey:
         import geopandas
 
         columns = {name: [getattr(leg, name) for leg in self.legs] for name in _LEG_COLUMNS}
+        for name in ("stops", "notes"):
+            columns[name] = _as_json(columns[name])
         return geopandas.GeoDataFrame(
             columns, geometry=[leg.geometry for leg in self.legs], crs=4326
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from planner.queries.times import distance_text, duration_text
@@ -22,13 +22,15 @@ _BASIS = {
 def describe(journey: Journey) -> str:
     """A headline, a line for each leg, and the notes; with a reliability, also the risks."""
     departure, rides, promise = journey.departure, journey.rides, journey._promise
+    # Between the two times as they are printed, which are rounded outward.
+    shown = minute_after(journey.arrival).timestamp() - departure.timestamp() + departure.second
     lines = [
         f"Leave {departure:%a %d %b %Y at %H:%M}, "
         f"arrive {_clock(minute_after(journey.arrival), departure)} "
-        f"({duration_text(journey.duration.total_seconds())}"
-        + (f", {rides} ride{'s' * (rides > 1)})" if rides else ")")
+        f"({duration_text(shown)}" + (f", {rides} ride{'s' * (rides > 1)})" if rides else ")")
     ]
-    notes, boardings = list(journey.notes), {}
+    of_legs = {note for leg in journey.legs for note in leg.notes}
+    notes, boardings = [note for note in journey.notes if note not in of_legs], {}
     if promise:
         lines.append(_describe_promise(journey, promise))
         notes.append(_BASIS[journey.forecast.basis])
@@ -36,6 +38,7 @@ def describe(journey: Journey) -> str:
     for at, leg in enumerate(journey.legs):
         until = minute_after(leg.arrival) if leg is journey.legs[-1] else leg.arrival
         lines.append(f"  {leg.departure:%H:%M}-{until:%H:%M}  {describe_leg(leg)}")
+        lines += [" " * 17 + note for note in leg.notes]
         if at in boardings:
             lines.append(" " * 17 + _describe_boarding(boardings[at], leg))
     return "\n".join(map(printable, lines + notes))
@@ -77,9 +80,11 @@ def describe_leg(leg: Leg) -> str:
     if leg.trip_id is None:
         return f"{leg.mode} {distance_text(leg.distance)} to {leg.to_name}"
     text = f"{leg.mode} {leg.route_name or leg.route_id}"
+    if leg.trip_short_name not in (None, leg.route_name, leg.headsign):
+        text += f" ({leg.trip_short_name})"
     if leg.headsign:
         text += f" toward {leg.headsign}"
-    text += f": {leg.from_name} to {leg.to_name}"
+    text += f": {_at(leg.from_name, leg.from_platform)} to {_at(leg.to_name, leg.to_platform)}"
     if leg.stays_seated:
         text += " (stay seated)"
     if leg.estimated:
@@ -89,6 +94,10 @@ def describe_leg(leg: Leg) -> str:
     return text
 
 
+def _at(name: str, platform: str | None) -> str:
+    return f"{name} (platform {platform})" if platform else name
+
+
 def printable(text: str) -> str:
     """Text without the control characters through which a name could steer a terminal."""
     return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in text)
@@ -96,4 +105,4 @@ def printable(text: str) -> str:
 
 def minute_after(time: datetime) -> datetime:
     """Rounded up, so that the headline never promises too much."""
-    return time + timedelta(seconds=-time.second % 60)
+    return datetime.fromtimestamp(time.timestamp() + -time.second % 60, time.tzinfo)

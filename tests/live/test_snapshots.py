@@ -15,6 +15,7 @@ import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 import leaveby
+from importers.realtime.download import is_same_server
 from planner.queries.router import Router
 from tests.support.feeds import WEEKDAYS, at, feed_tables, network, summary, timetable
 from tests.support.snapshots import serving, snapshot, stop, update
@@ -108,7 +109,7 @@ def test_a_failed_fetch_names_its_cause_but_not_the_key(net, reply, cause):
     assert "secret" not in str(raised.value)
 
 
-def test_headers_go_to_the_first_address_alone():
+def test_headers_follow_redirects_on_their_own_server_alone():
     keys = []
 
     def reply(handler):
@@ -119,7 +120,23 @@ def test_headers_go_to_the_first_address_alone():
 
     with serving(reply) as url:
         assert leaveby.fetch_realtime(url, headers={"x-key": "secret"}) == LATE
-    assert keys == ["secret", None]
+        with serving(lambda handler: handler.send(b"", 302, Location=url)) as elsewhere:
+            assert leaveby.fetch_realtime(elsewhere, headers={"x-key": "secret"}) == LATE
+    assert keys == ["secret", "secret", None, None]
+
+
+@pytest.mark.parametrize(
+    ("url", "target", "is_same"),
+    [
+        ("http://example.org/a", "https://EXAMPLE.org/b", True),
+        ("https://example.org/a", "https://example.org:443/b", True),
+        ("https://example.org/a", "http://example.org/a", False),
+        ("https://example.org/a", "https://files.example.org/a", False),
+        ("http://example.org:81/a", "https://example.org/a", False),
+    ],
+)
+def test_which_redirects_stay_on_a_server(url, target, is_same):
+    assert is_same_server(url, target) == is_same
 
 
 def test_damage_anywhere_gives_an_input_error_or_a_usable_network(net):
@@ -265,7 +282,7 @@ class TestStaleness:
 
     def test_an_older_snapshot_does_not_replace_a_newer_one(self, net):
         with pytest.warns(leaveby.LeavebyWarning, match="stale, and was left out"):
-            changed = net.with_realtime([LATE, snapshot(made="07:54")])
+            changed = net.with_realtime(LATE).with_realtime(snapshot(made="07:54"))
         assert ride(changed) == "A 08:05 one B 08:25"
 
 

@@ -51,6 +51,22 @@ def snapshot(*updates, made="07:55", **header):
     )
 
 
+def alert(*informed, effect="NO_SERVICE", during=(), text=None, **fields):
+    """An alert. `during` holds pairs of local times, of which either may be None."""
+    periods = [{"start": a and epoch(a), "end": b and epoch(b)} for a, b in during]
+    header = text and {"translation": [{"text": text}]}
+    named = {"informed_entity": informed, "active_period": periods, "header_text": header}
+    return {"effect": effect, **named, **fields}
+
+
+def with_alerts(*alerts, updates=(), **header):
+    """A `FeedMessage` whose alerts are named by their positions."""
+    message = snapshot(*updates, **header)
+    for number, each in enumerate(alerts):
+        message.entity.add(id=str(number), alert=each)
+    return message
+
+
 @contextmanager
 def serving(reply):
     """Yield a loopback URL. `reply` is a body, or a function that answers for the handler."""

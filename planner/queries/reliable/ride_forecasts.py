@@ -1,12 +1,14 @@
 """The forecast of a journey that rides vehicles."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from planner.arrays import Float64s, Int32s
 from planner.graph.clock import DAY_SECONDS
 from planner.queries.journey import Journey, Leg
+from planner.queries.leg_stops import IntermediateStop
 from planner.queries.plan import Ride, StreetTrip
 from planner.queries.reliable.forecast import Boarding, Forecast
 from planner.queries.reliable.random_service import random_transit
@@ -79,12 +81,23 @@ def ride_forecast(
 def _as_one(legs: list[Leg]) -> Leg:
     """The trips that a rider sits through, under the name of the first."""
     last = legs[-1]
+    if len(legs) == 1:
+        return last
+    stops = list(legs[0].stops)
+    for before, leg in pairwise(legs):
+        assert leg.from_stop_id and before.scheduled_arrival and leg.scheduled_departure
+        times = before.arrival, leg.departure, before.scheduled_arrival, leg.scheduled_departure
+        stops += [IntermediateStop(leg.from_stop_id, leg.from_name, leg.from_platform, *times)]
+        stops += leg.stops
     return replace(
         legs[0],
         arrival=last.arrival,
         scheduled_arrival=last.scheduled_arrival,
         to_name=last.to_name,
         to_stop_id=last.to_stop_id,
+        to_platform=last.to_platform,
+        stops=tuple(stops),
+        notes=tuple(dict.fromkeys(note for leg in legs for note in leg.notes)),
         distance=sum(leg.distance for leg in legs),
         coordinates=np.concatenate([leg.coordinates for leg in legs]),
     )

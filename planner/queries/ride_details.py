@@ -1,0 +1,106 @@
+"""What a rider reads about a ride on one run: its stops on the way, and its notes."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from planner.graph.alerts import AlertIndex
+from planner.graph.schedule import Schedule
+from planner.graph.timetable import (
+    ALIGHT,
+    ASK_TO_ALIGHT,
+    ASK_TO_BOARD,
+    BOARD,
+    BOOK_TO_ALIGHT,
+    BOOK_TO_BOARD,
+    Timetable,
+)
+from planner.queries.filters import is_accessible
+from planner.queries.leg_stops import IntermediateStop, LazyStops
+
+_BOARDING_NOTES = {
+    BOOK_TO_BOARD: "The ride must be booked: phone the operator to be picked up at {}.",
+    ASK_TO_BOARD: "Request stop: ask or signal the driver to be picked up at {}.",
+}
+_ALIGHTING_NOTES = {
+    BOOK_TO_ALIGHT: "The ride must be booked: phone the operator to be set down at {}.",
+    ASK_TO_ALIGHT: "Request stop: ask the driver to be set down at {}.",
+}
+
+
+def stops_between(
+    table: Timetable, schedule: Schedule, own: slice, zone: ZoneInfo, wheelchair: bool | str
+) -> LazyStops:
+    """The calls among some events of one run at which the vehicle stops for riders."""
+    origin = schedule.origin
+    shift = origin + schedule.runs.shift.item(schedule.event_run.item(own.start))
+    # Copied, so that a leg does not keep its schedule in memory.
+    columns = [
+        values[own].tolist()
+        for values in (
+            schedule.event_call,
+            schedule.event_flags,
+            schedule.forward.arrival,
+            schedule.forward.departure,
+        )
+    ]
+
+    def read() -> Iterator[IntermediateStop]:
+        for call, flags, arrival, departure in zip(*columns, strict=True):
+            stop = table.call_stop.item(call)
+            if wheelchair and not is_accessible(table.stop_wheelchair[stop], wheelchair):
+                flags = table.call_flags[call]  # The vehicle stops, though not for this rider.
+            if flags & (BOARD | ALIGHT):
+                times = (
+                    origin + arrival,
+                    origin + departure,
+                    shift + table.call_arrival.item(call),
+                    shift + table.call_departure.item(call),
+                )
+                yield IntermediateStop(
+                    table.stop_id[stop],
+                    table.stop_name[stop],
+                    table.stop_platform_code[stop] or None,
+                    *(datetime.fromtimestamp(time, zone) for time in times),
+                )
+
+    return LazyStops(lambda: tuple(read()))
+
+
+def request_notes(table: Timetable, call: int, *, boards: bool) -> list[str]:
+    """What a rider must arrange to get on, or else off, at a call."""
+    request = table.call_request.item(call)
+    return [
+        text.format(table.stop_name[table.call_stop[call]])
+        for bit, text in (_BOARDING_NOTES if boards else _ALIGHTING_NOTES).items()
+        if request & bit
+    ]
+
+
+def alert_notes(
+    table: Timetable, schedule: Schedule, alerts: AlertIndex, boarded: int, alighted: int
+) -> list[str]:
+    """The alerts that hold for a run while the rider is on it, or for a stop when there."""
+    runs, run = schedule.runs, schedule.event_run.item(boarded)
+    trip = runs.trip.item(run)
+    route, origin = table.trip_route.item(trip), schedule.origin
+    arrival, departure = schedule.forward.arrival, schedule.forward.departure
+    leaves, arrives = origin + departure.item(boarded), origin + arrival.item(alighted)
+    whole = ("feed", table.route_feed.item(route)), ("route", route), ("trip", trip)
+    touched = [(key, leaves, arrives, False) for key in whole]
+    for event in range(boarded, alighted + 1):
+        key = "stop", table.call_stop.item(schedule.event_call.item(event))
+        if key in alerts:
+            start = max(origin + arrival.item(event), leaves)
+            end = min(origin + departure.item(event), arrives)
+            touched.append((key, start, end, boarded < event < alighted))
+    named = runs.trip[run : run + 1], runs.day[run : run + 1], runs.start[run : run + 1]
+    texts = (
+        alert.text
+        for key, start, end, passes in touched
+        for alert, selector in alerts.get(key, ())
+        if (alert.concerns_passing or not passes)
+        and alert.is_active(start, end)
+        and selector.fits(table, *named)[0]
+    )
+    return list(dict.fromkeys(texts))
