@@ -207,6 +207,8 @@ def _guess(files: list[bytes]) -> tuple[str, bool]:
         if _first_fault(value) is not None
     )
     sample = b"\n".join(value[:200] for value in islice(values, _SAMPLE_VALUES)) + b"\n"
+    if _is_mostly_utf8(sample):
+        return WESTERN, False
     western = _recoded(sample, WESTERN).decode()
     detected, text = WESTERN, western
     with suppress(UnicodeDecodeError):
@@ -224,6 +226,12 @@ def _guess(files: list[bytes]) -> tuple[str, bool]:
         return WESTERN, is_western
     # On a few words the detector often errs, so it cannot overrule sound Western spelling.
     return WESTERN if is_western else detected, False
+
+
+def _is_mostly_utf8(sample: bytes) -> bool:
+    """Whether the faults are stray bytes among sound letters, which a guess would spoil."""
+    letters = re.sub("[\0-\x7f]", "", sample.decode(errors="surrogateescape"))
+    return 2 * len(re.findall("[\udc80-\udcff]", letters)) <= len(letters)
 
 
 def _fits_an_alphabet(word: str) -> bool:

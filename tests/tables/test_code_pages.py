@@ -72,6 +72,13 @@ def test_unicode_stays_unicode_whatever_is_named(tmp_path, saved_as):
     assert list(read_places(path, encoding="cp1250")["id"]) == ["Łódź"]
 
 
+@pytest.mark.parametrize("name", ["Nîmes Besançon", "Łódź", "Липа", "東京駅"])
+def test_a_stray_byte_spoils_no_letter_beside_it(name):
+    with pytest.warns(LeavebyWarning, match="line 1"):
+        text = Decoder().as_utf8(b"Caf\xe9 " + name.encode(), "file")[0].decode()
+    assert text == f"Café {name}"
+
+
 def test_lines_added_to_utf8_in_a_code_page_are_both_kept():
     data = "Łódź\nŚląska\n".encode() + "Dąbrowa\n".encode("cp1250")
     assert Decoder("cp1250").as_utf8(data, "file")[0].decode() == "Łódź\nŚląska\nDąbrowa\n"
