@@ -1,9 +1,10 @@
 """What a rider reads about a ride on one run: its stops on the way, and its notes."""
 
-from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
+from planner.arrays import Int32s, UInt8s
 from planner.graph.alerts import AlertIndex
 from planner.graph.schedule import Schedule
 from planner.graph.timetable import (
@@ -32,44 +33,51 @@ def stops_between(
     table: Timetable, schedule: Schedule, own: slice, zone: ZoneInfo, wheelchair: bool | str
 ) -> LazyStops:
     """The calls among some events of one run at which the vehicle stops for riders."""
-    origin = schedule.origin
+    origin, forward = schedule.origin, schedule.forward
     shift = origin + schedule.runs.shift.item(schedule.event_run.item(own.start))
     # Copied, so that a leg does not keep its schedule in memory.
-    columns = [
-        values[own].tolist()
-        for values in (
-            schedule.event_call,
-            schedule.event_flags,
-            schedule.forward.arrival,
-            schedule.forward.departure,
-        )
-    ]
+    events = (
+        schedule.event_call.item(own.start),
+        schedule.event_flags[own].copy(),
+        forward.arrival[own].copy(),
+        forward.departure[own].copy(),
+    )
+    return LazyStops(partial(_read_stops, table, events, origin, shift, zone, wheelchair))
 
-    def read() -> Iterator[IntermediateStop]:
-        for call, flags, arrival, departure in zip(*columns, strict=True):
-            stop = table.call_stop.item(call)
-            if wheelchair and not is_accessible(table.stop_wheelchair[stop], wheelchair):
-                flags = table.call_flags[call]  # The vehicle stops, though not for this rider.
-            if flags & (BOARD | ALIGHT):
-                times = (
-                    origin + arrival,
-                    origin + departure,
-                    shift + table.call_arrival.item(call),
-                    shift + table.call_departure.item(call),
-                )
-                yield IntermediateStop(
+
+def _read_stops(
+    table: Timetable,
+    events: tuple[int, UInt8s, Int32s, Int32s],
+    origin: int,
+    shift: int,
+    zone: ZoneInfo,
+    wheelchair: bool | str,
+) -> tuple[IntermediateStop, ...]:
+    first_call, *columns = events
+    rows = zip(*(values.tolist() for values in columns), strict=True)
+    stops = []
+    for call, (flags, arrival, departure) in enumerate(rows, first_call):
+        stop = table.call_stop.item(call)
+        if wheelchair and not is_accessible(table.stop_wheelchair[stop], wheelchair):
+            flags = table.call_flags[call]  # The vehicle stops, though not for this rider.
+        if flags & (BOARD | ALIGHT):
+            scheduled = table.call_arrival.item(call), table.call_departure.item(call)
+            times = origin + arrival, origin + departure, *(shift + time for time in scheduled)
+            stops.append(
+                IntermediateStop(
                     table.stop_id[stop],
                     table.stop_name[stop],
                     table.stop_platform_code[stop] or None,
                     *(datetime.fromtimestamp(time, zone) for time in times),
                 )
-
-    return LazyStops(lambda: tuple(read()))
+            )
+    return tuple(stops)
 
 
 def request_notes(table: Timetable, call: int, *, boards: bool) -> list[str]:
     """What a rider must arrange to get on, or else off, at a call."""
-    request = table.call_request.item(call)
+    if not (request := table.call_request.item(call)):
+        return []
     return [
         text.format(table.stop_name[table.call_stop[call]])
         for bit, text in (_BOARDING_NOTES if boards else _ALIGHTING_NOTES).items()

@@ -1,6 +1,5 @@
 """Turning rides into a journey, with the walks around and between them."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.gates import travel_seconds
 from planner.graph.geo import line_length_m
+from planner.graph.headsigns import stop_headsign
 from planner.graph.ride_lines import placed, ride_line
 from planner.graph.timetable import VEHICLES
 from planner.queries.approaches import Approaches
@@ -15,6 +15,7 @@ from planner.queries.journey import Journey, Leg
 from planner.queries.places import Place
 from planner.queries.plan import Plan, Ride, StreetTrip
 from planner.queries.request import Request
+from planner.queries.ride_details import alert_notes, request_notes, stops_between
 from planner.queries.service import Service
 from planner.queries.street_journeys import speed_notes, street_legs, trip_leaving_at
 from planner.queries.transit_search import Itinerary
@@ -43,7 +44,7 @@ class LegWriter:
             self._local(itinerary.departure),
             self._local(time + seconds),
             tuple(legs),
-            speed_notes(request, trip),
+            (*speed_notes(request, trip), *dict.fromkeys(n for leg in legs for n in leg.notes)),
             Plan(request, trip, self._service, rides),
         )
 
@@ -51,10 +52,10 @@ class LegWriter:
         """One leg for each trip that the rider sits through."""
         runs = self._schedule.event_run[ride.boarded : ride.alighted + 1]
         if runs[0] == runs[-1]:
-            return [self._ride_leg(*ride)]
+            return [self._ride_leg(*ride, ride)]
         bounds = [0, *(np.flatnonzero(np.diff(runs)) + 1).tolist(), len(runs)]
-        legs = [self._ride_leg(ride.boarded + a, ride.boarded + b - 1) for a, b in pairwise(bounds)]
-        return [legs[0], *(replace(leg, stays_seated=True) for leg in legs[1:])]
+        first = ride.boarded
+        return [self._ride_leg(first + a, first + b - 1, ride) for a, b in pairwise(bounds)]
 
     def walk_legs(
         self, start: Place | int, end: Place | int, time: int, seconds: int, cm: int
@@ -96,13 +97,21 @@ class LegWriter:
         stops = self._stop(alighted), self._stop(boarded)
         return self.walk_legs(*stops, self._arrival(alighted), int(seconds), int(cm))
 
-    def _ride_leg(self, boarded: int, alighted: int) -> Leg:
+    def _ride_leg(self, boarded: int, alighted: int, ride: Ride) -> Leg:
+        """The part of a ride that is on one run."""
         table, schedule = self._table, self._schedule
         run = schedule.event_run[boarded]
         trip, shift = schedule.runs.trip[run], schedule.origin + int(schedule.runs.shift[run])
         route = table.trip_route[trip]
         first, last = int(schedule.event_call[boarded]), int(schedule.event_call[alighted])
         line = ride_line(table, trip, first, last)
+        router, wheelchair = self._request.router, self._request.options.wheelchair
+        notes = request_notes(table, first, boards=True) if boarded == ride.boarded else []
+        if alighted == ride.alighted:
+            notes += request_notes(table, last, boards=False)
+        if alerts := router.disruptions.alerts:
+            notes += alert_notes(table, schedule, alerts, boarded, alighted)
+        between = slice(min(boarded + 1, alighted), alighted)
         return Leg(
             VEHICLES[table.route_vehicle[route]],
             self._local(schedule.origin + int(schedule.forward.departure[boarded])),
@@ -116,12 +125,18 @@ class LegWriter:
             route_name=table.route_name[route] or None,
             route_color=table.route_color[route] or None,
             trip_id=table.trip_id[trip],
-            headsign=table.trip_headsign[trip] or None,
+            headsign=stop_headsign(table, first) or table.trip_headsign[trip] or None,
             from_stop_id=table.stop_id[table.call_stop[first]],
             to_stop_id=table.stop_id[table.call_stop[last]],
             scheduled_departure=self._local(shift + int(table.call_departure[first])),
             scheduled_arrival=self._local(shift + int(table.call_arrival[last])),
             estimated=bool(schedule.runs.headway[run]),
+            stays_seated=boarded != ride.boarded,
+            trip_short_name=table.trip_short_name[trip] or None,
+            from_platform=table.stop_platform_code[table.call_stop[first]] or None,
+            to_platform=table.stop_platform_code[table.call_stop[last]] or None,
+            stops=stops_between(table, schedule, between, router.zone, wheelchair),
+            notes=tuple(notes),
         )
 
     def _stop(self, event: int) -> int:
