@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
 import zipfile
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 import gtfs_kit
 import numpy as np
@@ -22,13 +26,93 @@ _PATHWAY_DTYPES = {
     **dict.fromkeys(["pathway_mode", "is_bidirectional", "traversal_time", "stair_count"], "Int32"),
     **dict.fromkeys(["length", "max_slope", "min_width"], "float"),
 }
+_ENDS = ["from_stop_id", "to_stop_id"]
+_IS_PATHWAY = "is_pathway"
+
+
+def _keeping_pathways(edit: Callable[..., Any]) -> Callable[..., Any]:
+    """A gtfs-kit method that changes stop ids, made to change those of the pathways too.
+
+    gtfs-kit knows no pathways, but updates the same two columns in transfers. So the pathways go
+    through the method as rows of that table.
+    """
+
+    @wraps(edit)
+    def method(*arguments: Any, **options: Any) -> Any:
+        columns: dict[str, dict[str, None]] = {"pathways": {}, "transfers": {}}
+        result = edit(*(_packed(each, columns) for each in arguments), **options)
+        if isinstance(result, tuple):  # A feed and a report.
+            return _unpacked(result[0], arguments[0].name, columns), *result[1:]
+        return _unpacked(result, arguments[0].name, columns)
+
+    return method
+
+
+def _packed(feed: Any, columns: dict[str, dict[str, None]]) -> Any:
+    """Feeds with their pathways among their transfers. `columns` gains those of both tables."""
+    if isinstance(feed, list | tuple):
+        return type(feed)(_packed(each, columns) for each in feed)
+    if not isinstance(feed, gtfs_kit.Feed):
+        return feed
+    for name, known in columns.items():
+        if (table := getattr(feed, name, None)) is not None:
+            known.update(dict.fromkeys(table.columns))
+    if getattr(feed, "pathways", None) is None:
+        return feed
+    feed = copy.copy(feed)
+    rows = [feed.transfers, feed.pathways.assign(**{_IS_PATHWAY: True})]
+    feed.transfers, feed.pathways = pd.concat(rows, ignore_index=True), None
+    return feed
+
+
+def _unpacked(edited: gtfs_kit.Feed, name: str, columns: dict[str, dict[str, None]]) -> Feed:
+    feed = Feed(edited.dist_units)
+    feed.__dict__.update(vars(edited), name=name)
+    rows = edited.transfers
+    if rows is None or _IS_PATHWAY not in rows:
+        return feed
+    is_pathway = rows[_IS_PATHWAY].notna()
+    for table, own in (("pathways", rows[is_pathway]), ("transfers", rows[~is_pathway])):
+        kept = own.filter(items=list(columns[table])).reset_index(drop=True)
+        setattr(feed, table, kept if len(kept) else None)
+    if feed.pathways is not None and "pathway_id" in feed.pathways:  # Two feeds may share an id.
+        ids = feed.pathways["pathway_id"].astype("string")
+        feed.pathways["pathway_id"] = ids.mask(ids.duplicated(), ids + "_" + ids.index.astype(str))
+    return feed
 
 
 class Feed(gtfs_kit.Feed):  # type: ignore[misc]
-    """A gtfs-kit `Feed` that keeps its name and its pathways when it is copied or written."""
+    """A gtfs-kit `Feed` that keeps its name and its pathways when it is edited or written."""
 
     name = "feed"
     pathways: pd.DataFrame | None = None
+
+    aggregate_stops = _keeping_pathways(gtfs_kit.Feed.aggregate_stops)
+    clean = _keeping_pathways(gtfs_kit.Feed.clean)
+    clean_ids = _keeping_pathways(gtfs_kit.Feed.clean_ids)
+    combine_feeds = _keeping_pathways(gtfs_kit.Feed.combine_feeds)
+    prefix_feed_ids = _keeping_pathways(gtfs_kit.Feed.prefix_feed_ids)
+    remap_ids = _keeping_pathways(gtfs_kit.Feed.remap_ids)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # gtfs-kit's functions bypass the methods above, and show only as a new table of stops.
+        if name == "stops" and self._renames_pathway_ends(value):
+            warnings.warn(
+                f"The stops of the feed {self.name} get new ids, which its pathways do not follow. "
+                "To keep the pathways, call the feed's own methods, such as "
+                "feed.combine_feeds(other) and feed.prefix_feed_ids(prefix), not gtfs-kit's "
+                "functions.",
+                LeavebyWarning,
+                stacklevel=2,
+            )
+        super().__setattr__(name, value)
+
+    def _renames_pathway_ends(self, stops: pd.DataFrame | None) -> bool:
+        present = getattr(self, "stops", None)
+        if self.pathways is None or present is None or stops is None or len(stops) != len(present):
+            return False
+        gone = set(present.get("stop_id", ())).difference(stops.get("stop_id", ()))
+        return bool(self.pathways.filter(items=_ENDS).isin(gone).any(axis=None))
 
     def copy(self) -> Feed:
         """A deep copy. gtfs-kit's cleaning and restricting methods start with one."""
