@@ -40,7 +40,7 @@ def combine(
     timetable, streets = Timetable.empty(), Streets.empty()
     if feeds:
         progress("Reading timetables")
-        timetable = import_feeds(feeds, report, encoding)
+        timetable = import_feeds(feeds, report, encoding, timezone)
     if osm is not None:
         progress("Reading streets")
         served = np.flatnonzero(np.bincount(timetable.call_stop))

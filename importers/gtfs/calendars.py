@@ -43,6 +43,15 @@ def read_calendars(feed: FeedReader) -> tuple[pa.Array, Columns]:
     }
 
 
+def read_end_day(feed: FeedReader) -> Int32s:
+    """The `feed_end_date` of feed_info.txt as a column of one day, which is 0 if none is stated."""
+    table = feed.table("feed_info", [], ["feed_end_date"])
+    day = _days(table, "feed_end_date")
+    unread = (day == _NO_DAY) & table.filled("feed_end_date")
+    feed.note("ignored", "end dates that are not YYYYMMDD", table, unread, "feed_end_date")
+    return np.array([day.max(initial=0)], np.int32)
+
+
 def _exceptions(feed: FeedReader, table: Table, service_ids: pa.Array) -> Columns:
     service, day = table.positions("service_id", service_ids), _days(table, "date")
     kind = whole_numbers(table, "exception_type")

@@ -98,9 +98,7 @@ def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Call
         headsigns=headsigns,
     )
 
-    flexible = np.zeros(len(table), bool)
-    for column in filter(table.__contains__, _FLEX_COLUMNS):
-        flexible |= table.filled(column)
+    flexible = flexible_rows(table)
     feed.note("ignored", "stop times of on-demand service", table, flexible, "trip_id")
     on_demand = np.isin(np.arange(len(trip_ids)), calls.trip[flexible])
 
@@ -116,6 +114,14 @@ def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Call
 
     _complete_times(feed, table, calls, stops, len(trip_ids))
     return calls, on_demand
+
+
+def flexible_rows(table: Table) -> Bools:
+    """The rows of stop_times.txt that describe on-demand service."""
+    flexible = np.zeros(len(table), bool)
+    for column in filter(table.__contains__, _FLEX_COLUMNS):
+        flexible |= table.filled(column)
+    return flexible
 
 
 def _times(feed: FeedReader, table: Table, column: str) -> Int32s:

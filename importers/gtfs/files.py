@@ -30,6 +30,7 @@ HEADERS = {
     "frequencies": ("trip_id", "headway_secs"),
     "shapes": ("shape_id", "shape_pt_lat"),
     "transfers": ("from_stop_id", "from_trip_id", "transfer_type"),
+    "feed_info": ("feed_publisher_name", "feed_end_date"),
     "pathways": ("from_stop_id", "pathway_mode"),
 }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
@@ -24,6 +24,8 @@ Columns = dict[str, Any]
 
 BLANK, UNREADABLE = -1, -2
 
+# Findings that drop only a copy or a reference.
+_HARMLESS = ("repeated", "references")
 _CLOCK = r"^(?P<hours>\d{1,3}):(?P<minutes>[0-5]?\d)(?::(?P<seconds>[0-5]?\d)(?:\.\d*)?)?"
 _HALF_OF_DAY = r" ?(?P<half>[AaPp][Mm])?$"
 
@@ -35,6 +37,8 @@ class FeedReader:
     name: str
     readers: Readers
     report: Report
+    # By table, the rows whose loss changes journeys, and how many rows it had.
+    losses: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def table(self, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
         """Some columns of a table. A table that is absent has no rows."""
@@ -53,7 +57,8 @@ class FeedReader:
         """Like `table`, for one without which there is no feed."""
         table = self.table(name, required, optional)
         if not len(table):
-            self.give_up(f"{name}.txt is missing, empty or without {', '.join(required)}")
+            columns = ", ".join(required or optional)
+            self.give_up(f"{name}.txt is missing, empty or without {columns}")
         return table
 
     def checked(self, table: Table) -> Table:
@@ -66,6 +71,7 @@ class FeedReader:
             self.report.add(
                 self.name, "dropped", what, len(lines), f"{table.name}, line {lines[0]}"
             )
+            self.lose(table.name, len(lines), len(table) + len(lines))
         return table
 
     def note(
@@ -82,6 +88,13 @@ class FeedReader:
             first = chosen.argmax()
             example = table.describe(first if rows is None else rows[first], column)
             self.report.add(self.name, action, what, count, example)
+            if action == "dropped" and not what.startswith(_HARMLESS):
+                self.lose(table.name, count, len(table))
+
+    def lose(self, table_name: str, count: int, row_count: int) -> None:
+        """Count rows of a table that are of no use."""
+        lost, rows = self.losses.get(table_name, (0, 0))
+        self.losses[table_name] = lost + count, max(rows, row_count)
 
     def drop(self, what: str, table: Table, faulty: Bools, column: str) -> Table:
         """The table without its faulty rows, which are counted."""

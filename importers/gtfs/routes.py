@@ -47,16 +47,17 @@ _VEHICLE_OF_ROUTE_TYPES = (
 )
 
 
-def read_timezone(feed: FeedReader) -> str:
+def read_timezone(feed: FeedReader, fallback: str | None) -> str:
     """The zone of the feed's times. GTFS has one for all of a feed's agencies."""
-    table = feed.needed_table("agency", ["agency_timezone"], ["agency_name"])
+    required = [] if fallback else ["agency_timezone"]
+    table = feed.needed_table("agency", required, ["agency_name", "agency_timezone"])
     code, distinct = table.coded("agency_timezone")
     zones = [_known_zone(text) for text in distinct.to_pylist()]
-    zone = next(filter(None, zones), None)
+    zone = next(filter(None, zones), fallback)
     if zone is None:
         raise InputError(
             f"{table.describe(0, 'agency_timezone')} is not a time zone. "
-            "Use a name such as Europe/Berlin."
+            "Use a name such as Europe/Berlin, there or as timezone=."
         )
     others = np.asarray(pc.not_equal(distinct, zone))[code]
     feed.note("repaired", f"agency time zones, to {zone}", table, others, "agency_timezone")

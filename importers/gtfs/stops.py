@@ -8,11 +8,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.gtfs.reader import Columns, FeedReader, coordinates, packed
+from importers.gtfs.reader import Columns, FeedReader, coordinates, packed, whole_numbers
 from importers.tables import Table
 from planner.arrays import Array, Float64s, Int32s, Int64s, UInt8s, items_of
 from planner.errors import InputError
-from planner.graph.timetable import BOARDING_AREA, NO, PASSAGE, PLATFORM, STATION, UNKNOWN
+from planner.graph.timetable import (
+    BOARDING_AREA,
+    FROM_STREET,
+    NO,
+    PASSAGE,
+    PLATFORM,
+    STATION,
+    THROUGH_STATION,
+    UNKNOWN,
+)
 
 MOST_PAIRS_OF_STOPS = 10_000_000
 
@@ -28,6 +37,7 @@ class Stops:
     kind: UInt8s
     parent: Int32s
     wheelchair: UInt8s
+    access: UInt8s
 
     @property
     def station(self) -> Int32s:
@@ -47,6 +57,7 @@ class Stops:
             "stop_feed": np.zeros(len(self.ids), np.int32),
             "stop_lat": self.lat,
             "stop_lon": self.lon,
+            "stop_access": self.access,
             "stop_kind": self.kind,
             "stop_station": self.station,
             "stop_wheelchair": self.wheelchair,
@@ -57,7 +68,7 @@ class Stops:
 def read_stops(feed: FeedReader) -> Stops:
     """Read stops.txt."""
     optional = ["stop_name", "location_type", "parent_station", "wheelchair_boarding"]
-    optional += ["platform_code"]
+    optional += ["platform_code", "stop_access"]
     table = feed.needed_table("stops", ["stop_id", "stop_lat", "stop_lon"], optional)
     table = feed.unique("stops", table, "stop_id")
     if not len(table):
@@ -69,6 +80,7 @@ def read_stops(feed: FeedReader) -> Stops:
     needs_position = (kind < PASSAGE) | table.filled("stop_lat")
     what = "stops without a usable position, kept for riding but not for walking"
     feed.note("repaired", what, table, np.isnan(lat) & needs_position, "stop_lat")
+    feed.lose(table.name, int((np.isnan(lat) & needs_position).sum()), len(table))
 
     parent = table.positions("parent_station", ids)
     parent_kind = np.where(kind == BOARDING_AREA, PLATFORM, STATION)
@@ -80,7 +92,10 @@ def read_stops(feed: FeedReader) -> Stops:
     wheelchair = feed.choice(table, "wheelchair_boarding", NO)
     for _ in ("from stations", "from platforms"):
         wheelchair = np.where(fits & (wheelchair == UNKNOWN), wheelchair[parent], wheelchair)
-    return Stops(table, ids, lat, lon, kind, parent, wheelchair)
+    access = np.zeros(len(kind), np.uint8)
+    access[whole_numbers(table, "stop_access") == 0] = THROUGH_STATION
+    access[feed.choice(table, "stop_access", 1) == 1] = FROM_STREET
+    return Stops(table, ids, lat, lon, kind, parent, wheelchair, access)
 
 
 def make_platforms(feed: FeedReader, stops: Stops, call_stop: Int32s) -> None:
@@ -96,16 +111,21 @@ def make_platforms(feed: FeedReader, stops: Stops, call_stop: Int32s) -> None:
     stops.kind[wrong] = PLATFORM
 
 
-def pairs_of(
-    first_a: Int32s, owner_a: Array, first_b: Int32s, owner_b: Array, source: str
-) -> tuple[Int64s, Int64s, Int64s]:
-    """Every item of `owner_a[i]` with every item of `owner_b[i]`: `i` and the two items."""
-    count = np.diff(first_a)[owner_a].astype(np.int64) @ np.diff(first_b)[owner_b]
+def check_pair_count(count: int, source: str) -> None:
+    """Refuse a table that would join too many pairs of stops."""
     if count > MOST_PAIRS_OF_STOPS:
         raise InputError(
             f"{source} joins {count:,} pairs of stops within stations; the limit is "
             f"{MOST_PAIRS_OF_STOPS:,}. Check parent_station in stops.txt."
         )
+
+
+def pairs_of(
+    first_a: Int32s, owner_a: Array, first_b: Int32s, owner_b: Array, source: str
+) -> tuple[Int64s, Int64s, Int64s]:
+    """Every item of `owner_a[i]` with every item of `owner_b[i]`: `i` and the two items."""
+    count = np.diff(first_a)[owner_a].astype(np.int64) @ np.diff(first_b)[owner_b]
+    check_pair_count(int(count), source)
     item_a, number = items_of(first_a, owner_a)
     item_b, pair = items_of(first_b, owner_b[number])
     return number[pair], item_a[pair], item_b

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from importers.gtfs.calendars import read_calendars
+from importers.gtfs.calendars import read_calendars, read_end_day
 from importers.gtfs.files import HEADERS, feed_name, open_feed
+from importers.gtfs.losses import leave_out_on_demand, runs_only_on_demand, warn_of_losses
 from importers.gtfs.pathways import read_pathways
 from importers.gtfs.reader import Columns, FeedReader
 from importers.gtfs.routes import read_routes, read_timezone
@@ -20,6 +21,7 @@ from importers.gtfs.stops import make_platforms, read_stops
 from importers.gtfs.transfers import read_transfers
 from importers.gtfs.trips import read_trips
 from planner.arrays import Int32s, offsets_from_counts
+from planner.errors import InputError
 from planner.graph.columns import Texts, check, declared_columns
 from planner.graph.timetable import Timetable
 from planner.report import Report
@@ -57,31 +59,52 @@ def read_feed(
 
 
 def import_feeds(
-    sources: Sequence[FeedSource], report: Report, encoding: str | None = None
+    sources: Sequence[FeedSource],
+    report: Report,
+    encoding: str | None = None,
+    timezone: str | None = None,
 ) -> Timetable:
-    """One timetable from zips, folders and gtfs-kit `Feed`s, which are left as they are."""
+    """One timetable from zips, folders and gtfs-kit `Feed`s, which are left as they are.
+
+    `timezone` is for feeds that state no valid one.
+    """
     feeds: dict[str, Timetable] = {}
+    on_demand: list[str] = []
     for source in sources:
         stem = feed_name(source)
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-        name = next(name for name in names if name not in feeds)
+        name = next(name for name in names if name not in feeds and name not in on_demand)
         with open_feed(source, name, encoding) as readers:
-            feeds[name] = _import_feed(FeedReader(name, readers, report))
+            feed = FeedReader(name, readers, report)
+            try:
+                feeds[name] = _import_feed(feed, timezone)
+            except InputError:
+                # Such a feed may lack stops too, so it fails in more ways than one.
+                if not runs_only_on_demand(feed):
+                    raise
+                report.add(name, "ignored", "feeds with only on-demand service", 1)
+                on_demand.append(name)
+            else:
+                warn_of_losses(feed)
+    leave_out_on_demand(on_demand, others_remain=bool(feeds))
     pa.default_memory_pool().release_unused()
     timetables = list(feeds.values()) or [Timetable.empty()]
     return timetables[0] if len(timetables) == 1 else _joined(timetables)
 
 
-def _import_feed(feed: FeedReader) -> Timetable:
-    timezone = read_timezone(feed)
+def _import_feed(feed: FeedReader, fallback_zone: str | None) -> Timetable:
+    timezone = read_timezone(feed, fallback_zone)
     stops = read_stops(feed)
     route_ids, routes = read_routes(feed)
     service_ids, calendars = read_calendars(feed)
-    trip_ids, trips = read_trips(feed, stops, route_ids, service_ids)
+    trip_ids, trips = read_trips(feed, stops, route_ids, service_ids, calendars)
     runs = calendars["service_weekdays"] > 0
     runs[calendars["exception_service"][calendars["exception_runs"]]] = True
     if not runs[trips["trip_service"]].any():
         feed.give_up("no trip runs on any date")
+    if any("calendar" in table.removeprefix(feed.name) for table in feed.losses):
+        idle = ~runs[trips["trip_service"]]
+        feed.lose(f"{feed.name}/trips.txt", int(idle.sum()), len(idle))
     make_platforms(feed, stops, trips["call_stop"])
     rules, links = read_transfers(feed, stops, route_ids, trip_ids, trips)
 
@@ -91,12 +114,13 @@ def _import_feed(feed: FeedReader) -> Timetable:
     return Timetable(
         feed_name=Texts.of([feed.name]),
         feed_timezone=Texts.of([timezone]),
+        feed_end_day=read_end_day(feed),
         **stops.columns(),
         **routes,
         **calendars,
         **trips,
         **rules,
-        **seated_links(links),
+        **seated_links(feed, links, trips, rules),
         **read_pathways(feed, stops),
     )
 

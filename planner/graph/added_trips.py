@@ -80,6 +80,9 @@ def with_added_trips(timetable: Timetable, trips: Sequence[AddedTrip]) -> Timeta
         trip_route=[route[trip.feed, trip.route_id] for trip in trips],
         trip_service=len(table.service_feed) + np.arange(len(trips)),
         trip_shape=[trip.shape for trip in trips],
+        trip_block=[
+            -1 if trip.replaces == NO_TRIP else table.trip_block[trip.replaces] for trip in trips
+        ],
         trip_wheelchair=[trip.wheelchair for trip in trips],
         trip_short_name=[trip.short_name for trip in trips],
         trip_direction=[trip.direction for trip in trips],

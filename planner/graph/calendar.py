@@ -4,10 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planner.arrays import Bools, Int64s
+from planner.arrays import Array, Bools, Int64s
 from planner.graph.timetable import Timetable
 
 _WEEKDAY_OF_DAY_ZERO = 3
+
+
+def runs_on_weekday(weekdays: Array, day: Array | int) -> Bools:
+    """Whether weekly patterns, as in `service_weekdays`, hold the weekdays of days."""
+    holds: Bools = (weekdays >> (day + _WEEKDAY_OF_DAY_ZERO) % 7 & 1).astype(bool)
+    return holds
 
 
 class Calendar:
@@ -24,9 +30,8 @@ class Calendar:
     def services_on(self, day: int) -> Bools:
         """Whether each service runs on a day."""
         table = self._timetable
-        weekday = (day + _WEEKDAY_OF_DAY_ZERO) % 7
         running: Bools = (table.service_first_day <= day) & (day <= table.service_last_day)
-        running &= (table.service_weekdays >> weekday & 1).astype(bool)
+        running &= runs_on_weekday(table.service_weekdays, day)
         rows = slice(*table.exception_day.searchsorted(np.array([day, day + 1], np.int32)))
         running[table.exception_service[rows]] = table.exception_runs[rows]
         return running

@@ -70,6 +70,11 @@ class Links(NamedTuple):
         first, order = group_by(self.target, target_count)
         return Links(first, self.source[order], self.cm[order])
 
+    def merged(self, other: Links) -> Links:
+        """The links of both tables, with the shorter of any that both have."""
+        source, target = np.append(self.source, other.source), np.append(self.target, other.target)
+        return Links.shortest(source, target, np.append(self.cm, other.cm), self.source_count)
+
     def then(self, onward: Links) -> Links:
         """The shortest ways that take a link of this table and then one of `onward`."""
         row, mine = items_of(onward.first, self.target)

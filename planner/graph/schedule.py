@@ -22,7 +22,7 @@ from planner.graph.runs import (
     find_runs,
     runs_between,
 )
-from planner.graph.through_runs import carry_delays, chains, continuations
+from planner.graph.through_runs import carry_delays, continuations, through_rows
 from planner.graph.timetable import ALIGHT, BOARD, Timetable
 
 
@@ -83,14 +83,14 @@ def lay_out(
 
     events = events_of(timetable, runs)
     change_runs(runs, events, disruptions)
-    onward = continuations(timetable, runs)
+    onward = continuations(timetable, runs, events)
     carry_delays(events, onward)
     close_stops(timetable, events, origin, disruptions)
     close_alerted(timetable, runs, events, origin, disruptions.alerts)
     if not usable.stop.all():
         events.flags[~usable.stop[timetable.call_stop[events.call]]] &= ~np.uint8(BOARD | ALIGHT)
-    if onward:
-        events = _regrouped(events, *chains(events, onward))
+    if len(onward.leave):
+        events = through_rows(events, onward)
 
     route = timetable.trip_route[runs.trip].astype(np.int64)[events.run]
     place = (route << 32 | gates.call_gate[events.call]) << 2 | events.flags & (BOARD | ALIGHT)

@@ -31,6 +31,8 @@ VEHICLES = (
 
 # stop_kind
 PLATFORM, STATION, ENTRANCE, PASSAGE, BOARDING_AREA = range(5)
+# stop_access, where the feed states it
+THROUGH_STATION, FROM_STREET = 1, 2
 # stop_wheelchair, trip_wheelchair
 UNKNOWN, YES, NO = range(3)
 # Bits of call_flags. An INTERPOLATED call had no time of its own.
@@ -41,6 +43,9 @@ BOOK_TO_BOARD, ASK_TO_BOARD, BOOK_TO_ALIGHT, ASK_TO_ALIGHT = 1, 2, 4, 8
 USUAL, TIMED, MINIMUM_TIME, FORBIDDEN = range(4)
 
 LONGEST_TRIP_SECONDS = 31 * 86_400
+# A stay-seated link leads into the next service day only after a wait up to this.
+LONGEST_WAIT_FOR_NEXT_DAY_SECONDS = 6 * 3600
+UNKNOWN_PATHWAY_CM = 3_000
 FIRST_DAY, LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31
 
 
@@ -50,6 +55,8 @@ class Timetable:
 
     feed_name: Texts = texts("feed")
     feed_timezone: Texts = texts("feed")
+    # The last day for which the publisher vouches, or 0 where none is stated.
+    feed_end_day: Int32s = column("i4", "feed", low=0, high=LAST_DAY, since=2)
 
     stop_id: Texts = texts("stop")
     stop_name: Texts = texts("stop")
@@ -59,6 +66,7 @@ class Timetable:
     stop_kind: UInt8s = column("u1", "stop", high=BOARDING_AREA)
     stop_station: Int32s = index("stop", "stop", optional=True)
     stop_wheelchair: UInt8s = column("u1", "stop", high=NO)  # already inherited from the station
+    stop_access: UInt8s = column("u1", "stop", high=FROM_STREET, since=2)
     stop_platform_code: Texts = texts("stop", since=2)
 
     route_id: Texts = texts("route")
@@ -78,6 +86,7 @@ class Timetable:
     trip_wheelchair: UInt8s = column("u1", "trip", high=NO)
     trip_short_name: Texts = texts("trip", since=2)
     trip_direction: UInt8s = column("u1", "trip", high=2, since=2)  # direction_id + 1; 0 unknown
+    trip_block: Int32s = index("trip", "trip", optional=True, since=2)  # its block's first trip
     first_call: Int32s = offsets("trip", "call", at_least=2)
 
     # Along a trip, arrival <= departure <= the next arrival.
@@ -124,9 +133,13 @@ class Timetable:
     rule_kind: UInt8s = column("u1", "rule", high=FORBIDDEN)
     rule_seconds: Int32s = column("i4", "rule", low=0, high=LONGEST_TRIP_SECONDS)
 
-    # Riders may stay seated from the end of one trip into the start of another.
+    # Riders may stay seated from one trip into another: from its end into the other's start, or
+    # with some calls after and before the link. A barred pair is one that no block may link.
     seated_from_trip: Int32s = index("seated", "trip")
     seated_to_trip: Int32s = index("seated", "trip")
+    seated_calls_after: Int32s = column("i4", "seated", low=0, since=2)
+    seated_calls_before: Int32s = column("i4", "seated", low=0, since=2)
+    seated_barred: Bools = column("?", "seated", since=2)
 
     # One-way passages inside stations. A platform that they join to an entrance is reached from
     # the street through them alone. A stated time is kept as the length walked in it at 4.8 km/h.

@@ -42,6 +42,13 @@ def judge_date(atlas: Atlas, day: int) -> ServiceDate:
         if not first <= date.isoformat() <= last:
             state = f"expired on {last}" if date.isoformat() > last else f"starts only on {first}"
             warnings.append(f"The feed {feed} {state}, so journeys on {date} do without it.")
+    table = atlas.timetable
+    for number, end_day in enumerate(table.feed_end_day.tolist()):
+        if 0 < end_day < day and calendar.run_count(day, number):
+            warnings.append(
+                f"The feed {table.feed_name[number]} states that it is valid until "
+                f"{date_of(end_day)}, so its times on {date} may be out of date."
+            )
     return ServiceDate(True, math.inf, tuple(warnings))
 
 

@@ -162,7 +162,7 @@ class StopLinks(Permanent):
 
     def _search_between_stops(self, radius_cm: int) -> Links:
         count = len(self._table.stop_kind)
-        walks = self.near(self._stop_sites, FORWARD, radius_cm)
+        walks = self._outdoors(self._stop_sites, FORWARD, radius_cm)
         unplaced = np.flatnonzero(np.diff(walks.first) == 0)
         if self._indoors is None and len(unplaced) == 0:
             return walks
@@ -170,15 +170,18 @@ class StopLinks(Permanent):
             at = walks.first[unplaced]
             first = offsets_from_counts(np.diff(walks.first).clip(min=1))
             return Links(first, np.insert(walks.target, at, unplaced), np.insert(walks.cm, at, 0))
-        walks = self._indoors.outward.then(walks)
+        # Out by one door and in by another is no way where the station joins everything. Trying
+        # it would cost the cube of the station's size.
+        everywhere, station = self._indoors.leads_everywhere, self._table.stop_station
+        source, target = walks.source, walks.target
+        around = everywhere[source] & everywhere[target] & (station[source] == station[target])
+        around &= station[source] >= 0
+        between_doors = walks.where(around)
+        walks = walks.where(~around).then(self._indoors.inward)
+        walks = self._indoors.outward.then(walks.where(walks.cm <= radius_cm)).merged(between_doors)
         joined, within, stop = self._indoors.joined, self._indoors.within, np.arange(count)
         walks = walks.where(~joined.has(walks.source, walks.target))
-        walks = Links.shortest(
-            np.concatenate([walks.source, within.source, stop]),
-            np.concatenate([walks.target, within.target, stop]),
-            np.concatenate([walks.cm, within.cm, 0 * stop]),
-            count,
-        )
+        walks = walks.merged(within.merged(Links.shortest(stop, stop, 0 * stop, count)))
         return walks.where(walks.cm <= radius_cm)
 
     @cached_property
@@ -188,7 +191,7 @@ class StopLinks(Permanent):
         outdoors = np.isin(table.stop_kind, (PLATFORM, ENTRANCE))
         outdoors[table.call_stop] = True
         if self._indoors is not None:
-            outdoors &= ~self._indoors.sheltered
+            outdoors = (outdoors | self._indoors.is_door) & ~self._indoors.sheltered
         lat = np.where(outdoors, table.stop_lat, np.nan)
         return self.streets.snap(lat, table.stop_lon, STOP_SNAP_M)
 

@@ -11,18 +11,6 @@ from tests.support.maps import position, street_map
 pytestmark = pytest.mark.filterwarnings("ignore::leaveby.LeavebyWarning")
 
 
-@pytest.fixture(params=["depart_at", "arrive_by"])
-def plan(request):
-    """The best journey within a window, searched from its start or from its end."""
-
-    def best_journey(net, origin, destination, start="07:55", end="09:00", **options):
-        start, end = (at(each) if isinstance(each, str) else each for each in (start, end))
-        asked = {request.param: start if request.param == "depart_at" else end}
-        return net.route(origin, destination, **asked, max_duration=end - start, **options)
-
-    return best_journey
-
-
 def connects(plan, net, origin="A", destination="C", **options):
     try:
         plan(net, origin, destination, **options)
@@ -215,7 +203,7 @@ def test_staying_seated_takes_no_slack_and_no_ride(plan):
     journey = plan(seated, "A", "C", max_rides=1)
     assert summary(journey) == "A 08:00 first B 08:20, B 08:20 second C 08:40"
     assert (journey.rides, [leg.stays_seated for leg in journey.legs]) == (1, [False, True])
-    assert not connects(plan, timetable(lines, trips="trip_id,block_id\nfirst,1\nsecond,1"))
+    assert not connects(plan, timetable(lines))
 
 
 def test_staying_seated_into_the_next_service_day(plan):

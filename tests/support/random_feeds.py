@@ -119,6 +119,10 @@ def _trips(rng, platforms):
 def _calls(rng, trip, path, time):
     for number, stop in enumerate(path):
         wait = rng.choice([0, 0, 0, 30, 120])
+        if number == 0:
+            leaves = time + wait
+        elif number == len(path) - 1 and time == leaves:
+            time += 60  # A hop may take no time, but a whole trip may not.
         yield {
             "trip_id": trip,
             "arrival_time": _clock(time),

@@ -7,7 +7,7 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -94,7 +94,7 @@ class Feed:
         for a, b in self.rules:
             self.neighbours.setdefault(a, set()).add(b)
             self.neighbours.setdefault(b, set()).add(a)
-        self._runs_by_day = {}
+        self._runs_by_day, self.seated_by_block = {}, set()
 
     def _add_transfer(self, row):
         if row["transfer_type"] == "4":
@@ -202,8 +202,40 @@ class Feed:
             for earlier, later in self.seated:
                 if earlier in run_of and later in run_of:
                     run_of[earlier].continues_as.append(run_of[later])
+            self._link_blocks(runs)
             self._runs_by_day[day] = runs
         return self._runs_by_day[day]
+
+    def _link_blocks(self, runs):
+        """For feeds with one kind of vehicle, and no block that transfers.txt overrules."""
+        blocks = defaultdict(list)
+        for run in sorted(runs, key=lambda run: run.calls[0].departure):
+            if self.trips[run.trip].get("block_id") and not self.frequencies[run.trip]:
+                blocks[self.trips[run.trip]["block_id"]].append(run)
+        for block in blocks.values():
+            for a, b in pairwise(block):
+                end, start = a.calls[-1], b.calls[0]
+                if (
+                    0 <= start.departure - end.arrival <= 600
+                    and self.distance_cm(end.stop, start.stop) <= 20_000
+                    and not any(_overlap(x, y) for x in (a, b) for y in block if x is not y)
+                    and not self._only_turns_back(a.calls, b.calls)
+                ):
+                    a.continues_as.append(b)
+                    self.seated_by_block.add((a.trip, b.trip))
+
+    def _only_turns_back(self, out, back):
+        def apart(a, b):
+            return self.distance_cm(a.stop, b.stop)
+
+        return apart(out[0], back[-1]) < apart(out[0], back[0]) and all(
+            apart(on, off) <= 40_000
+            or any(call.alights and apart(call, off) <= 40_000 for call in out[i:])
+            or any(call.boards and apart(call, on) <= 40_000 for call in back[:j])
+            for i, on in enumerate(out[:-1])
+            for j, off in enumerate(back)
+            if j and on.boards and off.alights
+        )
 
     def _services_on(self, day):
         text = f"{day:%Y%m%d}"
@@ -224,6 +256,10 @@ class Feed:
                 _seconds(row["start_time"]), _seconds(row["end_time"]), int(row["headway_secs"])
             )
         ] or [(0, False)]
+
+
+def _overlap(a, b):
+    return a.calls[0].departure < b.calls[-1].arrival and b.calls[0].departure < a.calls[-1].arrival
 
 
 def _allows(mark, options):

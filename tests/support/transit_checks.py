@@ -50,7 +50,7 @@ def assert_feasible(journey, feed, origin, destination, options):
         assert sits_on or feed.stop_is_open(leg.to_stop_id, options)
         assert any(_carries(run, leg, sits_on) for run in runs if run.trip == leg.trip_id), leg
         if sits_on:
-            assert (leg.trip_id, following.trip_id) in feed.seated
+            assert (leg.trip_id, following.trip_id) in {*feed.seated, *feed.seated_by_block}
         elif following:
             ends = (leg.to_stop_id, leg.trip_id, following.from_stop_id, following.trip_id)
             seconds, _ = feed.change(*ends, options)
