@@ -9,6 +9,8 @@ TOPICS = (
     "peers",
     "agreement",
     "scale",
+    "new_york",
+    "transfer_rules",
     "first_use",
     "profiles",
     "reliability",

@@ -74,3 +74,10 @@ def demo_town(folder: Path) -> City:
     town.write(folder)
     files = folder / "town.osm", [folder / "gtfs.zip"]
     return City("synthetic demo town", *files, town.DEPART_AT, folder / "places.csv")
+
+
+def new_york(data: Path) -> City:
+    """The nine feeds of the MTA, with the roads of Manhattan."""
+    folder = data / "new-york"
+    files = folder / "manhattan_roads.osm.pbf", sorted(folder.glob("*.zip"))
+    return City("New York", *files, "2026-10-14 08:00")
