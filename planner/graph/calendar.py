@@ -54,6 +54,11 @@ class Calendar:
             None,
         )
 
+    def telling_days(self, feed: int) -> Iterator[int]:
+        """Days in order, among which is one for each set of a feed's services that runs."""
+        turns = self._turning_days(feed)
+        return self._telling_days(int(turns[0]), 1, feed) if len(turns) else iter(())
+
     def usual_run_count(self, day: int) -> float:
         """The median number of runs on this weekday, over a sample of its served days."""
         weekday = day % 7

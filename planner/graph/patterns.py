@@ -12,6 +12,9 @@ from planner.arrays import Int32s, Int64s, UInt8s, group_by, offsets_from_counts
 from planner.graph.timetable import ALIGHT, BOARD
 from planner.jit import inline, kernel
 
+# Where runs all overtake each other, trying every pattern would take the square of their number.
+_MOST_TRIED = 64
+
 
 class Patterns(NamedTuple):
     """The timetable as a search in one direction sees it.
@@ -142,13 +145,13 @@ def _digest(rows: Rows, digest: Int64s) -> None:
 
 @kernel
 def _assign(rows: Rows, order: Int64s, digest: Int64s, pattern: Int32s, last_row: Int32s) -> int:
-    """Put each row behind the first pattern of its kind that it can follow, or start a new one."""
+    """Put each row behind a recent pattern of its kind that it can follow, or start a new one."""
     first_of_kind = count = 0
     for at in range(len(order)):
         row = order[at]
         if at > 0 and digest[row] != digest[order[at - 1]]:
             first_of_kind = count
-        chosen = first_of_kind
+        chosen = max(first_of_kind, count - _MOST_TRIED)
         while chosen < count and not _follows(rows, row, last_row[chosen]):
             chosen += 1
         count = max(count, chosen + 1)

@@ -19,6 +19,7 @@ from planner.graph.costs import FORWARD
 from planner.graph.gates import Gates
 from planner.graph.geo import distances_m
 from planner.graph.links import Links
+from planner.graph.seated_limit import require_few_seated_ways
 from planner.graph.snapping import StreetGrid
 from planner.graph.street_graph import StreetGraph
 from planner.graph.streets import WALK, Streets
@@ -45,8 +46,9 @@ class Atlas(Permanent):
     def build(cls, streets: Streets, timetable: Timetable, timezone: str, report: Report) -> Atlas:
         """Join imported streets and timetables."""
         atlas = cls(City(streets, timetable, None, timezone, report))
-        if len(timetable.rule_kind):
-            _ = atlas.gates  # Rules that need too much memory are refused now, not in a query.
+        # Rules and links that need too much memory are refused now, and not in a query.
+        if len(timetable.rule_kind) or len(timetable.seated_from_trip):
+            require_few_seated_ways(timetable, atlas.calendar, atlas.gates)
         footpaths = Footpaths(*atlas.links(WALK).between_stops(STORED_WALK_CM))
         atlas.city = replace(atlas.city, footpaths=footpaths)
         if len(streets.node_id):

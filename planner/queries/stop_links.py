@@ -22,6 +22,9 @@ from planner.solvers.street_spread import Targets
 from planner.threads import batches, in_threads
 
 MOST_LINKS = 200_000_000
+# The walks between stops may reach the larger of these, which leaves room for a whole country.
+MOST_WALKS, MOST_WALKS_PER_STOP = 25_000_000, 250
+_BYTES_PER_WALK = 130  # with the tables of changes that a journey makes from them
 _SITES_PER_TASK = 128
 
 
@@ -160,7 +163,30 @@ class StopLinks(Permanent):
                 )
         return Links.stacked(tables)
 
+    def _require_few_walks(self, radius_cm: int) -> None:
+        """Estimate the walks between stops from a sample, before their table takes any memory."""
+        table, count = self._table, len(self._table.stop_kind)
+        most = min(max(MOST_WALKS, MOST_WALKS_PER_STOP * count), MOST_LINKS)
+        if count * count <= most:
+            return
+        sample = np.random.default_rng(0).permutation(count)[: 256 + count // 200].astype(np.int32)
+        found = np.diff(self.near(self._stop_sites.take(sample), FORWARD, radius_cm).first)
+        walks = found.mean() * count
+        if walks <= most:
+            return
+        stop = sample[found.argmax()]
+        advice = "Use a shorter max_walk."
+        if radius_cm <= STORED_WALK_CM:
+            advice = "Check the positions in its stops.txt."
+        raise InputError(
+            f"Stop {table.stop_id[stop]!r} of feed {table.feed_name[table.stop_feed[stop]]!r} has "
+            f"{found.max():,} stops within reach. In all there are about {walks:,.0f} walks "
+            f"between stops, which need {walks * _BYTES_PER_WALK / 1e9:.1f} GB; the limit is "
+            f"{most:,}. {advice}"
+        )
+
     def _search_between_stops(self, radius_cm: int) -> Links:
+        self._require_few_walks(radius_cm)
         count = len(self._table.stop_kind)
         walks = self._outdoors(self._stop_sites, FORWARD, radius_cm)
         unplaced = np.flatnonzero(np.diff(walks.first) == 0)
