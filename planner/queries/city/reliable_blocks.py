@@ -56,7 +56,7 @@ class ReliableBlocks(TransitBlocks):
                     self._excess,
                 )
                 search(self._sample, start, plans)
-                reached = plans.reliable <= options.max_duration
+                reached = np.flatnonzero(plans.reliable <= options.max_duration)
                 labels.arrived[reached, lane] = plans.reliable[reached] + later
 
 
