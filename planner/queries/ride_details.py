@@ -53,7 +53,7 @@ def _read_stops(
     zone: ZoneInfo,
     wheelchair: bool | str,
 ) -> tuple[IntermediateStop, ...]:
-    first_call, *columns = events
+    first_call, columns = events[0], events[1:]
     rows = zip(*(values.tolist() for values in columns), strict=True)
     stops = []
     for call, (flags, arrival, departure) in enumerate(rows, first_call):

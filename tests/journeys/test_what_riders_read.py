@@ -97,3 +97,9 @@ def test_the_printed_duration_fits_the_printed_times(times, when):
     *clocks, minutes = re.search(r"at (\S+), arrive (\S+) \((\d+) min", headline).groups()
     leaves, arrives = (datetime.strptime(clock, "%H:%M") for clock in clocks)
     assert (arrives - leaves).total_seconds() == 60 * int(minutes)
+
+
+def test_a_rider_who_is_aboard_need_not_book_the_stop_just_passed(net, when):
+    onward = net.replan(net.route("A", "C", **when), at=at("08:13"))
+    assert onward.legs[0].from_name == "B"
+    assert "picked up" not in str(onward) and "set down at C" in str(onward)

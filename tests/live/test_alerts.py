@@ -23,6 +23,7 @@ def net():
         bus/back    C 08:00  B 08:10  A 08:20
         rail/train  A 08:00  D 08:30
         """,
+        positions={"Hall": (52.3, 13.0), "Door": (52.3, 13.0)},
         agency=[{"agency_id": name, "agency_name": name, **agency} for name in ("town", "state")],
         routes="route_id,agency_id,route_type \n bus,town,0 \n rail,state,2",
         trips="trip_id,direction_id \n out,0 \n back,1 \n train,0",

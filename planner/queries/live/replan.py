@@ -27,6 +27,7 @@ from planner.queries.live.whereabouts import (
 from planner.queries.options import Options
 from planner.queries.plan import Plan, Ride
 from planner.queries.request import Request
+from planner.queries.ride_details import request_notes
 from planner.queries.route import best_journey
 from planner.queries.router import Router
 from planner.queries.street_journeys import speed_notes
@@ -108,7 +109,13 @@ class _Onward:
         whole = self._from_first_stop((Ride(int(left[last]), int(event[last])), *rides))
         legs = _walking_no_sooner_than(whole.legs, self._request.time)
         end = max(legs[-1].arrival.timestamp(), self._request.time)
-        whole = replace(whole, legs=tuple(legs), arrival=self._request.router.local(end))
+        boarded_at = int(schedule.event_call[left[last]])
+        needless = request_notes(self._atlas.timetable, boarded_at, boards=True)
+        legs[0] = replace(legs[0], notes=tuple(n for n in legs[0].notes if n not in needless))
+        notes = tuple(note for note in whole.notes if note not in needless)
+        whole = replace(
+            whole, legs=tuple(legs), notes=notes, arrival=self._request.router.local(end)
+        )
         return self._resumed(whole, "You are already aboard the first vehicle.")
 
     def from_street(self) -> Journey:
