@@ -134,11 +134,11 @@ class _Builder:
             joining[stop] = self._whole_node(first, self._end[first])
             self._spread(int(joining[stop]), first, self._end[first])
 
-        kind, stop, first, end = np.array(self._hubs, np.int32).reshape(-1, 4).T
-        order = np.lexsort((first - end, kind))
+        kind, hub_stop, starts, ends = np.array(self._hubs, np.int32).reshape(-1, 4).T
+        order = np.lexsort((starts - ends, kind))
         node = np.arange(count + len(order), dtype=np.int32)
         node[count + order] = node[count:].copy()
-        hubs = np.stack([node[count:], first, end, kind == _WHOLE], axis=1)[order]
+        hubs = np.stack([node[count:], starts, ends, kind == _WHOLE], axis=1)[order]
         tail, head, to_stop, rank = np.array(self._edges, np.int32).reshape(-1, 4).T
         return RuleGraph(
             node[tail],
@@ -146,7 +146,7 @@ class _Builder:
             to_stop.copy(),
             rank.copy(),
             hubs.astype(np.int32),
-            np.append(self._gates.stop, stop[order]),
+            np.append(self._gates.stop, hub_stop[order]),
             node[leaving],
             node[joining],
         )

@@ -124,6 +124,7 @@ class Timetable:
     exception_runs: Bools = column("?", "exception")
 
     # One-way rules for changing, between platforms. Of those that match, the last one holds.
+    # A side that names a route or trip may give a station, for the platforms at which that calls.
     rule_from_stop: Int32s = index("rule", "stop")
     rule_to_stop: Int32s = index("rule", "stop")
     rule_from_route: Int32s = index("rule", "route", optional=True)
