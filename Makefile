@@ -14,13 +14,22 @@ BIN := .venv/$(SCRIPTS)
 UV := $(BIN)/uv$(EXE)
 INSTALL := $(UV) pip install --quiet --native-tls --compile-bytecode --python .venv
 
-.PHONY: demo test lint bench test-lowest test-newest
+.PHONY: demo test test-bounds lint bench test-lowest test-newest
 
 demo: .venv/.installed
 	$(BIN)/leaveby demo
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Compiled code tests no index, so a sample of the solver tests runs again with Numba's checks on.
+BOUNDS_SAMPLE := tests/jit/test_bounds_checks.py tests/paper/test_dijkstra.py \
+	tests/paper/test_algorithm_4.py tests/paper/test_convolution.py \
+	tests/gtfs/test_against_reference.py tests/reliability/test_scenarios.py
+
+test-bounds: export NUMBA_BOUNDSCHECK = 1
+test-bounds: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile $(BOUNDS_SAMPLE)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from leaveby.compiling import compile_in_background
 from leaveby.journeys import JourneyQueries
 from leaveby.learning import LearnedModels
 from leaveby.live import LiveChanges
@@ -11,6 +12,7 @@ from leaveby.matrices import MatrixQueries
 from leaveby.studies import CityStudies
 from leaveby.trees import TreeQueries
 from planner.graph.city import City
+from planner.jit.policy import before_compiling
 from planner.queries.atlas import Atlas
 from planner.queries.router import Router
 from planner.report import Report
@@ -68,9 +70,13 @@ def build(
     from importers.combine import combine
 
     report = Report(strict=strict)
-    return Network(
-        Router(combine(osm, gtfs, speeds, timezone, encoding, report, progress or (lambda _: None)))
-    )
+    # A city that is too large to build uncompiled is too large to search uncompiled.
+    with before_compiling(compile_in_background):
+        return Network(
+            Router(
+                combine(osm, gtfs, speeds, timezone, encoding, report, progress or (lambda _: None))
+            )
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Network:

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("LEAVEBY_COMPILE", "always")  # Tiny inputs would otherwise run uncompiled.
 
 
 @pytest.fixture(scope="session")

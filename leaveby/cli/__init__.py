@@ -4,7 +4,17 @@ import gc
 import sys
 import warnings
 
-from leaveby.cli import archives, city, demo, journeys, learning, networks, profiles, serve  # noqa: F401
+from leaveby.cli import (  # noqa: F401
+    archives,
+    city,
+    compiling,
+    demo,
+    journeys,
+    learning,
+    networks,
+    profiles,
+    serve,
+)
 from leaveby.cli.app import app, say_error
 from planner.errors import LeavebyError, NoJourney
 

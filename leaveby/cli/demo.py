@@ -25,7 +25,6 @@ def demo(
     with showing_steps() as step:
         network, origin, destination, depart_at, arrive_by = example(folder, progress=step)
     say(f"{folder or 'A synthetic town'}: {network}")
-    say("The first questions after installing also compile the solvers, which takes a while.")
     deadline = f"Be there by {arrive_by:%H:%M}"
     questions: dict[str, dict[str, Any]] = {
         f"Leave at {depart_at:%H:%M}": {"depart_at": depart_at},

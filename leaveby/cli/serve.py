@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -9,11 +10,13 @@ from typing import Annotated
 import typer
 
 import leaveby
-from leaveby.cli.app import app, say, showing_steps
+from leaveby.cli.app import app, say, say_error, showing_steps
 from leaveby.cli.arguments import Model
 from leaveby.cli.disruptions import Incidents, Realtime, disrupted, feed_and_source
+from leaveby.compiling import compile_in_background
 from leaveby.demo import example
 from planner.errors import InputError
+from planner.jit import policy
 from planner.queries.times import parse_duration
 
 _EXTRA_MODULES = ("fastapi", "uvicorn", "xstatic", "xstatic.pkg", "xstatic.pkg.leaflet")
@@ -66,14 +69,27 @@ def serve(
                 loaded = loaded.with_uncertainty(leaveby.Uncertainty.load(model))
             step("Drawing the map")
             site = Site(disrupted(loaded, incidents, None), look, example=town, sources=sources)
-            step("Warming up, which after installing includes compiling the solvers")
-            site.warm()
+            step("Warming up")
+            _warm(site.warm)
             _calm_the_collector()
             site.live.poll(site.prepare)
         what = network or "The synthetic demo town"
         ready = f"{what} is ready at {address_of(listener)} (Ctrl-C stops it)"
         with site.live.polling(pause, site.prepare):
             Server(site, lambda: _announce(ready)).run([listener])
+
+
+def _warm(rehearse: Callable[[], None]) -> None:
+    """Load every solver now or, if some are not compiled yet, have another process compile them."""
+    rehearse()
+    if not policy.has_interpreted():
+        return
+    if compile_in_background():
+        say_error("Compiling solvers in the background. The first answers are slower.")
+        return
+    say_error("Compiling solvers, which takes about a minute.")
+    with policy.on_miss(policy.OnMiss.COMPILE):
+        rehearse()
 
 
 def _calm_the_collector() -> None:

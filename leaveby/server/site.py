@@ -16,6 +16,7 @@ from leaveby.server.lookup import Lookup
 from leaveby.server.polling import LiveNetwork, Source
 from leaveby.server.work import hearing_warnings
 from planner.errors import InputError, LeavebyError
+from planner.jit import policy
 from planner.queries.options import METHODS, STREET_MODES, TRANSIT_MODES
 from planner.queries.places import PlaceLike
 
@@ -118,6 +119,8 @@ def _rehearse(
     parameters: dict[str, Any],
     **more: Any,
 ) -> None:
+    if policy.has_interpreted():  # Rehearsing on would keep the server shut until all is compiled.
+        return
     with hearing_warnings(), suppress(LeavebyError, ValidationError):
         answer(network, kind.model_validate(parameters | more))
 

@@ -1,0 +1,128 @@
+"""Queries on the synthetic town that between them call every kernel.
+
+A kernel is compiled for the types of its arguments, which are the same in every city. Run as a
+program, this module compiles them all.
+"""
+
+import logging
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from importers.gtfs.times import repair_backward_times
+from leaveby.demo import Example, example
+from planner import Departures, Graph, Uniform
+from planner.jit import policy
+from planner.queries.options import METHODS, STREET_MODES, TRANSIT_MODES
+
+Query = Callable[[], object]
+
+_RELIABILITY = 0.95
+
+
+def sample_queries(town: Example) -> list[Query]:
+    """The queries, from the most common to the least."""
+    return [*_journeys(town), *_studies(town), *_trees(town), *_hand_made(), _repaired_times]
+
+
+def _times(town: Example) -> list[dict[str, Any]]:
+    return [{"arrive_by": town.arrive_by}, {"depart_at": town.depart_at}]
+
+
+def _journeys(town: Example) -> Iterator[Query]:
+    network, origin, destination, depart_at, arrive_by = town
+    route = partial(network.route, origin, destination)
+
+    def chance(**question: Any) -> float:
+        return route(**question).on_time_probability(arrive_by)
+
+    for mode in ("transit", "car"):
+        for when in _times(town):
+            for method in METHODS:
+                yield partial(route, mode=mode, reliability=_RELIABILITY, method=method, **when)
+            yield partial(chance, mode=mode, **when)
+        yield partial(
+            network.profile, origin, destination, depart_at, arrive_by, "30min", mode=mode
+        )
+    yield lambda: route(arrive_by=arrive_by, reliability=_RELIABILITY).on_time_curve()
+    for mode in (*TRANSIT_MODES, *STREET_MODES):
+        for when in _times(town):
+            yield partial(route, mode=mode, **when)
+
+
+def _studies(town: Example) -> Iterator[Query]:
+    places = pd.DataFrame([town.origin, town.destination], columns=["lat", "lon"])
+    matrix = partial(town.network.matrix, places.assign(id=["a", "b"]), progress=False)
+    for mode in ("transit", "car"):
+        for when in _times(town):
+            yield partial(matrix, mode=mode, **when)
+            yield partial(matrix, mode=mode, reliability=_RELIABILITY, **when)
+            yield partial(town.network.isochrones, town.origin, ["10min"], mode=mode, **when)
+    for when in _times(town):
+        # Times that span more than some hours are held in wider integers.
+        yield partial(matrix, max_duration="24h", **when)
+        yield partial(matrix, max_duration="24h", reliability=_RELIABILITY, **when)
+
+
+def _trees(town: Example) -> Iterator[Query]:
+    def changed(mode: str) -> list[object]:
+        tree = town.network.tree(town.origin, depart_at=town.depart_at, mode=mode)
+        closed = town.network.with_incident(
+            road="Market Bridge", start=town.depart_at, duration="1h"
+        )
+        later = town.depart_at + timedelta(minutes=5)
+        return [tree.retimed(later), tree.rebuilt(later), tree.repaired(closed)]
+
+    yield partial(changed, "car")
+    yield partial(changed, "transit")
+    yield lambda: len(town.network.to_osmnx(town.depart_at, mode="car"))
+
+
+def _hand_made() -> Iterator[Query]:
+    graph = Graph({("a", "b"): Departures([(10, 25)]), ("b", "c"): Uniform(5, 10)})
+    for method in METHODS:
+        yield partial(graph.route, "a", "c", depart_at=0, reliability=_RELIABILITY, method=method)
+
+
+def _repaired_times() -> None:
+    """The town's feed has no trip whose times run backwards."""
+    times, first_time, trips = ([60, 60, 0, 0], [0, 4], [0])
+    repair_backward_times(*(np.array(each, np.int32) for each in (times, first_time, trips)))
+
+
+def _compile(share: float) -> None:
+    """Compile everything, starting some share of the way through the queries."""
+    town = example()
+    queries = sample_queries(town)
+    start = int(share * len(queries))
+    if start == 0:
+        # Whoever started this process is building a city, and will ask for a journey next.
+        of_the_build = policy.interpreted.copy()
+        policy.interpreted.clear()
+        queries[0]()
+        policy.compile_interpreted()
+        policy.interpreted.update(of_the_build)
+    with policy.on_miss(policy.OnMiss.COMPILE):
+        for query in queries[start:] + queries[:start]:
+            query()
+    policy.compile_interpreted()
+
+
+def _end_with_the_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    logging.getLogger("leaveby.compile").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore")
+    _compile(float(sys.argv[1]))
