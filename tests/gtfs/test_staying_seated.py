@@ -5,6 +5,7 @@ from datetime import timedelta
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import leaveby
@@ -94,6 +95,13 @@ def test_the_laps_of_a_ring_share_one_pattern(seated):
     assert seated(net, "C", "B", start="08:20", end="08:40") == "t12 t15"
     schedule = net.route("C", "B", depart_at=at("08:20"))._plan.service.schedule
     assert np.diff(schedule.forward.first_slot).tolist() == [8]
+
+
+@pytest.mark.parametrize("asked", [{"depart_at": at("08:20")}, {"arrive_by": at("08:40")}])
+def test_a_matrix_rides_through_too(asked):
+    at_b, at_c = (pd.DataFrame({"id": [n], "lat": 52 + n / 10, "lon": 13.0}) for n in (1, 2))
+    table = laps(60, vehicles=3).matrix(at_c, at_b, **asked, max_rides=1)
+    assert table["travel_time"].tolist() == [20]
 
 
 @pytest.mark.parametrize("seed", range(8))
