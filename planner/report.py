@@ -48,11 +48,23 @@ class Report:
     findings: list[Finding] = field(default_factory=list)
     served: dict[str, tuple[str, str]] = field(default_factory=dict)
 
-    def add(self, source: str, action: Action, what: str, count: int, example: object = "") -> None:
-        """Count things, named by the plural phrase `what`. A strict report refuses faults."""
+    def add(
+        self,
+        source: str,
+        action: Action,
+        what: str,
+        count: int,
+        example: object = "",
+        *,
+        is_valid: bool = False,
+    ) -> None:
+        """Count things, named by the plural phrase `what`.
+
+        A strict report refuses what is repaired or dropped, unless it `is_valid` by its format.
+        """
         if count == 0:
             return
-        if self.strict and action in ("repaired", "dropped"):
+        if self.strict and action in ("repaired", "dropped") and not is_valid:
             raise InputError(
                 f"{source}: {int(count):,} {what} (for example {example}). "
                 f"Correct the file, or leave out strict to have them {action}."

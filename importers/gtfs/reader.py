@@ -82,12 +82,14 @@ class FeedReader:
         chosen: Bools,
         column: str,
         rows: Array | None = None,
+        *,
+        is_valid: bool = False,
     ) -> None:
         """Count the chosen rows. If `rows` is given, `chosen` is a mask over those."""
         if count := int(np.count_nonzero(chosen)):
             first = chosen.argmax()
             example = table.describe(first if rows is None else rows[first], column)
-            self.report.add(self.name, action, what, count, example)
+            self.report.add(self.name, action, what, count, example, is_valid=is_valid)
             if action == "dropped" and not what.startswith(_HARMLESS):
                 self.lose(table.name, count, len(table))
 

@@ -49,7 +49,7 @@ def read_trips(
     usable &= ~never_starts
     timeless = usable & _timeless(calls, stops, len(ids))
     what = f"trips that go further than {FURTHEST_IN_NO_TIME_M // 1000} km with all times equal"
-    feed.note("dropped", what, table, timeless, "trip_id")
+    feed.note("dropped", what, table, timeless, "trip_id", is_valid=True)
     usable &= ~timeless
     if not usable.any():
         feed.give_up("no trip has a route, a calendar and two timed calls")

@@ -25,9 +25,10 @@ TEN = "\n".join(f"t{n} A {8 + n}:00 C {8 + n}:20" for n in range(10))
 
 
 @pytest.mark.parametrize("calls", ["A 08:05 B 08:05 C 08:05", "A 08:05 B - C 08:05 A 08:05"])
-def test_a_long_trip_in_no_time_is_dropped(plan, calls):
+@pytest.mark.parametrize("strict", [False, True])
+def test_a_long_trip_in_no_time_is_dropped(plan, calls, strict):
     with pytest.warns(leaveby.LeavebyWarning, match="1 of 2 rows"):
-        net = timetable(f"{BUS}\nz {calls}")
+        net = network(feed_tables(f"{BUS}\nz {calls}"), strict=strict)
     assert summary(plan(net, "A", "C")) == RIDE
     assert "dropped 1 trips that go further than 2 km with all times equal" in str(net.report)
 
