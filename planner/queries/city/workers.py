@@ -4,7 +4,7 @@ import pickle
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,7 @@ def _on_cluster(survey: Survey, parts: Sequence[slice], cluster: Any) -> Iterato
                 ) from None
             stack.enter_context(client)
         client.register_plugin(Courier(pickle.dumps(survey)), name=name)
-        stack.callback(client.unregister_worker_plugin, name)
+        stack.callback(_unregister, client, name)
         started: list[Any] = []
         stack.callback(client.cancel, started)
         for part in parts:
@@ -86,6 +86,12 @@ def _on_cluster(survey: Survey, parts: Sequence[slice], cluster: Any) -> Iterato
                 yield started.pop(0).result()
         while started:
             yield started.pop(0).result()
+
+
+def _unregister(client: Any, name: str) -> None:
+    # A worker that has just died cannot answer, which must not cost the finished result.
+    with suppress(OSError):
+        client.unregister_worker_plugin(name)
 
 
 class _RemoteWork:
