@@ -49,9 +49,9 @@ def read_transfers(
     what = "transfers of type 2 without a time to take the usual walk and slack"
     feed.note("assumed", what, table, untimed[rows], "min_transfer_time", rows)
     kind[untimed] = USUAL
-    what = "min_transfer_time of transfers that are not of type 2, the only type that has one"
+    what = "transfers that are not of type 2 to hold without their min_transfer_time"
     feed.note(
-        "dropped", what, table, (~has_minimum & (seconds > 0))[rows], "min_transfer_time", rows
+        "assumed", what, table, (~has_minimum & (seconds > 0))[rows], "min_transfer_time", rows
     )
     seconds[kind != MINIMUM_TIME] = 0
     again = repeated(np.stack([*named.values(), transfer_type, seconds], axis=1)[rows])

@@ -23,8 +23,8 @@ from planner.threads import batches, in_threads
 
 MOST_LINKS = 200_000_000
 # The walks between stops may reach the larger of these, which leaves room for a whole country.
-MOST_WALKS, MOST_WALKS_PER_STOP = 25_000_000, 250
-_BYTES_PER_WALK = 130  # with the tables of changes that a journey makes from them
+MOST_WALKS, MOST_WALKS_PER_STOP = 50_000_000, 250
+_BYTES_PER_WALK = 60  # with the tables of changes that a journey makes from them
 _SITES_PER_TASK = 128
 
 

@@ -184,9 +184,7 @@ def test_the_walk_of_a_timed_transfer_takes_its_time_where_there_is_enough():
 
 @pytest.mark.parametrize("kind", ["", "0", "1", "3"])
 def test_a_minimum_time_on_another_type_is_reported(kind):
-    assert "min_transfer_time of transfers that are not of type 2" in str(
-        change(f"{kind},480", 8).report
-    )
+    assert "to hold without their min_transfer_time" in str(change(f"{kind},480", 8).report)
 
 
 @pytest.mark.skipif(not os.environ.get("LEAVEBY_THOROUGH"), reason="needs LEAVEBY_THOROUGH=1")
