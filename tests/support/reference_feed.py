@@ -81,6 +81,7 @@ class Feed:
             for trip, rows in _grouped(tables["stop_times"], "trip_id").items()
         }
         self.served = sorted({call.stop for calls in self.calls.values() for call in calls})
+        self._named_at, self._unnamed_at = set(), {}
         self.seated, self.rules = [], defaultdict(lambda: defaultdict(list))
         for row in tables.get("transfers", []):
             self._add_transfer(row)
@@ -115,6 +116,13 @@ class Feed:
                     int(row.get("min_transfer_time") or 0),
                 )
                 self.rules[a, b][named_trips].append((rank, row))
+                self._named_at.update(zip(named_trips, (a, b), strict=True))
+
+    def trip_like(self, trip, stop):
+        """One trip stands for all of its route that no rule names at a stop."""
+        if (trip, stop) in self._named_at:
+            return trip
+        return self._unnamed_at.setdefault((self.trips[trip]["route_id"], stop), trip)
 
     def platforms(self, stop):
         if self.stops[stop].get("location_type") == "1":

@@ -84,7 +84,7 @@ class _View:
             self.calls[run] = calls
             for position, call in enumerate(calls[:-1]):
                 if call.boards:
-                    self.boardings[call.stop][self.kind(run)].append(
+                    self.boardings[call.stop][self.kind(run, call.stop)].append(
                         (call.departure, run, position)
                     )
         for by_kind in self.boardings.values():
@@ -95,9 +95,9 @@ class _View:
                 before, after = (run, later)[::sign]
                 self.onward[before].append(after)
 
-    def kind(self, run):
+    def kind(self, run, stop):
         """What the rules for changing can tell apart."""
-        return run.trip if self.feed.rules_name_trips else None
+        return self.feed.trip_like(run.trip, stop) if self.feed.rules_name_trips else None
 
     def change(self, stop, kind, next_stop, next_kind):
         off, on = [(stop, kind), (next_stop, next_kind)][:: self.sign]
@@ -153,7 +153,7 @@ def _ride(view, boarded, limit):
         for position, call in enumerate(view.calls[run]):
             # Where two trips meet, one gets off the first of them.
             if cost and call.alights and position > 0 and call.arrival <= limit:
-                alighted[call.stop, view.kind(run)].append((call.arrival, cost))
+                alighted[call.stop, view.kind(run, call.stop)].append((call.arrival, cost))
             if position in costs:
                 cost = min(cost or costs[position], costs[position])
         onward = [after for after in view.onward[run] if after not in sat_through]
