@@ -23,9 +23,9 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
 # Compiled code tests no index, so a sample of the solver tests runs again with Numba's checks on.
-BOUNDS_SAMPLE := tests/jit/test_bounds_checks.py tests/paper/test_dijkstra.py \
-	tests/paper/test_algorithm_4.py tests/paper/test_convolution.py \
-	tests/gtfs/test_against_reference.py tests/reliability/test_scenarios.py
+BOUNDS_SAMPLE := tests/planner/jit/test_bounds_checks.py tests/planner/solvers/test_dijkstra.py \
+	tests/planner/solvers/algorithm4/test_algorithm_4.py tests/planner/solvers/test_convolution.py \
+	tests/importers/gtfs/test_against_reference.py tests/planner/queries/reliable/test_scenarios.py
 
 test-bounds: export NUMBA_BOUNDSCHECK = 1
 test-bounds: .venv/.installed-dev

@@ -23,8 +23,8 @@ def run(data: Path | None) -> list[Row]:
 
     city, chance = cities.porto(data), np.random.default_rng(1)
     ours, theirs = leaveby.build(gtfs=city.gtfs), cafein.TransportNetwork.from_gtfs(city.gtfs)
-    atlas, day = ours._router.atlas, pd.Timestamp(city.time).normalize()
-    stops = np.array(list(atlas.timetable.stop_id))[atlas.served_stops]
+    indexes, day = ours._context.indexes, pd.Timestamp(city.time).normalize()
+    stops = np.array(list(indexes.timetable.stop_id))[indexes.served_stops]
     outcomes = []
     for _ in range(QUERIES):
         a, b = chance.choice(stops, 2, replace=False).tolist()

@@ -12,16 +12,16 @@ import numpy as np
 
 import leaveby
 from importers.combine import combine
-from planner.queries.atlas import Atlas
-from planner.queries.router import Router
+from planner.queries.context.indexes import Indexes
+from planner.queries.context.routing_context import RoutingContext
 from planner.report import Report
 
 QUESTIONS = 150
 
 
-def measure(atlas: Atlas, day: str, pairs: list[list[tuple[float, float]]]) -> dict[str, float]:
+def measure(indexes: Indexes, day: str, pairs: list[list[tuple[float, float]]]) -> dict[str, float]:
     """CPU seconds and sizes for the same questions."""
-    net = leaveby.Network(Router(atlas))
+    net = leaveby.Network(RoutingContext(indexes))
 
     def journeys(some: list[list[tuple[float, float]]]) -> list[leaveby.Journey]:
         found = []
@@ -56,8 +56,8 @@ def main() -> None:
     plain = replace(city, timetable=replace(table, trip_block=np.full_like(table.trip_block, -1)))
     stops = np.random.default_rng(0).choice(table.call_stop, (QUESTIONS, 2))
     pairs = [[(table.stop_lat[stop], table.stop_lon[stop]) for stop in ends] for ends in stops]
-    measure(Atlas(city), day, pairs[:20])  # Loads the kernels.
-    without, with_blocks = (measure(Atlas(each), day, pairs) for each in (plain, city))
+    measure(Indexes(city), day, pairs[:20])  # Loads the kernels.
+    without, with_blocks = (measure(Indexes(each), day, pairs) for each in (plain, city))
     for name, before in without.items():
         ratio = f"{with_blocks[name] / before:.2f}" if before else ""
         print(f"{name:28}{before:14,.2f}{with_blocks[name]:14,.2f}{ratio:>8}")

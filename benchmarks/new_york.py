@@ -57,10 +57,10 @@ def _measure(city: cities.City) -> list[Row]:
 
 def _near_stops(network: leaveby.Network, count: int) -> pd.DataFrame:
     """Seeded random points, each some 100 m from a served stop of any feed."""
-    atlas, chance = network._router.atlas, np.random.default_rng(1)
-    stop = chance.choice(np.flatnonzero(atlas.served_stops), count, replace=False)
+    indexes, chance = network._context.indexes, np.random.default_rng(1)
+    stop = chance.choice(np.flatnonzero(indexes.served_stops), count, replace=False)
     lat, lon = (
         axis[stop] + chance.normal(0, 0.001, count)
-        for axis in (atlas.timetable.stop_lat, atlas.timetable.stop_lon)
+        for axis in (indexes.timetable.stop_lat, indexes.timetable.stop_lon)
     )
     return pd.DataFrame({"id": [f"p{n}" for n in range(count)], "lat": lat, "lon": lon})

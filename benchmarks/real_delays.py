@@ -7,7 +7,7 @@ import pandas as pd
 
 import leaveby
 from benchmarks.measure import Row
-from planner.queries.reliable.backtest_result import Backtest
+from planner.backtest.result import Backtest
 
 POLISH_TEST_DAYS = 10
 BLOOMINGTON_COLUMNS = {

@@ -13,7 +13,7 @@ from benchmarks import cities
 from benchmarks.measure import Row, median_over, time_text
 from planner.graph.costs import FORWARD
 from planner.queries.reliable.random_drives import reliable_car_costs
-from planner.solvers.dijkstra import NO_AIM
+from planner.solvers.dijkstra import NO_POTENTIAL
 
 PAIRS = 60
 HOURS = ("03", "08", "14", "17")
@@ -58,9 +58,9 @@ def run(data: Path | None) -> list[Row]:
 def relative_error(journey: leaveby.Journey) -> float:
     """How much longer the shortest time under `reliable_car_costs` is than a journey's promise."""
     request, ends = journey._plan.request, journey._plan.street_trip.ends
-    router, start = request.router, request.direction * request.time
-    roads, travel = router.street_travel("car", request.direction, request.time, request.options)
-    travel = travel._replace(costs=reliable_car_costs(router, request.time, journey.reliability))
+    context, start = request.context, request.direction * request.time
+    roads, travel = context.street_travel("car", request.direction, request.time, request.options)
+    travel = travel._replace(costs=reliable_car_costs(context, request.time, journey.reliability))
     promised = journey.reliable_arrival if request.direction == FORWARD else journey.departure
-    approximate = roads.path(travel, ends, start, math.inf, NO_AIM).label - start
+    approximate = roads.path(travel, ends, start, math.inf, NO_POTENTIAL).label - start
     return approximate / abs(promised.timestamp() - request.time) - 1

@@ -12,9 +12,9 @@ from importers.osm import import_streets
 from importers.speeds import apply_speeds
 from planner.errors import InputError
 from planner.graph.clock import zone_named
-from planner.graph.streets import Streets
-from planner.graph.timetable import Timetable
-from planner.queries.atlas import Atlas
+from planner.graph.streets.streets import Streets
+from planner.graph.transit.timetable import Timetable
+from planner.queries.context.indexes import Indexes
 from planner.report import Report
 
 
@@ -26,7 +26,7 @@ def combine(
     encoding: str | None,
     report: Report,
     progress: Callable[[str], None],
-) -> Atlas:
+) -> Indexes:
     """Import and join the sources that `leaveby.build` describes."""
     feeds, speed_tables = _as_list(gtfs), _as_list(speeds)
     if osm is None and not feeds:
@@ -51,7 +51,7 @@ def combine(
         progress("Reading road speeds")
         streets = apply_speeds(streets, table, report, timezone=timezone, encoding=encoding)
     progress("Joining stops and streets")
-    return Atlas.build(streets, timetable, timezone, report)
+    return Indexes.build(streets, timetable, timezone, report)
 
 
 def _as_list(sources: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from importers.spellings import matching
 from importers.tables import Table
 from planner.arrays import Array, Float64s, Int64s, owners, ranges
 from planner.graph.geo import distances_m
-from planner.graph.streets import CAR, Streets
+from planner.graph.streets.streets import CAR, Streets
 
 WAY_COLUMNS = ("osm_way_id", "osm_id", "way_id", "osmid")
 FROM_COLUMNS = ("from_node", "osm_start_node_id", "from_osm_id", "from_node_id", "start_node")

@@ -16,8 +16,9 @@ from importers.speed_columns import Periods, read_periods, read_speeds, speed_co
 from importers.tables import Table, TableSource, read_table
 from planner.arrays import Array, Bools, Float32s, Float64s
 from planner.errors import InputError
-from planner.graph.components import with_snaps_after_closures
-from planner.graph.streets import CAR, NO_THROUGH_CARS, SLOT_SECONDS, SLOTS_IN_WEEK, Streets
+from planner.graph.costs import SLOT_SECONDS, SLOTS_IN_WEEK
+from planner.graph.streets.components import with_snaps_after_closures
+from planner.graph.streets.streets import CAR, NO_THROUGH_CARS, Streets
 from planner.report import Action, Report
 from planner.threads import batches
 

@@ -98,12 +98,12 @@ def _batches(
 
     if not isinstance(network, NetworkBase):
         raise InputError(f"The first argument is a Network, not {type(network).__name__}.")
-    atlas = network._router.atlas
-    atlas.require_timetable()
+    indexes = network._context.indexes
+    indexes.require_timetable()
     return read_archive(
-        atlas.as_built.timetable,
+        indexes.as_built.timetable,
         snapshots,
-        atlas.zone,
+        indexes.zone,
         report,
         feed_name=feed,
         inferred=inferred,

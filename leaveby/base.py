@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from planner.errors import InputError
-from planner.queries.edge_times import edge_seconds
-from planner.queries.options import STREET_MODES, Options
-from planner.queries.router import Router
-from planner.queries.times import TimeLike, parse_time
+from planner.queries.context.edge_times import edge_seconds
+from planner.queries.context.routing_context import RoutingContext
+from planner.queries.inputs.options import STREET_MODES, Options
 from planner.report import Report
+from planner.times import TimeLike, parse_time
 
 if TYPE_CHECKING:
     import networkx
@@ -24,18 +24,18 @@ if TYPE_CHECKING:
 class NetworkBase:
     """The state that all of `Network`'s methods share."""
 
-    def __init__(self, router: Router) -> None:
-        self._router = router
+    def __init__(self, context: RoutingContext) -> None:
+        self._context = context
 
     @property
     def report(self) -> Report:
         """What the import repaired, dropped or ignored, and each feed's served dates."""
-        return self._router.atlas.city.report
+        return self._context.indexes.data.report
 
     @property
     def timezone(self) -> ZoneInfo:
         """The zone of results, and of times that are given without one."""
-        return self._router.zone
+        return self._context.zone
 
     @property
     def served_dates(self) -> tuple[date, date] | None:
@@ -46,7 +46,7 @@ class NetworkBase:
     @property
     def bounds(self) -> tuple[float, float, float, float] | None:
         """West, south, east and north of the streets or, without streets, of the stops."""
-        streets, table = self._router.atlas.streets, self._router.atlas.timetable
+        streets, table = self._context.indexes.streets, self._context.indexes.timetable
         lat, lon = streets.point_lat, streets.point_lon
         if len(lat) == 0:
             placed = ~np.isnan(table.stop_lat + table.stop_lon)
@@ -61,7 +61,7 @@ class NetworkBase:
         The file holds the network as built. An uncertainty model has a file of its own, and
         incidents and live updates are not saved.
         """
-        self._router.atlas.as_built.archive().save(path)
+        self._context.indexes.as_built.archive().save(path)
 
     def to_osmnx(
         self, at: TimeLike | None = None, *, mode: str = "car", **options: Any
@@ -83,12 +83,12 @@ class NetworkBase:
             raise InputError(f"mode must be one of {', '.join(STREET_MODES)}, not {mode!r}.")
         moment = time.time() if at is None else parse_time(at, self.timezone, "at")
         mode_bit, seconds = edge_seconds(
-            self._router, Options.parse({"mode": mode, **options}), moment
+            self._context, Options.parse({"mode": mode, **options}), moment
         )
-        return to_osmnx(self._router.atlas.streets, mode_bit, seconds)
+        return to_osmnx(self._context.indexes.streets, mode_bit, seconds)
 
     def __repr__(self) -> str:
-        streets, table = self._router.atlas.streets, self._router.atlas.timetable
+        streets, table = self._context.indexes.streets, self._context.indexes.timetable
         parts = []
         if len(streets.segment_cm):
             parts.append(f"{streets.segment_cm.sum(dtype=np.int64) / 1e5:,.0f} km of streets")

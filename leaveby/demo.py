@@ -16,10 +16,10 @@ from planner.arrays import Array
 from planner.errors import InputError, LeavebyError, LeavebyWarning
 from planner.graph.clock import DAY_SECONDS, date_of
 from planner.graph.geo import distances_m
-from planner.graph.streets import WALK
-from planner.queries.atlas import Atlas
-from planner.queries.places import PlaceLike
-from planner.queries.times import parse_time
+from planner.graph.streets.streets import WALK
+from planner.queries.context.indexes import Indexes
+from planner.queries.inputs.places import PlaceLike
+from planner.times import parse_time
 
 __all__ = ["Example", "city_files", "example", "example_in", "write_town"]
 
@@ -85,9 +85,9 @@ def example(
 
 def example_in(network: Network) -> Example:
     """A trip of some kilometres between busy stops, at a busy hour of a well-served day."""
-    atlas = network._router.atlas
-    time, mode = _busy_time(atlas), "transit" if network.served_dates else "car"
-    places, lat, lon = _candidates(atlas)
+    indexes = network._context.indexes
+    time, mode = _busy_time(indexes), "transit" if network.served_dates else "car"
+    places, lat, lon = _candidates(indexes)
     cause = "it has no two places"
     for at in range(min(len(places), _TRIES) if len(places) > 1 else 0):
         misfit = np.nan_to_num(abs(distances_m(lat, lon, lat[at], lon[at]) - _TYPICAL_TRIP_M))
@@ -105,9 +105,9 @@ def example_in(network: Network) -> Example:
     raise InputError(f"Found no journey to show in this network. The last try said: {cause}")
 
 
-def _busy_time(atlas: Atlas) -> datetime:
+def _busy_time(indexes: Indexes) -> datetime:
     """The day on which most feeds and most runs are active, and 08:00 unless little runs then."""
-    spans = [atlas.calendar.served_span(feed) for feed in range(len(atlas.timetable.feed_name))]
+    spans = [indexes.calendar.served_span(feed) for feed in range(len(indexes.timetable.feed_name))]
     days = {
         min(int(week) + weekday, last)
         for first, last in filter(None, spans)
@@ -115,14 +115,14 @@ def _busy_time(atlas: Atlas) -> datetime:
         for weekday in range(7)
     }
     if not days:
-        today = datetime.now(atlas.zone).replace(hour=8, minute=0, second=0, microsecond=0)
+        today = datetime.now(indexes.zone).replace(hour=8, minute=0, second=0, microsecond=0)
         return today + timedelta(days=7 - today.weekday())
 
     def service(day: int) -> tuple[int, int]:
-        runs = [atlas.calendar.run_count(day, feed) for feed in range(len(spans))]
+        runs = [indexes.calendar.run_count(day, feed) for feed in range(len(spans))]
         return sum(map(bool, runs)), sum(runs)
 
-    table = atlas.timetable
+    table = indexes.timetable
     times = (
         table.start_time if len(table.start_time) > len(table.trip_route) else table.call_departure
     )
@@ -131,21 +131,21 @@ def _busy_time(atlas: Atlas) -> datetime:
     busiest = max(map(service, days))
     equals = sorted(day for day in days if service(day) == busiest)
     date = date_of(equals[len(equals) // 2])  # A feed's first days are often a holiday.
-    return datetime(date.year, date.month, date.day, hour, tzinfo=atlas.zone)
+    return datetime(date.year, date.month, date.day, hour, tzinfo=indexes.zone)
 
 
-def _candidates(atlas: Atlas) -> tuple[list[PlaceLike], Array, Array]:
+def _candidates(indexes: Indexes) -> tuple[list[PlaceLike], Array, Array]:
     """The busiest stops, on the streets if any are; without a timetable, points on the streets."""
-    table, streets = atlas.timetable, atlas.streets
+    table, streets = indexes.timetable, indexes.streets
     if len(table.call_stop) == 0:
         chosen = np.linspace(0, len(streets.point_lat) - 1, 200).astype(int)
         lat, lon = streets.point_lat[chosen], streets.point_lon[chosen]
         return list(zip(lat.tolist(), lon.tolist(), strict=True)), lat, lon
     calls = np.bincount(table.call_stop, minlength=len(table.stop_lat))
-    stops = np.lexsort((-calls, atlas.links(WALK).off_street_stops, calls == 0))[:200]
+    stops = np.lexsort((-calls, indexes.links(WALK).off_street_stops, calls == 0))[:200]
     stops = stops[calls[stops] > 0]
     return (
-        list(map(atlas.gazetteer.reference, stops.tolist())),
+        list(map(indexes.gazetteer.reference, stops.tolist())),
         table.stop_lat[stops],
         table.stop_lon[stops],
     )

@@ -7,13 +7,13 @@ from typing import Unpack
 
 from leaveby.base import NetworkBase
 from planner.queries.alternatives import alternatives
-from planner.queries.journey import Journey
-from planner.queries.options import Options, TravelOptions, takes_options
-from planner.queries.places import PlaceLike
+from planner.queries.context.request import Request
+from planner.queries.inputs.options import Options, TravelOptions, takes_options
+from planner.queries.inputs.places import PlaceLike
 from planner.queries.profile import Profile, profile
-from planner.queries.request import Request
 from planner.queries.route import best_journey
-from planner.queries.times import DurationLike, TimeLike, parse_duration, parse_time
+from planner.results.journey import Journey
+from planner.times import DurationLike, TimeLike, parse_duration, parse_time
 
 
 class JourneyQueries(NetworkBase):
@@ -50,7 +50,7 @@ class JourneyQueries(NetworkBase):
             If a place, the time or an option cannot be used.
         """
         places = origin, destination
-        request = Request.parse(self._router, places, depart_at, arrive_by, Options.parse(options))
+        request = Request.parse(self._context, places, depart_at, arrive_by, Options.parse(options))
         return best_journey(request)
 
     @takes_options
@@ -69,7 +69,7 @@ class JourneyQueries(NetworkBase):
         """
         places = origin, destination
         return alternatives(
-            Request.parse(self._router, places, depart_at, arrive_by, Options.parse(options))
+            Request.parse(self._context, places, depart_at, arrive_by, Options.parse(options))
         )
 
     @takes_options
@@ -97,6 +97,6 @@ class JourneyQueries(NetworkBase):
         last = math.floor(parse_time(latest, self.timezone, "latest"))
         places = origin, destination
         request = Request.parse(
-            self._router, places, self._router.local(first), None, Options.parse(options)
+            self._context, places, self._context.local(first), None, Options.parse(options)
         )
         return profile(request, last, parse_duration(step, "step"))

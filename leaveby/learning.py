@@ -9,22 +9,22 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from leaveby.base import NetworkBase
+from planner.backtest.result import Backtest
+from planner.backtest.trials import Design, run_trials
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS, day_of
-from planner.graph.timetable import FIRST_DAY, LAST_DAY
-from planner.queries.options import Options, TravelOptions, bounded_duration, probability
-from planner.queries.reliable.backtest import Design, run_trials
-from planner.queries.reliable.backtest_result import Backtest
-from planner.queries.router import Router
-from planner.queries.times import DurationLike
+from planner.graph.transit.timetable import FIRST_DAY, LAST_DAY
+from planner.queries.context.routing_context import RoutingContext
+from planner.queries.inputs.options import Options, TravelOptions, bounded_duration, probability
 from planner.report import Report
-from planner.uncertainty.fit_delays import fit_delays
+from planner.times import DurationLike
 from planner.uncertainty.model import Uncertainty
-from planner.uncertainty.roads import RoadModel
-from planner.uncertainty.transit_model import TransitModel
+from planner.uncertainty.roads.model import RoadModel
+from planner.uncertainty.transit.fitting import fit_delays
+from planner.uncertainty.transit.model import TransitModel
 
 if TYPE_CHECKING:
-    from planner.uncertainty.visits import Visits
+    from planner.uncertainty.transit.visits import Visits
 
 DateLike = date | str
 _EXTRA_SEARCH_SECONDS = 3 * 3600
@@ -36,7 +36,7 @@ class LearnedModels(NetworkBase):
     @property
     def uncertainty(self) -> Uncertainty | None:
         """The model that this network plans with, or None for the default priors."""
-        return self._router.uncertainty
+        return self._context.uncertainty
 
     def with_uncertainty(self, model: Uncertainty | None) -> Self:
         """A network that plans with a learned model; with None, with the default priors.
@@ -49,10 +49,10 @@ class LearnedModels(NetworkBase):
                 f"with_uncertainty needs a model, not {type(model).__name__}. "
                 "Get one from leaveby.learn or leaveby.Uncertainty.load."
             )
-        router = Router(self._router.atlas, self._router.disruptions, model)
+        context = RoutingContext(self._context.indexes, self._context.disruptions, model)
         if model is not None:
-            model.transit.warn_if_foreign(router.atlas.timetable)
-        return type(self)(router)
+            model.transit.warn_if_foreign(context.indexes.timetable)
+        return type(self)(context)
 
 
 def learn(
@@ -96,7 +96,7 @@ def learn(
     InputError
         If a column is missing, or no observation matches the network.
     """
-    router, report = _router_of(network), Report(strict=strict)
+    context, report = _router_of(network), Report(strict=strict)
     on_roads = any(table is not None for table in (speeds, flows, timed_trips))
     if stop_visits is None and (trips_performed is not None or not on_roads):
         raise InputError(
@@ -105,14 +105,21 @@ def learn(
     transit, roads, coverage = TransitModel.empty(), RoadModel.prior(), {"assumed": 1.0}
     if stop_visits is not None:
         visits = _read(
-            router, (stop_visits, trips_performed), columns, (first_day, last_day), encoding, report
+            context,
+            (stop_visits, trips_performed),
+            columns,
+            (first_day, last_day),
+            encoding,
+            report,
         )
-        transit = fit_delays(router.atlas.timetable, visits)
-        coverage = transit.coverage(router.atlas.timetable)
+        transit = fit_delays(context.indexes.timetable, visits)
+        coverage = transit.coverage(context.indexes.timetable)
     if on_roads:
         from importers.observations.roads import learn_roads
 
-        roads = learn_roads(Router(router.atlas), speeds, flows, timed_trips, report, encoding)
+        roads = learn_roads(
+            RoutingContext(context.indexes), speeds, flows, timed_trips, report, encoding
+        )
     return Uncertainty(transit, roads, coverage, report)
 
 
@@ -163,7 +170,7 @@ def backtest(
     InputError
         If the model learned from any of the days, or no question can be asked.
     """
-    router, report = _router_of(network), Report()
+    context, report = _router_of(network), Report()
     longest = bounded_duration(longest_journey, "longest_journey")
     travel = Options.parse({**options, "reliability": None}, f"{longest + _EXTRA_SEARCH_SECONDS}s")
     if travel.mode != "transit":
@@ -182,23 +189,23 @@ def backtest(
         _whole(seed, "seed", 0),
     )
     visits = _read(
-        router, (stop_visits, trips_performed), columns, (first_day, last_day), encoding, report
+        context, (stop_visits, trips_performed), columns, (first_day, last_day), encoding, report
     )
-    trials = run_trials(router, visits, design, travel, progress or (lambda _: None))
+    trials = run_trials(context, visits, design, travel, progress or (lambda _: None))
     return Backtest(trials, design.reliabilities, report)
 
 
-def _router_of(network: NetworkBase) -> Router:
+def _router_of(network: NetworkBase) -> RoutingContext:
     if not isinstance(network, NetworkBase):
         raise InputError(
             f"The first argument must be a network, not {type(network).__name__}. "
             "Get one from leaveby.build or leaveby.load."
         )
-    return network._router
+    return network._context
 
 
 def _read(
-    router: Router,
+    context: RoutingContext,
     tables: tuple[Any, Any],
     columns: Mapping[str, str] | None,
     dates: tuple[DateLike | None, DateLike | None],
@@ -207,7 +214,7 @@ def _read(
 ) -> Visits:
     from importers.observations.stop_visits import VisitSources, read_visits
 
-    if len(router.atlas.timetable.trip_route) == 0:
+    if len(context.indexes.timetable.trip_route) == 0:
         raise InputError("Stop visits need a timetable. Build the network with a GTFS feed.")
     stop_visits, trips_performed = (
         [] if given is None else given if isinstance(given, list | tuple) else [given]
@@ -215,7 +222,7 @@ def _read(
     )
     days = range(_day(dates[0], "first_day", FIRST_DAY), _day(dates[1], "last_day", LAST_DAY) + 1)
     sources = VisitSources(stop_visits, trips_performed, columns, days, encoding)
-    return read_visits(router.atlas.timetable, router.zone.key, sources, report)
+    return read_visits(context.indexes.timetable, context.zone.key, sources, report)
 
 
 def _day(value: DateLike | None, name: str, otherwise: int) -> int:

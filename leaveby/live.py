@@ -11,13 +11,13 @@ from typing import Any, Self
 
 from leaveby.base import NetworkBase
 from planner.errors import InputError
-from planner.queries.journey import Journey
+from planner.queries.inputs.options import Options
 from planner.queries.live import incidents
 from planner.queries.live.replan import replan
 from planner.queries.live.sources import after_poll, base_of
 from planner.queries.live.updates import RealtimeReport, reports_of, with_snapshots
-from planner.queries.options import Options
-from planner.queries.times import DurationLike, TimeLike, parse_duration, parse_time
+from planner.results.journey import Journey
+from planner.times import DurationLike, TimeLike, parse_duration, parse_time
 
 MOST_SNAPSHOT_BYTES = 64 * 2**20
 
@@ -66,14 +66,14 @@ class LiveChanges(NetworkBase):
         from importers.realtime.messages import read_message
         from importers.realtime.snapshots import read_snapshots, source_of
 
-        router = self._router
-        router.atlas.require_timetable()
+        context = self._context
+        context.indexes.require_timetable()
         limit = math.inf if stale_after is None else parse_duration(stale_after, "stale_after")
         if source is not None and not (isinstance(source, str) and source):
             raise InputError(f"source is a name of your choice, such as 'alerts', not {source!r}.")
-        table = router.atlas.as_built.timetable
+        table = context.indexes.as_built.timetable
         feeds = set(table.feed_name)
-        held = earlier = [each for each in router.disruptions.snapshots if each.feed in feeds]
+        held = earlier = [each for each in context.disruptions.snapshots if each.feed in feeds]
         given = trip_updates if isinstance(trip_updates, list | tuple) else [trip_updates]
         for position, each in enumerate(given):
             if is_url(each):
@@ -88,7 +88,7 @@ class LiveChanges(NetworkBase):
                 message,
                 origin,
                 partial(base_of, held, origin),
-                zone=router.zone,
+                zone=context.zone,
                 stale_after=limit,
             )
             if is_url(each):
@@ -96,7 +96,7 @@ class LiveChanges(NetworkBase):
             held = after_poll(held, earlier, snapshots)
         # An empty poll of an unknown feed has done its work by replacing the one before.
         held = [each for each in held if each.feed in feeds or each.report.findings]
-        return type(self)(with_snapshots(router, held))
+        return type(self)(with_snapshots(context, held))
 
     def with_incident(
         self,
@@ -145,7 +145,7 @@ class LiveChanges(NetworkBase):
                 "Give an incident exactly one of road, stop, trip and route. "
                 "For several kinds, add one incident after another."
             )
-        kind, router = given[0], self._router
+        kind, context = given[0], self._context
         if speed_factor is not None and kind != "road":
             raise InputError(
                 f"speed_factor is for a road, not a {kind}. A trip or route takes delay."
@@ -154,12 +154,12 @@ class LiveChanges(NetworkBase):
             raise InputError(
                 f"delay is for a trip or route, not a {kind}. A road takes speed_factor."
             )
-        span = incidents.Span.parse(router, start, end, duration)
+        span = incidents.Span.parse(context, start, end, duration)
         if kind == "road":
-            return type(self)(incidents.with_slow_roads(router, road, span, speed_factor))
+            return type(self)(incidents.with_slow_roads(context, road, span, speed_factor))
         if kind == "stop":
-            return type(self)(incidents.with_closed_stops(router, stop, span))
-        return type(self)(incidents.with_changed_service(router, kind, targets[kind], span, delay))
+            return type(self)(incidents.with_closed_stops(context, stop, span))
+        return type(self)(incidents.with_changed_service(context, kind, targets[kind], span, delay))
 
     def replan(self, journey: Journey, *, at: TimeLike, **limits: Any) -> Journey:
         """The earliest arrival on this network, for someone who has followed a journey until `at`.
@@ -185,8 +185,8 @@ class LiveChanges(NetworkBase):
         InputError
             If the journey is over by then, or is from another network.
         """
-        plan, router = getattr(journey, "_plan", None), self._router
-        if plan is None or plan.request.router.atlas.as_built is not router.atlas.as_built:
+        plan, context = getattr(journey, "_plan", None), self._context
+        if plan is None or plan.request.context.indexes.as_built is not context.indexes.as_built:
             raise InputError(
                 "replan needs a journey from this network, or from one that shares its origin "
                 "through with_incident, with_realtime or with_uncertainty. Plan it again here."
@@ -199,17 +199,17 @@ class LiveChanges(NetworkBase):
         parsed = Options.parse(limits)
         changed = {name: getattr(parsed, name) for name in limits}
         options = replace(plan.request.options, reliability=None, **changed)
-        return replan(router, journey, math.ceil(parse_time(at, router.zone, "at")), options)
+        return replan(context, journey, math.ceil(parse_time(at, context.zone, "at")), options)
 
     @property
     def realtime(self) -> tuple[RealtimeReport, ...]:
         """For each feed with a snapshot: its timestamp, what was applied and what was not."""
-        return reports_of(self._router)
+        return reports_of(self._context)
 
     @property
     def incidents(self) -> tuple[str, ...]:
         """What each incident touches, in words."""
-        return self._router.disruptions.incident_texts
+        return self._context.disruptions.incident_texts
 
 
 def fetch_realtime(

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from leaveby.base import NetworkBase
 from leaveby.progress import progress_bar
-from planner.queries.options import Options, TravelOptions, takes_options
-from planner.queries.request import asked_time
-from planner.queries.times import DurationLike, TimeLike
+from planner.queries.context.request import asked_time
+from planner.queries.inputs.options import Options, TravelOptions, takes_options
+from planner.times import DurationLike, TimeLike
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from planner.queries.city.matrix import Cells
+    from planner.queries.matrices.matrix import Cells
 
 CITY_MAX_DURATION = "3h"
 
@@ -71,7 +71,7 @@ class MatrixQueries(NetworkBase):
             `from_id`, `to_id`, and `travel_time` in minutes, NaN where unreachable. With a window,
             `travel_time_p50` and so on.
         """
-        from planner.queries.city.matrix import Effort
+        from planner.queries.matrices.matrix import Effort
 
         cells = self._cells(
             (origins, destinations, pairs, encoding),
@@ -79,7 +79,7 @@ class MatrixQueries(NetworkBase):
             (window, percentiles),
             options,
         )
-        with progress_bar(len(cells.survey.sources.lat), progress) as advance:
+        with progress_bar(len(cells.query.sources.lat), progress) as advance:
             return cells.whole(Effort(advance, threads, cluster))
 
     @takes_options
@@ -105,8 +105,8 @@ class MatrixQueries(NetworkBase):
         The same call again resumes a run that stopped; a call with other inputs is refused.
         Read the result with `leaveby.read_matrix`, or in pieces with any Parquet reader.
         """
-        from planner.queries.city.matrix import Effort
-        from planner.queries.city.parts import write_parts
+        from planner.queries.matrices.matrix import Effort
+        from planner.queries.matrices.parts import write_parts
 
         cells = self._cells(
             (origins, destinations, pairs, encoding),
@@ -114,7 +114,7 @@ class MatrixQueries(NetworkBase):
             (window, percentiles),
             options,
         )
-        with progress_bar(len(cells.survey.sources.lat), progress) as advance:
+        with progress_bar(len(cells.query.sources.lat), progress) as advance:
             write_parts(cells, Path(folder).expanduser(), Effort(advance, threads, cluster))
         return Path(folder).expanduser()
 
@@ -125,16 +125,16 @@ class MatrixQueries(NetworkBase):
         window: tuple[Any, Any],
         options: TravelOptions,
     ) -> Cells:
-        from planner.queries.city.matrix import Cells
-        from planner.queries.city.placing import survey_of
-        from planner.queries.city.survey import Window
+        from planner.queries.matrices.checks import matrix_request
+        from planner.queries.matrices.matrix import Cells
+        from planner.queries.matrices.request import Window
 
-        parsed, asked = Options.parse(options, CITY_MAX_DURATION), asked_time(self._router, *times)
+        parsed, asked = Options.parse(options, CITY_MAX_DURATION), asked_time(self._context, *times)
         origins, destinations, pairs = read_ends(*places)
-        survey = survey_of(
-            self._router, origins, destinations, asked, parsed, Window.parse(*window)
+        query = matrix_request(
+            self._context, origins, destinations, asked, parsed, Window.parse(*window)
         )
-        return Cells(survey, origins["id"], destinations["id"], pairs)
+        return Cells(query, origins["id"], destinations["id"], pairs)
 
 
 def read_ends(
@@ -143,7 +143,7 @@ def read_ends(
     """Tables of origins and destinations, and any pairs of ids as positions in them."""
     from importers.pairs import read_pairs
     from importers.places import read_places
-    from planner.queries.city.matrix import chosen_pairs
+    from planner.queries.matrices.matrix import chosen_pairs
 
     origins = read_places(origins, what="origins", encoding=encoding)
     destinations = (
@@ -158,6 +158,6 @@ def read_ends(
 
 def read_matrix(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """Read all the parts that `Network.write_matrix` wrote. An unfinished run is refused."""
-    from planner.queries.city.parts import read_parts
+    from planner.queries.matrices.parts import read_parts
 
     return read_parts(Path(folder).expanduser())

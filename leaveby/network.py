@@ -11,10 +11,10 @@ from leaveby.live import LiveChanges
 from leaveby.matrices import MatrixQueries
 from leaveby.studies import CityStudies
 from leaveby.trees import TreeQueries
-from planner.graph.city import City
+from planner.graph.storage.network_data import NetworkData
 from planner.jit.policy import before_compiling
-from planner.queries.atlas import Atlas
-from planner.queries.router import Router
+from planner.queries.context.indexes import Indexes
+from planner.queries.context.routing_context import RoutingContext
 from planner.report import Report
 
 
@@ -73,7 +73,7 @@ def build(
     # A city that is too large to build uncompiled is too large to search uncompiled.
     with before_compiling(compile_in_background):
         return Network(
-            Router(
+            RoutingContext(
                 combine(osm, gtfs, speeds, timezone, encoding, report, progress or (lambda _: None))
             )
         )
@@ -87,7 +87,7 @@ def load(path: str | os.PathLike[str]) -> Network:
     InputError
         If the file is missing, damaged, or from a newer Leaveby.
     """
-    return Network(Router(Atlas(City.load(path))))
+    return Network(RoutingContext(Indexes(NetworkData.load(path))))
 
 
 def read_feed(path: str | os.PathLike[str], *, encoding: str | None = None) -> Any:

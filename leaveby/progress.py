@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from planner.queries.times import duration_text
+from planner.times import duration_text
 
 _QUIET_SECONDS = 1.0
 

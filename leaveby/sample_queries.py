@@ -21,7 +21,7 @@ from importers.gtfs.times import repair_backward_times
 from leaveby.demo import Example, example
 from planner import Departures, Graph, Uniform
 from planner.jit import policy
-from planner.queries.options import METHODS, STREET_MODES, TRANSIT_MODES
+from planner.queries.inputs.options import METHODS, STREET_MODES, TRANSIT_MODES
 
 Query = Callable[[], object]
 

@@ -11,16 +11,16 @@ from leaveby.matrices import CITY_MAX_DURATION, read_ends
 from leaveby.progress import progress_bar
 from planner.errors import InputError
 from planner.graph.costs import FORWARD
-from planner.queries.options import Options, TravelOptions, parse_cutoffs, takes_options
-from planner.queries.places import Place, PlaceLike
-from planner.queries.request import Request, asked_time
-from planner.queries.times import DurationLike, TimeLike
+from planner.queries.context.request import Request, asked_time
+from planner.queries.inputs.options import Options, TravelOptions, parse_cutoffs, takes_options
+from planner.queries.inputs.places import Place, PlaceLike
+from planner.times import DurationLike, TimeLike
 
 if TYPE_CHECKING:
     import geopandas
     import pandas as pd
 
-    from planner.queries.city.comparison import Comparison
+    from planner.results.comparison import Comparison
 
 
 class CityStudies(NetworkBase):
@@ -56,11 +56,11 @@ class CityStudies(NetworkBase):
         geopandas.GeoDataFrame
             For each cut-off, `travel_time` in minutes and the whole area within it.
         """
-        from planner.queries.city.isochrones import isochrones
-        from planner.queries.city.survey import Window
+        from planner.queries.matrices.request import Window
+        from planner.queries.studies.isochrones import isochrones
 
         request = Request.parse(
-            self._router, (place, place), depart_at, arrive_by, Options.parse(options)
+            self._context, (place, place), depart_at, arrive_by, Options.parse(options)
         )
         return isochrones(request, parse_cutoffs(cutoffs), Window.parse(window, percentile))
 
@@ -107,10 +107,10 @@ class CityStudies(NetworkBase):
         pandas.DataFrame
             `id`, `opportunity`, `cutoff` in minutes, `percentile` with a window, `accessibility`.
         """
-        from planner.queries.city.accessibility import Decay, accessibility, opportunity_columns
-        from planner.queries.city.matrix import Effort
-        from planner.queries.city.placing import survey_of
-        from planner.queries.city.survey import Window
+        from planner.queries.matrices.checks import matrix_request
+        from planner.queries.matrices.matrix import Effort
+        from planner.queries.matrices.request import Window
+        from planner.queries.studies.accessibility import Decay, accessibility, opportunity_columns
 
         limits, weighting = parse_cutoffs(cutoffs), Decay.parse(decay, width)
         parsed = Options.parse(options, CITY_MAX_DURATION)
@@ -118,15 +118,15 @@ class CityStudies(NetworkBase):
             parsed = replace(parsed, max_duration=weighting.reach(max(limits), parsed.max_duration))
         if parsed.max_duration < max(limits):
             raise InputError("max_duration is shorter than a cut-off. Raise it, or leave it out.")
-        asked = asked_time(self._router, depart_at, arrive_by)
+        asked = asked_time(self._context, depart_at, arrive_by)
         origins, destinations, _ = read_ends(origins, destinations, encoding=encoding)
         counts = opportunity_columns(destinations, opportunities)
-        survey = survey_of(
-            self._router, origins, destinations, asked, parsed, Window.parse(window, percentiles)
+        query = matrix_request(
+            self._context, origins, destinations, asked, parsed, Window.parse(window, percentiles)
         )
-        with progress_bar(len(survey.sources.lat), progress) as advance:
+        with progress_bar(len(query.sources.lat), progress) as advance:
             return accessibility(
-                survey,
+                query,
                 origins["id"],
                 counts,
                 (weighting, limits),
@@ -166,17 +166,17 @@ class CityStudies(NetworkBase):
         -----
         `mode` chooses the kind of transit, and `parking_time` is added to the car.
         """
-        from planner.queries.city import compare
-        from planner.queries.city.matrix import Effort
+        from planner.queries.matrices.matrix import Effort
+        from planner.queries.studies import compare
 
-        router, parsed = self._router, Options.parse(options, CITY_MAX_DURATION)
-        asked = times, direction = compare.asked_times(router, depart_at, arrive_by, hours)
+        context, parsed = self._context, Options.parse(options, CITY_MAX_DURATION)
+        asked = times, direction = compare.asked_times(context, depart_at, arrive_by, hours)
         ends = [
-            router.atlas.gazetteer.resolve(each) if compare.is_one_place(each) else each
+            context.indexes.gazetteer.resolve(each) if compare.is_one_place(each) else each
             for each in (origins, destinations)
         ]
         if isinstance(ends[0], Place) and isinstance(ends[1], Place):
-            return compare.compare_pair(router, (ends[0], ends[1]), asked, parsed)
+            return compare.compare_pair(context, (ends[0], ends[1]), asked, parsed)
         tables = [
             compare.one_place_table(each) if isinstance(each, Place) else each for each in ends
         ]
@@ -186,5 +186,5 @@ class CityStudies(NetworkBase):
             len(sources) * len(times) * len(compare.variants_of(parsed)), progress
         ) as advance:
             return compare.compare_many(
-                router, places, asked, parsed, Effort(advance, threads, cluster)
+                context, places, asked, parsed, Effort(advance, threads, cluster)
             )

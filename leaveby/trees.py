@@ -6,12 +6,12 @@ from typing import Unpack
 
 from leaveby.base import NetworkBase
 from planner.errors import InputError
-from planner.queries.options import STREET_MODES, Options, TravelOptions, takes_options
-from planner.queries.places import PlaceLike
-from planner.queries.request import asked_time
-from planner.queries.times import TimeLike
-from planner.queries.trees.network_grounds import StreetGround, TransitGround
+from planner.queries.context.request import asked_time
+from planner.queries.inputs.options import STREET_MODES, Options, TravelOptions, takes_options
+from planner.queries.inputs.places import PlaceLike
+from planner.queries.trees.network_roots import StreetRoot, TransitRoot
 from planner.queries.trees.tree import Tree
+from planner.times import TimeLike
 
 
 class TreeQueries(NetworkBase):
@@ -45,7 +45,7 @@ class TreeQueries(NetworkBase):
         InputError
             If the place, the time or an option cannot be used.
         """
-        router, parsed = self._router, Options.parse(options)
+        context, parsed = self._context, Options.parse(options)
         if "max_rides" in options or parsed.reliability is not None or parsed.parking_time:
             raise InputError(
                 "A tree keeps one time for each node, so it takes no max_rides, reliability or "
@@ -53,8 +53,8 @@ class TreeQueries(NetworkBase):
             )
         if parsed.mode not in (*STREET_MODES, "transit"):
             raise InputError(f"A tree has one mode, not {parsed.mode!r}. Use route or matrix.")
-        time, direction = asked_time(router, depart_at, arrive_by)
-        ground = TransitGround if parsed.uses_transit else StreetGround
+        time, direction = asked_time(context, depart_at, arrive_by)
+        rooted = TransitRoot if parsed.uses_transit else StreetRoot
         return Tree.grow(
-            ground(router, router.atlas.gazetteer.resolve(root), direction, parsed), time
+            rooted(context, context.indexes.gazetteer.resolve(root), direction, parsed), time
         )

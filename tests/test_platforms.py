@@ -13,7 +13,7 @@ from importers.osm.files import read_file
 from leaveby.cli.output import spare_inputs
 from planner import files
 from planner.errors import InputError
-from planner.queries.city.matrix import memory_bytes
+from planner.queries.matrices.matrix import memory_bytes
 from planner.report import Report
 
 MAP = b"""<osm version="0.6"><node id="1" lat="1" lon="1"/><node id="2" lat="1.001" lon="1"/>

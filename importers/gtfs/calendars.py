@@ -10,7 +10,7 @@ from importers.gtfs.reader import Columns, FeedReader, whole_numbers
 from importers.spellings import matching
 from importers.tables import Table
 from planner.arrays import Int32s
-from planner.graph.timetable import FIRST_DAY
+from planner.graph.transit.timetable import FIRST_DAY
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = 1, 2

@@ -21,7 +21,7 @@ from importers.gtfs.stops import Stops
 from importers.gtfs.times import interpolate, repair_backward_times, trips_running_backwards
 from importers.tables import Table
 from planner.arrays import Array, Bools, Float32s, Int32s, UInt8s, offsets_from_counts
-from planner.graph.timetable import (
+from planner.graph.transit.timetable import (
     ALIGHT,
     ASK_TO_ALIGHT,
     ASK_TO_BOARD,

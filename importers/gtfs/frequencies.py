@@ -9,7 +9,7 @@ from importers.gtfs.reader import Columns, FeedReader, clock_seconds, repeated, 
 from planner.arrays import Bools, Int32s, ranges
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS
-from planner.graph.timetable import LONGEST_TRIP_SECONDS
+from planner.graph.transit.timetable import LONGEST_TRIP_SECONDS
 
 MOST_RUNS = 2_000_000
 MOST_CALLS_OF_RUNS = 50_000_000

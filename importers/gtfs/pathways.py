@@ -10,7 +10,7 @@ from importers.gtfs.reader import Columns, FeedReader, decimals
 from importers.gtfs.stops import Stops, check_pair_count
 from planner.arrays import Array, Bools, Float64s
 from planner.graph.geo import distances_m
-from planner.graph.timetable import (
+from planner.graph.transit.timetable import (
     BOARDING_AREA,
     ENTRANCE,
     PLATFORM,

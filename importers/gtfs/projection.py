@@ -19,7 +19,7 @@ from planner.jit import inline, kernel
 STATED_WITHIN_M = 100.0
 # A shape fits unless more than this share of the stops lie far from it.
 FAR_M, MOST_FAR_SHARE = 300.0, 0.2
-# Bounds on stops times shape points: for one pattern (memory), and for a feed (time).
+# LowerBounds on stops times shape points: for one pattern (memory), and for a feed (time).
 MOST_PAIRS, MOST_PAIRS_IN_ALL = 50_000_000, 5_000_000_000
 # Of two equally near passes the first is taken, whatever the rounding errors.
 _TIE_BREAK_M = 1e-6

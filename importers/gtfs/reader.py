@@ -16,7 +16,7 @@ from importers.tables import Table
 from planner.arrays import Array, Bools, Float64s, Int32s, UInt8s, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.columns import Texts
-from planner.graph.timetable import LONGEST_TRIP_SECONDS
+from planner.graph.transit.timetable import LONGEST_TRIP_SECONDS
 from planner.report import Action, Report
 
 # Fields of a `Timetable`, by name.

@@ -11,7 +11,7 @@ from importers.gtfs.reader import Columns, FeedReader, repeated
 from importers.tables import Table
 from planner.arrays import Array, Int32s, group_by, items_of
 from planner.errors import InputError
-from planner.graph.calendar import runs_on_weekday
+from planner.graph.transit.calendar import runs_on_weekday
 
 MOST_MERGED_DAYS = 20_000_000
 _SERVICE_COLUMNS = ("service_feed", "service_weekdays", "service_first_day", "service_last_day")

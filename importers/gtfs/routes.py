@@ -15,7 +15,7 @@ from importers.tables import Table
 from planner.arrays import UInt8s
 from planner.errors import InputError
 from planner.graph.columns import Texts
-from planner.graph.timetable import VEHICLES
+from planner.graph.transit.timetable import VEHICLES
 
 # The basic route types and the ranges of extended ones, ends included. Later rows refine earlier.
 _VEHICLE_OF_ROUTE_TYPES = (

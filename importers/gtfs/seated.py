@@ -10,7 +10,7 @@ from importers.gtfs.reader import Columns, FeedReader
 from importers.tables import Table
 from planner.arrays import Bools, Int32s, Int64s, items_of
 from planner.graph.clock import DAY_SECONDS
-from planner.graph.timetable import FORBIDDEN, LONGEST_WAIT_FOR_NEXT_DAY_SECONDS
+from planner.graph.transit.timetable import FORBIDDEN, LONGEST_WAIT_FOR_NEXT_DAY_SECONDS
 
 STAY_SEATED, BOARD_AGAIN = 4, 5  # transfer_type
 

@@ -12,7 +12,7 @@ from importers.gtfs.reader import Columns, FeedReader, coordinates, packed, whol
 from importers.tables import Table
 from planner.arrays import Array, Float64s, Int32s, Int64s, UInt8s, items_of
 from planner.errors import InputError
-from planner.graph.timetable import (
+from planner.graph.transit.timetable import (
     BOARDING_AREA,
     FROM_STREET,
     NO,

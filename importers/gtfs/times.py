@@ -9,7 +9,7 @@ from importers.gtfs.stops import Stops
 from planner.arrays import Float32s, Float64s, Int32s, Int64s
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.geo import distances_m
-from planner.graph.timetable import LONGEST_TRIP_SECONDS
+from planner.graph.transit.timetable import LONGEST_TRIP_SECONDS
 from planner.jit import kernel
 
 # A time this far below the one before it is on the next day's clock: 23:50, then 00:10.

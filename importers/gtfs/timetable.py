@@ -23,7 +23,7 @@ from importers.gtfs.trips import read_trips
 from planner.arrays import Int32s, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.columns import Texts, check, declared_columns
-from planner.graph.timetable import Timetable
+from planner.graph.transit.timetable import Timetable
 from planner.report import Report
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from importers.gtfs.reader import Columns, FeedReader, decimals, repeated
 from importers.gtfs.seated import BOARD_AGAIN, STAY_SEATED, TripLinks
 from importers.gtfs.stops import Stops, pairs_of
 from planner.arrays import Array, Int32s, group_by
-from planner.graph.timetable import (
+from planner.graph.transit.timetable import (
     FORBIDDEN,
     LONGEST_TRIP_SECONDS,
     MINIMUM_TIME,

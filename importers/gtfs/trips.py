@@ -14,7 +14,7 @@ from importers.gtfs.shapes import read_shapes
 from importers.gtfs.stops import Stops
 from planner.arrays import Bools, items_of
 from planner.graph.geo import distances_m
-from planner.graph.timetable import NO
+from planner.graph.transit.timetable import NO
 
 # Times are often rounded to the minute, in which a vehicle at 120 km/h goes this far.
 FURTHEST_IN_NO_TIME_M = 2_000

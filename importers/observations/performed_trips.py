@@ -11,7 +11,7 @@ from importers.observations.visit_columns import names_something, read_days, rel
 from importers.observations.visit_matching import id_codes
 from importers.tables import Table, TableSource, read_table
 from planner.arrays import Array, Bools, Float64s
-from planner.graph.timetable import Timetable
+from planner.graph.transit.timetable import Timetable
 
 CANCELLED = ("canceled", "cancelled")
 _COLUMNS = ("service_date", "trip_id_performed", "trip_id_scheduled", "schedule_relationship")

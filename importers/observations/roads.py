@@ -6,18 +6,18 @@ from typing import TypeAlias
 from importers.observations.roads_measured import read_flows, read_speeds
 from importers.observations.roads_trips import read_timed_trips
 from importers.tables import TableSource
-from planner.graph.streets import CAR
-from planner.queries.router import Router
+from planner.graph.streets.streets import CAR
+from planner.queries.context.routing_context import RoutingContext
 from planner.report import Report
-from planner.uncertainty.road_fitting import fit_roads
-from planner.uncertainty.road_readings import joined
-from planner.uncertainty.roads import RoadModel
+from planner.uncertainty.roads.fitting import fit_roads
+from planner.uncertainty.roads.model import RoadModel
+from planner.uncertainty.roads.readings import joined
 
 Sources: TypeAlias = "TableSource | Sequence[TableSource] | None"
 
 
 def learn_roads(
-    router: Router,
+    context: RoutingContext,
     speeds: Sources,
     flows: Sources,
     timed_trips: Sources,
@@ -51,6 +51,6 @@ def learn_roads(
     ]
     if not sources:
         return RoadModel.prior()
-    router.atlas.require_streets(CAR, "car")
-    surveys = [read(router.atlas, source, report, encoding) for read, source in sources]
-    return fit_roads(router.atlas.streets, joined(surveys))
+    context.indexes.require_streets(CAR, "car")
+    observation_sets = [read(context.indexes, source, report, encoding) for read, source in sources]
+    return fit_roads(context.indexes.streets, joined(observation_sets))

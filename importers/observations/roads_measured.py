@@ -14,11 +14,11 @@ from importers.speed_columns import read_periods, speed_column, unit_of
 from importers.tables import Table, TableSource, read_table
 from planner.arrays import Array, Float64s, Int64s
 from planner.errors import InputError
-from planner.graph.streets import CAR, ROAD_CLASSES
-from planner.queries.atlas import Atlas
+from planner.graph.streets.streets import CAR, ROAD_CLASSES
+from planner.queries.context.indexes import Indexes
 from planner.report import Report
-from planner.uncertainty.road_readings import NO_TRIP, Readings, Survey
-from planner.uncertainty.roads import PERIOD_SECONDS, period_at, road_priors
+from planner.uncertainty.roads.model import PERIOD_SECONDS, period_at, road_priors
+from planner.uncertainty.roads.readings import NO_TRIP, Readings, RoadObservations
 
 _ID_COLUMNS = (*WAY_COLUMNS, *FROM_COLUMNS)
 _TIME_COLUMNS = ("timestamp", "datetime", "date_time", "utc_timestamp", "time", "date")
@@ -32,9 +32,11 @@ _TYPICAL_WEIGHT = 10.0  # A typical value for an hour counts as so many days.
 _MEAN_ABSOLUTE_OF_NORMAL = 0.8
 
 
-def read_speeds(atlas: Atlas, source: TableSource, report: Report, encoding: str | None) -> Survey:
+def read_speeds(
+    indexes: Indexes, source: TableSource, report: Report, encoding: str | None
+) -> RoadObservations:
     """Read measured speeds, or typical ones with an optional standard deviation."""
-    rows = _Rows(atlas, source, "speeds", report, encoding)
+    rows = _Rows(indexes, source, "speeds", report, encoding)
     table, (column, unit) = rows.table, speed_column(rows.table)
     speed = table.numbers(column, thousands=False) * unit
     rows.sieve.leave_out(np.isnan(speed), "ignored", "rows without a speed")
@@ -49,15 +51,17 @@ def read_speeds(atlas: Atlas, source: TableSource, report: Report, encoding: str
         }:
             stated = table.numbers(name, thousands=False) * unit_of_spread / speed
     stated = np.where(stated >= 0, _MEAN_ABSOLUTE_OF_NORMAL * np.minimum(stated, 1), np.nan)
-    return rows.survey(-np.log(speed), stated, shows_spread=True)
+    return rows.observations(-np.log(speed), stated, shows_spread=True)
 
 
-def read_flows(atlas: Atlas, source: TableSource, report: Report, encoding: str | None) -> Survey:
+def read_flows(
+    indexes: Indexes, source: TableSource, report: Report, encoding: str | None
+) -> RoadObservations:
     """Read vehicles an hour in one direction, and turn them into times.
 
     A count stops rising when a queue forms, so flows teach the usual speeds but not the spread.
     """
-    rows, streets = _Rows(atlas, source, "flows", report, encoding), atlas.streets
+    rows, streets = _Rows(indexes, source, "flows", report, encoding), indexes.streets
     table, edge, function = rows.table, rows.edge_of_row, road_priors()["volume_delay"]
     flow = table.numbers(table.require(*_FLOW_COLUMNS))
     assumed = [
@@ -85,16 +89,16 @@ def read_flows(atlas: Atlas, source: TableSource, report: Report, encoding: str 
     pace = (1 + function["alpha"] * load ** function["beta"]) / (
         streets.edge_speed[edge] * best_share
     )
-    return rows.survey(np.log(pace), np.full(len(flow), np.nan), shows_spread=False)
+    return rows.observations(np.log(pace), np.full(len(flow), np.nan), shows_spread=False)
 
 
 class _Rows:
     """The place and the time of each row of a table of measurements."""
 
     def __init__(
-        self, atlas: Atlas, source: TableSource, what: str, report: Report, encoding: str | None
+        self, indexes: Indexes, source: TableSource, what: str, report: Report, encoding: str | None
     ) -> None:
-        self._atlas = atlas
+        self._indexes = indexes
         self.table = table = read_table(
             source, what=what, expect=(*_ID_COLUMNS, *LAT_COLUMNS), encoding=encoding
         )
@@ -102,7 +106,7 @@ class _Rows:
         if not table.find(*_ID_COLUMNS):
             table.require(*LAT_COLUMNS, WAY_COLUMNS[0])
         match = match_rows if table.find(*_ID_COLUMNS) else match_sensors
-        self._stretch, self._matches = match(atlas.streets, table)
+        self._stretch, self._matches = match(indexes.streets, table)
         edge = np.full(self._stretch.max() + 1, -1)
         edge[self._matches.stretch[::-1]] = self._matches.edge[::-1]
         self.edge_of_row: Int64s = edge[self._stretch]
@@ -110,9 +114,11 @@ class _Rows:
             raise self._nothing_matches()
         self.sieve.leave_out(self.edge_of_row < 0, "ignored", "rows that match no road")
 
-    def survey(self, log_pace: Float64s, stated_spread: Float64s, *, shows_spread: bool) -> Survey:
+    def observations(
+        self, log_pace: Float64s, stated_spread: Float64s, *, shows_spread: bool
+    ) -> RoadObservations:
         """The rows that are still in use, each with its logarithm of seconds a metre."""
-        local = _local_times(self.table, self._atlas.city.timezone)
+        local = _local_times(self.table, self._indexes.data.timezone)
         if local is None:
             row, period = self._typical_periods()
             time, weight = np.full(len(row), np.nan), np.full(len(row), _TYPICAL_WEIGHT)
@@ -132,7 +138,7 @@ class _Rows:
             stated_spread[row],
             np.full(len(row), NO_TRIP),
         )
-        return Survey(readings, self._matches.stretch, self._matches.edge)
+        return RoadObservations(readings, self._matches.stretch, self._matches.edge)
 
     def _moments(self, local: Float64s) -> tuple[Array, Float64s]:
         """Rows and their times. A row that is given for a whole hour stands for both its halves."""
@@ -147,7 +153,7 @@ class _Rows:
 
     def _typical_periods(self) -> tuple[Array, Array]:
         """Rows, once for each period that they hold for."""
-        hours = read_periods(self.table, self._atlas.city.timezone)
+        hours = read_periods(self.table, self._indexes.data.timezone)
         if hours.size == 1:
             raise InputError(
                 f"{self.table.name} has no column timestamp (or hour_of_day). Add one; "
@@ -161,7 +167,7 @@ class _Rows:
         return np.tile(row, len(starts)), period.ravel()
 
     def _nothing_matches(self) -> InputError:
-        table, streets = self.table, self._atlas.streets
+        table, streets = self.table, self._indexes.streets
         segment = (streets.edge_access & CAR > 0).argmax() >> 1
         point = streets.first_point[segment]
         if column := table.find(*_ID_COLUMNS):

@@ -8,8 +8,8 @@ from importers.road_matching import Matches
 from importers.tables import Table
 from planner.arrays import Float64s, Int64s
 from planner.graph.geo import distances_m, positions_m
-from planner.graph.streets import CAR, Streets
-from planner.uncertainty.road_marks import degrees_apart, marks_along
+from planner.graph.streets.streets import CAR, Streets
+from planner.uncertainty.roads.marks import degrees_apart, marks_along
 
 LAT_COLUMNS = ("lat", "latitude")
 LON_COLUMNS = ("lon", "lng", "long", "longitude")

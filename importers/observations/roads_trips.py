@@ -9,13 +9,13 @@ from planner.arrays import Array, Float64s
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS, clock_near
 from planner.graph.costs import FORWARD
-from planner.graph.snapping import OFF_STREET, Sites
-from planner.graph.streets import CAR
-from planner.queries.atlas import Atlas
+from planner.graph.streets.snapping import OFF_STREET, Sites
+from planner.graph.streets.streets import CAR
+from planner.queries.context.indexes import Indexes
 from planner.queries.reliable.random_drives import Stretches
 from planner.report import Report
-from planner.uncertainty.road_readings import Readings, Survey, profile_slowness
-from planner.uncertainty.roads import period_at
+from planner.uncertainty.roads.model import period_at
+from planner.uncertainty.roads.readings import Readings, RoadObservations, profile_slowness
 
 _END_WORDS = (("from", "origin", "start", "pickup"), ("to", "destination", "end", "dropoff"))
 _DEPARTURE_COLUMNS = ("departure", "departure_time", "start_time", "pickup_datetime", "timestamp")
@@ -34,11 +34,11 @@ _TRIP_WEIGHT = 3.0  # shared among its roads by their time
 
 
 def read_timed_trips(
-    atlas: Atlas, source: TableSource, report: Report, encoding: str | None
-) -> Survey:
+    indexes: Indexes, source: TableSource, report: Report, encoding: str | None
+) -> RoadObservations:
     """Read drives. Each road of a drive is taken to be as much slower than assumed as the whole."""
     table = read_table(source, what="timed trips", expect=_DEPARTURE_COLUMNS, encoding=encoding)
-    sieve, streets, timezone = Sieve(table, report), atlas.streets, atlas.city.timezone
+    sieve, streets, timezone = Sieve(table, report), indexes.streets, indexes.data.timezone
     lat, lon = (_ends(table, names) for names in (LAT_COLUMNS, LON_COLUMNS))
     departure = table.instants(table.require(*_DEPARTURE_COLUMNS), timezone, lenient=True)
     seconds = _durations(table, departure, timezone)
@@ -48,7 +48,7 @@ def read_timed_trips(
     sieve.leave_out_repeats(departure, *lat.T, *lon.T)
 
     lat[(np.abs(lat) > 90) | (np.abs(lon) > 180)] = np.nan
-    sites = atlas.street_router(CAR).snap(lat.ravel(), lon.ravel(), _NEAR_M)
+    sites = indexes.street_router(CAR).snap(lat.ravel(), lon.ravel(), _NEAR_M)
     is_off = (sites.spot.reshape(-1, 2) == OFF_STREET).any(axis=1)
     if is_off.all():
         raise InputError(
@@ -59,7 +59,7 @@ def read_timed_trips(
         )
     sieve.leave_out(is_off, "ignored", "trips with an end far from any road")
 
-    trip, edge, metres = _quickest_paths(atlas, sites, departure, np.flatnonzero(sieve.kept))
+    trip, edge, metres = _quickest_paths(indexes, sites, departure, np.flatnonzero(sieve.kept))
     middle = on_local_clock((departure + seconds / 2)[trip], timezone)
     period = period_at(seconds_into_week(middle))
     pace = profile_slowness(streets)[streets.edge_profile[edge], period] / streets.edge_speed[edge]
@@ -83,7 +83,7 @@ def read_timed_trips(
         np.full(len(trip), np.nan),
         trip,
     )
-    return Survey(readings, np.unique(edge), np.unique(edge))
+    return RoadObservations(readings, np.unique(edge), np.unique(edge))
 
 
 def _ends(table: Table, names: tuple[str, ...]) -> Float64s:
@@ -103,13 +103,13 @@ def _durations(table: Table, departure: Float64s, timezone: str) -> Float64s:
 
 
 def _quickest_paths(
-    atlas: Atlas, sites: Sites, departure: Float64s, trips: Array
+    indexes: Indexes, sites: Sites, departure: Float64s, trips: Array
 ) -> tuple[Array, Array, Array]:
     """A row for each edge of each trip: the trip, the street edge and the metres driven on it."""
-    roads = atlas.street_router(CAR)
+    roads = indexes.street_router(CAR)
     found = [np.zeros((3, 0))]
     for trip in trips.tolist():
-        costs = roads.graph.costs._replace(clock=clock_near(departure[trip], atlas.zone))
+        costs = roads.graph.costs._replace(clock=clock_near(departure[trip], indexes.zone))
         ends, time = sites.take(slice(2 * trip, 2 * trip + 2)), departure[trip]
         path = roads.path(roads.travel(FORWARD, 0.0, costs), ends, time, time + DAY_SECONDS)
         if len(path.arcs):
@@ -117,4 +117,4 @@ def _quickest_paths(
             found.append(np.stack([np.full(len(arc), trip), arc, end - start]))
     trip, arc, part = np.hstack(found)
     edge = roads.graph.arcs.street_edge[arc.astype(np.int64)].astype(np.int64)
-    return trip.astype(np.int64), edge, part * atlas.streets.segment_cm[edge >> 1] / 100
+    return trip.astype(np.int64), edge, part * indexes.streets.segment_cm[edge >> 1] / 100

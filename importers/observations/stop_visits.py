@@ -32,9 +32,9 @@ from importers.tables import Table, TableSource
 from planner.arrays import Bools, Float64s, Int64s, items_of, owners
 from planner.errors import InputError
 from planner.graph.clock import date_of
-from planner.graph.timetable import INTERPOLATED, Timetable
+from planner.graph.transit.timetable import INTERPOLATED, Timetable
 from planner.report import Action, Report
-from planner.uncertainty.visits import Visits
+from planner.uncertainty.transit.visits import Visits
 
 EARLIEST_SECONDS, LATEST_SECONDS = -3600, 6 * 3600  # A delay beyond these is absurd.
 

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from importers.observations.visit_columns import Times
 from planner.arrays import Array, Bools, Float64s, Int64s, owners, ranges
 from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
-from planner.graph.timetable import Timetable
-from planner.uncertainty.transit_model import nearest
+from planner.graph.transit.timetable import Timetable
+from planner.uncertainty.transit.model import nearest
 
 NO_CALL, NO_STOP = -1, -2
 

@@ -13,7 +13,7 @@ from importers.observations.visit_columns import relationship_is
 from importers.observations.visit_matching import id_codes
 from importers.tables import Table
 from planner.arrays import Array, Bools, Float64s, owners
-from planner.graph.timetable import Timetable
+from planner.graph.transit.timetable import Timetable
 
 
 class Numbering(NamedTuple):

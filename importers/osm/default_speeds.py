@@ -10,7 +10,7 @@ import numpy as np
 
 from importers.osm.raw import Tags
 from planner.arrays import Array, Float32s
-from planner.graph.streets import SLOT_SECONDS
+from planner.graph.costs import SLOT_SECONDS
 
 KMH = 1 / 3.6  # in metres a second, as are the next two
 MPH = 0.44704

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from planner.arrays import Array, Int64s, owners
-from planner.graph.streets import (
+from planner.graph.streets.streets import (
     BIKE,
     CAR,
     NO_THROUGH_CARS,

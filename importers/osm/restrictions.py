@@ -8,7 +8,7 @@ import numpy as np
 
 from importers.osm.raw import Relation, Tags
 from planner.arrays import group_by, offsets_from_counts
-from planner.graph.streets import CAR, Streets
+from planner.graph.streets.streets import CAR, Streets
 from planner.report import Action, Report
 
 Path = tuple[int, ...]

@@ -21,9 +21,9 @@ from importers.osm.tags import DIRECTIONS, is_park_and_ride, way_access, way_kin
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
 from planner.errors import InputError
 from planner.graph.columns import Texts
-from planner.graph.components import with_snaps
 from planner.graph.geo import distances_m
-from planner.graph.streets import CAR, NO_THROUGH_CARS, ROAD_CLASSES, Streets
+from planner.graph.streets.components import with_snaps
+from planner.graph.streets.streets import CAR, NO_THROUGH_CARS, ROAD_CLASSES, Streets
 from planner.report import Report
 
 _LONGEST_SEGMENT_CM = 10**9

@@ -1,7 +1,7 @@
 """Who may use a way or pass a barrier, by its tags. The most specific key wins."""
 
 from importers.osm.raw import Tags
-from planner.graph.streets import BIKE, CAR, NO_THROUGH_CARS, WALK, WHEELCHAIR
+from planner.graph.streets.streets import BIKE, CAR, NO_THROUGH_CARS, WALK, WHEELCHAIR
 
 ON_FOOT = WALK | WHEELCHAIR
 EVERYONE = ON_FOOT | BIKE | CAR

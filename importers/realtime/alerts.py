@@ -12,8 +12,8 @@ from importers.realtime.feed_ids import feed_ids
 from importers.realtime.messages import Message, day_number, seconds_of, seconds_since_1970, text_of
 from importers.realtime.run_matching import Unmatched
 from planner.arrays import Array
-from planner.graph.alerts import Alert, Selector
-from planner.graph.timetable import PLATFORM, STATION, Timetable
+from planner.graph.live.alerts import Alert, Selector
+from planner.graph.transit.timetable import PLATFORM, STATION, Timetable
 from planner.report import Report
 
 _EFFECTS = gtfs_realtime_pb2.Alert.Effect

@@ -7,8 +7,8 @@ import numpy as np
 
 from importers.realtime.stop_updates import NO_DATA, SKIPPED, CallReport
 from planner.arrays import Bools, Int32s
-from planner.graph.added_trips import Calls
-from planner.graph.disruptions import RunChange
+from planner.graph.live.added_trips import Calls
+from planner.graph.live.disruptions import RunChange
 
 
 def planned_times(calls: Calls) -> Int32s:

@@ -12,7 +12,7 @@ from importers.realtime.messages import Message, text_of
 from planner.arrays import Int32s
 from planner.errors import InputError
 from planner.graph.columns import Texts
-from planner.graph.timetable import Timetable
+from planner.graph.transit.timetable import Timetable
 
 NO_FEED = -1
 

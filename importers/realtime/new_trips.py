@@ -5,10 +5,10 @@ import numpy as np
 from importers.realtime.messages import Message, day_number, seconds_of, text_of
 from importers.realtime.run_matching import LiveFeed, Unmatched
 from importers.realtime.stop_updates import CallReport, report_of
-from planner.graph.added_trips import AddedTrip, Calls
 from planner.graph.clock import DAY_SECONDS, local_day
-from planner.graph.headsigns import stop_headsign
-from planner.graph.timetable import ALIGHT, BOARD, PLATFORM
+from planner.graph.live.added_trips import AddedTrip, Calls
+from planner.graph.transit.headsigns import stop_headsign
+from planner.graph.transit.timetable import ALIGHT, BOARD, PLATFORM
 
 _FARTHEST_SECONDS = 7 * DAY_SECONDS  # from the start of a new trip's service day
 

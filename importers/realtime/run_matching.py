@@ -6,10 +6,10 @@ import numpy as np
 
 from importers.realtime.feed_ids import feed_ids
 from importers.realtime.messages import Message, day_number, seconds_of, text_of
-from planner.graph.calendar import Calendar
 from planner.graph.clock import DAY_SECONDS, local_day, service_day_start, zone_named
-from planner.graph.disruptions import RunKey
-from planner.graph.timetable import Timetable
+from planner.graph.transit.calendar import Calendar
+from planner.graph.transit.runs import RunKey
+from planner.graph.transit.timetable import Timetable
 from planner.report import Action, Report
 
 # How long after its expected end an earlier day's run may still be meant by an undated update.

@@ -18,8 +18,8 @@ from importers.realtime.trip_properties import with_properties
 from importers.realtime.trip_updates import read_updates
 from planner.errors import InputError, LeavebyWarning
 from planner.graph.clock import local_day
-from planner.graph.disruptions import RunUpdate, Snapshot, SnapshotSource, identity
-from planner.graph.timetable import Timetable
+from planner.graph.live.disruptions import RunUpdate, Snapshot, SnapshotSource, identity
+from planner.graph.transit.timetable import Timetable
 from planner.report import Report
 
 _KINDS = ("trip_update", "alert")

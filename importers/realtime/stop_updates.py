@@ -6,8 +6,8 @@ from google.transit.gtfs_realtime_pb2 import TripUpdate
 
 from importers.realtime.messages import Message, text_of
 from importers.realtime.run_matching import LiveFeed
-from planner.graph.added_trips import Calls
-from planner.graph.timetable import (
+from planner.graph.live.added_trips import Calls
+from planner.graph.transit.timetable import (
     ALIGHT,
     ASK_TO_ALIGHT,
     ASK_TO_BOARD,

@@ -19,8 +19,8 @@ from importers.realtime.snapshots import trip_entities
 from importers.realtime.trip_updates import read_updates
 from planner.errors import InputError
 from planner.graph.clock import date_of
-from planner.graph.disruptions import identity
-from planner.graph.timetable import Timetable
+from planner.graph.live.disruptions import identity
+from planner.graph.transit.timetable import Timetable
 from planner.report import Report
 
 SOURCE = "archive"

@@ -6,8 +6,8 @@ from importers.realtime.messages import text_of
 from importers.realtime.new_trips import copy_of
 from importers.realtime.run_matching import LiveFeed
 from importers.realtime.trip_updates import Reading
-from planner.graph.disruptions import RunUpdate
-from planner.graph.timetable import NO, UNKNOWN, YES
+from planner.graph.live.disruptions import RunUpdate
+from planner.graph.transit.timetable import NO, UNKNOWN, YES
 
 _WHEELCHAIR = {
     VehicleDescriptor.UNKNOWN: UNKNOWN,

@@ -15,8 +15,9 @@ from importers.realtime.stop_updates import (
     altered_calls,
     call_reports,
 )
-from planner.graph.added_trips import AddedTrip, Calls
-from planner.graph.disruptions import RunKey, RunUpdate, identity
+from planner.graph.live.added_trips import AddedTrip, Calls
+from planner.graph.live.disruptions import RunUpdate, identity
+from planner.graph.transit.runs import RunKey
 
 _REMOVED = TripDescriptor.CANCELED, TripDescriptor.DELETED
 _ADDED = TripDescriptor.ADDED, TripDescriptor.NEW

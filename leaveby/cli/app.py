@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from planner.queries.journey_text import printable
+from planner.results.journey_text import printable
 
 app = typer.Typer(
     help="Plan journeys by transit and by car, and know when to leave to be on time.",

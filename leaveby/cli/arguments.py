@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import leaveby
-from planner.queries.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
+from planner.queries.inputs.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
 
 NetworkFile = Annotated[
     Path, typer.Argument(metavar="NETWORK", help="A file from `leaveby build`.")

@@ -9,7 +9,7 @@ import typer
 from leaveby.cli.app import app, say, showing_steps
 from leaveby.demo import example
 from planner.errors import LeavebyError
-from planner.queries.journey_text import minute_after
+from planner.results.journey_text import minute_after
 
 _RELIABILITY = 0.95
 

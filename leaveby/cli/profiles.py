@@ -19,7 +19,7 @@ from leaveby.cli.arguments import (
 )
 from leaveby.cli.disruptions import Incidents, Realtime, disrupted
 from leaveby.cli.output import PICTURE_ENDINGS, check_ending, write_plot
-from planner.queries.journey_text import percent
+from planner.results.journey_text import percent
 
 
 @app.command()

@@ -17,7 +17,7 @@ from leaveby.compiling import compile_in_background
 from leaveby.demo import example
 from planner.errors import InputError
 from planner.jit import policy
-from planner.queries.times import parse_duration
+from planner.times import parse_duration
 
 _EXTRA_MODULES = ("fastapi", "uvicorn", "xstatic", "xstatic.pkg", "xstatic.pkg.leaflet")
 

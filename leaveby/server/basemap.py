@@ -12,8 +12,8 @@ from leaveby.server.planning import Json, feature
 from leaveby.server.questions import MapQuestion
 from planner.arrays import Array, Bools, Float64s, items_of, owners
 from planner.graph.geo import METRES_PER_DEGREE
-from planner.graph.streets import ROAD_CLASSES, Streets
-from planner.graph.timetable import VEHICLES, Timetable
+from planner.graph.streets.streets import ROAD_CLASSES, Streets
+from planner.graph.transit.timetable import VEHICLES, Timetable
 
 # Each kind of street, the least zoom at which it is drawn, and its classes of road.
 _STREET_KINDS = (

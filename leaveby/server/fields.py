@@ -10,7 +10,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from leaveby.server import limits
 from planner.errors import InputError
-from planner.queries.times import parse_duration
+from planner.times import parse_duration
 
 _TIME = r"^(now|\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)$"
 

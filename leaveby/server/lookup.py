@@ -7,7 +7,7 @@ from leaveby.server.basemap import Basemap
 from leaveby.server.planning import Json
 from leaveby.server.questions import PlaceQuestion, StopQuestion
 from planner.errors import InputError
-from planner.queries.places import Gazetteer, Place
+from planner.queries.inputs.places import Gazetteer, Place
 
 
 class Lookup:

@@ -8,7 +8,7 @@ import shapely
 from leaveby.network import Network
 from leaveby.server import questions
 from leaveby.server.fields import moment
-from planner.queries.journey import Journey
+from planner.results.journey import Journey
 
 Json = dict[str, Any]
 
@@ -108,7 +108,7 @@ def _journey(journey: Journey, asked: questions.RouteQuestion) -> Json:
 
 def _resolved(network: Network, text: str) -> Any:
     """Some library calls take text for a file's name. None takes a `Place` for one."""
-    return network._router.atlas.gazetteer.resolve(text)
+    return network._context.indexes.gazetteer.resolve(text)
 
 
 def _ends(network: Network, asked: questions.Pair) -> tuple[Any, Any]:

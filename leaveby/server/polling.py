@@ -48,7 +48,7 @@ class LiveNetwork:
 
     def __init__(self, network: Network, sources: Sequence[Source] = ()) -> None:
         if sources:
-            network._router.atlas.require_timetable()
+            network._context.indexes.require_timetable()
         self.network, self.sources = network, sources
         self._outcomes = [_Outcome()] * len(sources)
 

@@ -21,9 +21,9 @@ from leaveby.server.fields import (
     Time,
     moment,
 )
-from planner.graph.timetable import VEHICLES
-from planner.queries.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
-from planner.queries.times import parse_duration
+from planner.graph.transit.timetable import VEHICLES
+from planner.queries.inputs.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
+from planner.times import parse_duration
 
 Mode = Annotated[str, OneOf(*TRANSIT_MODES, *STREET_MODES)]
 Method = Annotated[str, OneOf(*METHODS)]

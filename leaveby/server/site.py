@@ -17,8 +17,8 @@ from leaveby.server.polling import LiveNetwork, Source
 from leaveby.server.work import hearing_warnings
 from planner.errors import InputError, LeavebyError
 from planner.jit import policy
-from planner.queries.options import METHODS, STREET_MODES, TRANSIT_MODES
-from planner.queries.places import PlaceLike
+from planner.queries.inputs.options import METHODS, STREET_MODES, TRANSIT_MODES
+from planner.queries.inputs.places import PlaceLike
 
 _RELIABILITY = 0.95
 
@@ -43,11 +43,11 @@ class Site:
         example: Example | None = None,
         sources: Sequence[Source] = (),
     ) -> None:
-        atlas = network._router.atlas
+        indexes = network._context.indexes
         self.look, self.policy = look, content_policy(look.tiles)
         self.live = LiveNetwork(network, sources)
-        self.basemap = Basemap(atlas.streets, atlas.timetable)
-        self.lookup = Lookup(atlas.gazetteer, self.basemap)
+        self.basemap = Basemap(indexes.streets, indexes.timetable)
+        self.lookup = Lookup(indexes.gazetteer, self.basemap)
         self._example: dict[str, str] | None = None
         with suppress(InputError):  # A network in which no journey is found is still served.
             _, origin, destination, depart_at, arrive_by = example or example_in(network)
@@ -67,7 +67,7 @@ class Site:
             now=datetime.now(network.timezone).isoformat(timespec="seconds"),
             bounds=network.bounds,
             served_dates=dates and (dates[0].isoformat(), dates[1].isoformat()),
-            has_streets=len(network._router.atlas.streets.node_id) > 0,
+            has_streets=len(network._context.indexes.streets.node_id) > 0,
             has_realtime=bool(self.live.sources),
             example=answers.Example.model_validate(self._example) if self._example else None,
         )

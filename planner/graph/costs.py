@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Float32s, Float64s, Int32s, UInt8s, first_at_least
-from planner.graph.streets import SLOT_SECONDS, SLOTS_IN_WEEK
 from planner.jit import inline, kernel
+
+SLOT_SECONDS = 900
+SLOTS_IN_WEEK = 7 * 86_400 // SLOT_SECONDS  # Slot 0 starts on Monday at 00:00, local time.
 
 FORWARD, BACKWARD = 1, -1
 

@@ -4,8 +4,19 @@ import math
 
 import numpy as np
 
-from planner.arrays import Array, Float64s
+from planner.arrays import (
+    Array,
+    Float64s,
+    Int32s,
+)
 from planner.jit import inline, kernel
+
+
+def travel_seconds(cm: Array | float, kmh: float) -> Int32s:
+    """The whole seconds that an unbroken walk or bike ride takes, rounded up."""
+    seconds: Int32s = np.ceil(cm * (0.036 / kmh) - 1e-9).astype(np.int32)
+    return seconds
+
 
 EARTH_RADIUS_M = 6_371_008.8
 METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180

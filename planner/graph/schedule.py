@@ -7,23 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Bools, Int32s, UInt8s, items_of, offsets_from_counts
-from planner.graph.alert_closures import close_alerted
-from planner.graph.calendar import Calendar
 from planner.graph.costs import FORWARD
-from planner.graph.disruptions import Disruptions
-from planner.graph.gates import Gates
-from planner.graph.patterns import Patterns, Rows, group_rows
-from planner.graph.runs import (
-    Events,
-    Runs,
-    change_runs,
-    close_stops,
-    events_of,
-    find_runs,
-    runs_between,
-)
-from planner.graph.through_runs import carry_delays, continuations, through_rows
-from planner.graph.timetable import ALIGHT, BOARD, Timetable
+from planner.graph.live.alert_closures import close_alerted
+from planner.graph.live.changed_events import change_runs, close_stops, find_runs
+from planner.graph.live.disruptions import Disruptions
+from planner.graph.transit.calendar import Calendar
+from planner.graph.transit.gates import Gates
+from planner.graph.transit.patterns import Patterns, Rows, group_rows
+from planner.graph.transit.runs import Events, Runs, events_of, runs_between
+from planner.graph.transit.through_runs import carry_delays, continuations, through_rows
+from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
 
 
 class Usable(NamedTuple):

@@ -11,13 +11,13 @@ import numpy as np
 
 from planner.arrays import Bools
 from planner.errors import InputError
-from planner.graph import through_runs
-from planner.graph.calendar import Calendar
 from planner.graph.clock import DAY_SECONDS, date_of
-from planner.graph.disruptions import Disruptions
-from planner.graph.gates import Gates
+from planner.graph.live.disruptions import Disruptions
 from planner.graph.schedule import Usable, lay_out
-from planner.graph.timetable import Timetable
+from planner.graph.transit import through_runs
+from planner.graph.transit.calendar import Calendar
+from planner.graph.transit.gates import Gates
+from planner.graph.transit.timetable import Timetable
 
 _DAYS_AROUND = 2  # An ordinary query lays out less than this before and after its date.
 

@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from planner.errors import NoJourney
-from planner.queries.journey import Journey
-from planner.queries.request import Request
+from planner.queries.context.request import Request
+from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.route import best_journey
-from planner.queries.transit_journeys import TransitQuery
+from planner.results.journey import Journey
 
 
 def alternatives(request: Request) -> list[Journey]:

@@ -13,13 +13,13 @@ import numpy as np
 from planner.arrays import Float64s, Int64s
 from planner.errors import InputError, NoJourney
 from planner.graph.clock import local_day
-from planner.queries.car_profile import car_arrivals
-from planner.queries.journey import Journey
-from planner.queries.request import Request
+from planner.queries.context.request import Request
+from planner.queries.journeys.car_profile import car_arrivals
+from planner.queries.journeys.transit_journeys import TransitQuery
+from planner.queries.journeys.transit_search import TransitSearch
 from planner.queries.route import best_journey
-from planner.queries.times import duration_text
-from planner.queries.transit_journeys import TransitQuery
-from planner.queries.transit_search import TransitSearch
+from planner.results.journey import Journey
+from planner.times import duration_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +90,7 @@ class Profile:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Duration against departure time, with the best departure marked."""
-        from planner.queries.plots import clock_axis, new_axes
+        from planner.results.plots import clock_axis, new_axes
 
         ax = ax or new_axes()
         times, minutes = zip(*self._corners, strict=True)
@@ -120,7 +120,7 @@ class Profile:
 
 def profile(request: Request, latest: int, step: int) -> Profile:
     """The profile of a forward request, from its time until `latest`."""
-    options, local = request.options, request.router.local
+    options, local = request.options, request.context.local
     departures = _sampled(request.time, latest, step)
     steps, bound = np.zeros((0, 2), np.int64), step
     if options.uses_transit and options.reliability is None:
@@ -161,12 +161,12 @@ def _transit_steps(request: Request, latest: int) -> tuple[Int64s, float]:
     """The steps that beat going without a ride, and the seconds that that takes."""
     query = TransitQuery(request, latest - request.time)
     for time in (*range(request.time, latest, 86_400), latest - 1)[1:]:
-        if local_day(time, request.router.zone) != local_day(request.time, request.router.zone):
-            request.router.check_date(time)
+        if local_day(time, request.context.zone) != local_day(request.time, request.context.zone):
+            request.context.check_date(time)
     direct = query.without_riding()
     seconds = math.inf if direct is None else direct.duration.total_seconds()
     with query.service.labels.lend() as labels:
-        search = TransitSearch(request, query.service, query.approaches, labels)
+        search = TransitSearch(request, query.service, query.access_egress, labels)
         found = search.steps(latest, int(min(request.options.max_duration, seconds - 1)))
     return np.array(found, np.int64).reshape(-1, 2), seconds
 

@@ -1,11 +1,11 @@
 """The best journey for a request, in any mode."""
 
-from planner.queries.journey import Journey
+from planner.queries.context.request import Request
+from planner.queries.journeys.street_journeys import street_journey
+from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.reliable.street_journeys import reliable_street_journey
 from planner.queries.reliable.transit_journeys import reliable_transit_journey
-from planner.queries.request import Request
-from planner.queries.street_journeys import street_journey
-from planner.queries.transit_journeys import TransitQuery
+from planner.results.journey import Journey
 
 
 def best_journey(request: Request) -> Journey:

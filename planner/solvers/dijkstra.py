@@ -31,7 +31,7 @@ class Search(NamedTuple):
     sizes: Int64s
 
 
-class Aim(NamedTuple):
+class Potential(NamedTuple):
     """Goal direction: the least that the rest of the way costs, by straight line or by node."""
 
     cost_per_metre: float = 0.0
@@ -40,7 +40,7 @@ class Aim(NamedTuple):
     cost_to_goal: Float64s = np.zeros(0)
 
 
-NO_AIM = Aim()
+NO_POTENTIAL = Potential()
 
 
 def new_search(node_count: int) -> Search:
@@ -58,7 +58,7 @@ def new_search(node_count: int) -> Search:
 
 @kernel
 def settle(
-    graph: Adjacency, costs: Costs, aim: Aim, search: Search, limit: float, until: int
+    graph: Adjacency, costs: Costs, potential: Potential, search: Search, limit: float, until: int
 ) -> None:
     """Fix labels in order, up to `limit`, or until that of the node `until` is final."""
     while search.sizes[QUEUED] > 0 and search.queue_key[0] <= limit:
@@ -69,11 +69,11 @@ def settle(
         for out in range(graph.first_out[node], graph.first_out[node + 1]):
             head, edge = graph.out_head[out], graph.out_edge[out]
             if search.label[head] > label:
-                reach(aim, search, head, cross(costs, edge, label, graph.direction), edge)
+                reach(potential, search, head, cross(costs, edge, label, graph.direction), edge)
 
 
 @inline
-def reach(aim: Aim, search: Search, node: int, label: float, parent_edge: int) -> None:
+def reach(potential: Potential, search: Search, node: int, label: float, parent_edge: int) -> None:
     """Offer a node a label."""
     if not label < search.label[node]:
         return
@@ -85,7 +85,7 @@ def reach(aim: Aim, search: Search, node: int, label: float, parent_edge: int) -
     if position == _NOT_QUEUED:
         position = search.sizes[QUEUED]
         search.sizes[QUEUED] += 1
-    _sift_up(search, position, label + _least_cost_to_goal(aim, node), node)
+    _sift_up(search, position, label + _least_cost_to_goal(potential, node), node)
 
 
 @kernel
@@ -98,13 +98,13 @@ def reset(search: Search) -> None:
 
 
 @inline
-def _least_cost_to_goal(aim: Aim, node: int) -> float:
-    if aim.cost_per_metre == 0:
-        return aim.cost_to_goal[node] if len(aim.cost_to_goal) else 0.0
-    x = aim.node_position[node, 0] - aim.goal[0]
-    y = aim.node_position[node, 1] - aim.goal[1]
-    z = aim.node_position[node, 2] - aim.goal[2]
-    return aim.cost_per_metre * math.sqrt(x * x + y * y + z * z)
+def _least_cost_to_goal(potential: Potential, node: int) -> float:
+    if potential.cost_per_metre == 0:
+        return potential.cost_to_goal[node] if len(potential.cost_to_goal) else 0.0
+    x = potential.node_position[node, 0] - potential.goal[0]
+    y = potential.node_position[node, 1] - potential.goal[1]
+    z = potential.node_position[node, 2] - potential.goal[2]
+    return potential.cost_per_metre * math.sqrt(x * x + y * y + z * z)
 
 
 @inline

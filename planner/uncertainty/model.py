@@ -7,11 +7,11 @@ import os
 from dataclasses import asdict, dataclass
 from datetime import date
 
-from planner.graph.archive import Archive, opened, table_arrays, table_from
 from planner.graph.clock import date_of
+from planner.graph.storage.archive import Archive, opened, table_arrays, table_from
 from planner.report import Finding, Report
-from planner.uncertainty.roads import RoadModel
-from planner.uncertainty.transit_model import TransitModel
+from planner.uncertainty.roads.model import RoadModel
+from planner.uncertainty.transit.model import TransitModel
 
 FORMAT_VERSION = 1
 _KIND = "uncertainty model"

@@ -12,8 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Array, Float32s, Float64s, Int32s
-from planner.graph.costs import DISRUPTED_ROAD, Costs, cross_part, disruption_at, share_in_slot
-from planner.graph.streets import SLOT_SECONDS
+from planner.graph.costs import (
+    DISRUPTED_ROAD,
+    SLOT_SECONDS,
+    Costs,
+    cross_part,
+    disruption_at,
+    share_in_slot,
+)
 from planner.jit import inline, kernel
 
 

@@ -10,7 +10,7 @@ import pytest
 import importers
 import leaveby
 import planner
-from planner.queries.options import DEFAULTS
+from planner.queries.inputs.options import DEFAULTS
 from tests.support.manual import COMMANDS, ROOT
 
 TEXT = (ROOT / "docs" / "reference.md").read_text("utf-8")

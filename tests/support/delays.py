@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 import leaveby
-from planner.graph.timetable import ALIGHT, BOARD
-from planner.queries.options import Options
-from planner.queries.reliable.ground import Ground
-from planner.queries.request import Request
-from planner.queries.transit_journeys import TransitQuery
-from planner.solvers.random_transit import HOLD_SECONDS
-from planner.solvers.transit import NEVER
-from planner.uncertainty.event_delays import TIMETABLED
-from planner.uncertainty.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
+from planner.graph.transit.timetable import ALIGHT, BOARD
+from planner.queries.context.request import Request
+from planner.queries.inputs.options import Options
+from planner.queries.journeys.transit_journeys import TransitQuery
+from planner.queries.reliable.search_context import SearchContext
+from planner.solvers.rider.random_transit import HOLD_SECONDS
+from planner.solvers.transit.transit_dijkstra import NEVER
+from planner.uncertainty.transit.event_delays import TIMETABLED
+from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
 from tests.support.feeds import DAY, at, network, rows
 from tests.support.random_feeds import random_feed
 
@@ -102,13 +102,15 @@ class Reference:
     def __init__(self, net, asked):
         options = {k: v for k, v in asked.items() if k.startswith("max_")}
         places, times = (asked["origin"], asked["destination"]), ("depart_at", "arrive_by")
-        request = Request.parse(net._router, places, *map(asked.get, times), Options.parse(options))
+        request = Request.parse(
+            net._context, places, *map(asked.get, times), Options.parse(options)
+        )
         query = TransitQuery(request)
-        self.ground, direct = Ground(query, query.journeys()[0]), query.without_riding()
+        self.search, direct = SearchContext(query, query.journeys()[0]), query.without_riding()
         self.direct = direct.duration.total_seconds() if direct else np.inf
-        self.span = self.ground.span(request.options.max_duration)
-        self._network = network = self.ground.network
-        patterns, changes = network.transit.patterns, network.transit.changes
+        self.span = self.search.span(request.options.max_duration)
+        self._network = network = self.search.network
+        patterns, changes = network.transit.patterns, network.transit.transfers
         self._arrival, self._departure = patterns.arrival, patterns.departure
         self._gate = patterns.slot_gate[network.event_slot]
         self._stop = network.gate_stop[self._gate]
@@ -127,7 +129,7 @@ class Reference:
 
     def plans(self, start, limit):
         """Those that work by the timetable between two times."""
-        ends, times = self.ground.ends, (self._departure, self._arrival)
+        ends, times = self.search.ends, (self._departure, self._arrival)
         rides = [r for r in self._rides if start <= times[0][r[0]] and times[1][r[1]] <= limit]
 
         @cache
@@ -141,18 +143,18 @@ class Reference:
             return [plan for ride in onward for plan in beginning_with(ride, left)]
 
         first = [r for r in rides if start + ends.access[self._stop[r[0]]] <= times[0][r[0]]]
-        most = self.ground.request.options.max_rides
+        most = self.search.request.options.max_rides
         return [plan for ride in first for plan in beginning_with(ride, most)]
 
     def timetabled_arrival(self, plan):
         """At the destination."""
         return int(self._arrival[plan[-1][1]]) + int(
-            self.ground.ends.egress[self._stop[plan[-1][1]]]
+            self.search.ends.egress[self._stop[plan[-1][1]]]
         )
 
     def guarantee(self, plans, departure, probability, steps):
         """The earliest time over all plans, and all ways to split the steps of risk on each."""
-        ends = self.ground.ends
+        ends = self.search.ends
 
         @cache
         def outcomes(plan):
@@ -176,7 +178,7 @@ class Reference:
     def simulate(self, plan, departure, days, seed):
         """The arrival on each of many random days, and how often each planned run was missed."""
         rng, rows_ = np.random.default_rng(seed), self._network.delays.rows
-        time = np.full(days, float(departure + self.ground.ends.access[self._stop[plan[0][0]]]))
+        time = np.full(days, float(departure + self.search.ends.access[self._stop[plan[0][0]]]))
         before, risks = None, []
         for planned in map(tuple, plan):
             arrives, waiting = np.full(days, np.inf), np.isfinite(time)
@@ -194,7 +196,7 @@ class Reference:
                 waiting &= ~(caught & comes)
             risks.append(missed.sum() / max(np.isfinite(time).sum(), 1))
             time, before = arrives, planned[1]
-        return time + self.ground.ends.egress[self._stop[before]], risks
+        return time + self.search.ends.egress[self._stop[before]], risks
 
     def _connects(self, alighted, boarded):
         run = self._network.event_run

@@ -36,8 +36,8 @@ def two_roads():
 def simulated_arrivals(journey, count=1500):
     """Draw a score for each road, with the shared factor, and drive the journey's path."""
     plan = journey._plan
-    trip, router = plan.street_trip, plan.request.router
-    drives, normal = RandomDrives(router, trip.departure), np.random.default_rng(0).standard_normal
+    trip, context = plan.street_trip, plan.request.context
+    drives, normal = RandomDrives(context, trip.departure), np.random.default_rng(0).standard_normal
     costs = RandomCosts.of(Stretches.of(trip.path).costs(drives.usual), drives.spread)
     shared = drives.model.correlation
     scores = shared**0.5 * normal((count, 1))

@@ -8,10 +8,10 @@ import numpy as np
 from planner.arrays import Array, Float64s
 from planner.graph.costs import FORWARD, cross_part
 from planner.graph.geo import distances_m
-from planner.graph.snapping import Sites
-from planner.graph.street_graph import Doors
-from planner.queries.plan import StreetTrip
-from planner.queries.request import Request
+from planner.graph.streets.mode_graph import SpotArcs
+from planner.graph.streets.snapping import Sites
+from planner.queries.context.request import Request
+from planner.queries.journeys.plan import StreetTrip
 
 _HALVINGS = 30
 
@@ -38,7 +38,7 @@ def follow_drive(request: Request, trip: StreetTrip) -> OnTheRoad | int:
 
     The result is where the car is then or, if the drive is over, when it ended.
     """
-    _, travel = request.router.street_travel("car", FORWARD, trip.departure, request.options)
+    _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
     before, after = np.rint(trip.ends.link_cm * travel.walk_cost_per_cm).tolist()
     arcs, time = trip.path.arcs.tolist(), trip.departure + before
     now = max(request.time, time)
@@ -64,7 +64,7 @@ def drive_on(request: Request, trip: StreetTrip, car: OnTheRoad) -> tuple[Sites,
 
     The car goes on to the end of its arc: it cannot turn round between junctions.
     """
-    streets, travel = request.router.street_travel("car", FORWARD, car.time, request.options)
+    streets, travel = request.context.street_travel("car", FORWARD, car.time, request.options)
     view, roads = travel.streets, streets.graph.streets
     segment = streets.graph.arcs.street_edge[car.arc] >> 1
     along = 1 - car.along if view.against_segment[car.arc] else car.along
@@ -76,7 +76,7 @@ def drive_on(request: Request, trip: StreetTrip, car: OnTheRoad) -> tuple[Sites,
     )
 
     first_arc = (np.arange(len(view.exits.first_arc)) > segment).astype(np.int32)
-    only_exit = Doors(first_arc, np.array([car.arc], np.int32))
+    only_exit = SpotArcs(first_arc, np.array([car.arc], np.int32))
     travel = travel._replace(streets=view._replace(exits=only_exit))
     path = streets.path(travel, ends, car.time, car.time + request.options.max_duration)
     if math.isinf(path.label):

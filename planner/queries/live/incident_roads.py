@@ -10,21 +10,21 @@ import numpy as np
 
 from planner.arrays import Bools, Int32s, owners
 from planner.errors import InputError
-from planner.graph.snapping import OFF_STREET
-from planner.graph.streets import CAR, Streets
-from planner.queries.atlas import Atlas
-from planner.queries.places import plain_name, point
+from planner.graph.streets.snapping import OFF_STREET
+from planner.graph.streets.streets import CAR, Streets
+from planner.queries.context.indexes import Indexes
+from planner.queries.inputs.places import plain_name, point
 
 NEAREST_ROAD_M = 50.0
 
 
-def edges_of_roads(atlas: Atlas, roads: Any) -> Int32s:
+def edges_of_roads(indexes: Indexes, roads: Any) -> Int32s:
     """The car edges, in both directions, of one road or several. Each must have some."""
-    atlas.require_streets(CAR, "car")
-    is_for_cars = (atlas.streets.edge_access & CAR) > 0
+    indexes.require_streets(CAR, "car")
+    is_for_cars = (indexes.streets.edge_access & CAR) > 0
     chosen = np.zeros(len(is_for_cars), bool)
     for road in _listed(roads):
-        edges = np.repeat(_segments(atlas, road), 2) & is_for_cars
+        edges = np.repeat(_segments(indexes, road), 2) & is_for_cars
         if not edges.any():
             raise InputError(
                 f"The incident touches nothing: {road_text(road)} is not open to cars anyway, "
@@ -57,20 +57,20 @@ def _is_position(road: Any) -> bool:
     return is_pair and any(isinstance(each, float) for each in road)
 
 
-def _segments(atlas: Atlas, road: Any) -> Bools:
+def _segments(indexes: Indexes, road: Any) -> Bools:
     if isinstance(road, numbers.Integral) and not isinstance(road, bool):
-        return _of_way(atlas.streets, int(road))
+        return _of_way(indexes.streets, int(road))
     if isinstance(road, str):
-        return _named(atlas.streets, road.strip())
+        return _named(indexes.streets, road.strip())
     if _is_position(road):
-        return _nearest(atlas, *road)
+        return _nearest(indexes, *road)
     if getattr(road, "is_empty", True):
         raise InputError(
             f"A road is a way id, a name, (lat, lon) or a shapely shape, not {road!r}."
         )
     if road.geom_type == "Point":
-        return _nearest(atlas, road.y, road.x)
-    return _meeting(atlas.streets, road)
+        return _nearest(indexes, road.y, road.x)
+    return _meeting(indexes.streets, road)
 
 
 def _of_way(streets: Streets, way_id: int) -> Bools:
@@ -99,10 +99,10 @@ def _named(streets: Streets, text: str) -> Bools:
     raise InputError(f"The incident touches nothing: no road is named {text!r}. {advice}")
 
 
-def _nearest(atlas: Atlas, lat: float, lon: float) -> Bools:
+def _nearest(indexes: Indexes, lat: float, lon: float) -> Bools:
     """The stretch of road at a point, or all that meet there if it is a junction."""
-    place, streets = point(lat, lon), atlas.streets
-    roads = atlas.street_router(CAR)
+    place, streets = point(lat, lon), indexes.streets
+    roads = indexes.street_router(CAR)
     spot = roads.snap(np.array([place.lat]), np.array([place.lon]), NEAREST_ROAD_M).spot[0]
     if spot == OFF_STREET:
         raise InputError(

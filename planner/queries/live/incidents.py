@@ -12,15 +12,15 @@ import numpy as np
 
 from planner.arrays import Int32s, owners
 from planner.errors import InputError
-from planner.graph.added_trips import positions_of
 from planner.graph.clock import DAY_SECONDS
-from planner.graph.disrupted_runs import expected_runs, with_incident_runs
-from planner.graph.disruptions import Disruptions, RoadSpans, ServiceIncident, StopClosure
-from planner.graph.timetable import Timetable
-from planner.queries.filters import routes_named
+from planner.graph.live.added_trips import positions_of
+from planner.graph.live.disrupted_runs import expected_runs, with_incident_runs
+from planner.graph.live.disruptions import Disruptions, RoadSpans, ServiceIncident, StopClosure
+from planner.graph.transit.timetable import Timetable
+from planner.queries.context.filters import routes_named
+from planner.queries.context.routing_context import RoutingContext
 from planner.queries.live.incident_roads import edges_of_roads, road_text
-from planner.queries.router import Router
-from planner.queries.times import DurationLike, TimeLike, duration_text, parse_duration, parse_time
+from planner.times import DurationLike, TimeLike, duration_text, parse_duration, parse_time
 
 LONGEST_INCIDENT_DAYS = 366
 SLOWEST_FACTOR = 0.01
@@ -34,12 +34,16 @@ class Span(NamedTuple):
 
     @classmethod
     def parse(
-        cls, router: Router, start: TimeLike, end: TimeLike | None, duration: DurationLike | None
+        cls,
+        context: RoutingContext,
+        start: TimeLike,
+        end: TimeLike | None,
+        duration: DurationLike | None,
     ) -> Span:
         """Read a user's start, with an end or a duration."""
-        first = math.floor(parse_time(start, router.zone, "start"))
+        first = math.floor(parse_time(start, context.zone, "start"))
         if end is not None and duration is None:
-            last = math.ceil(parse_time(end, router.zone, "end"))
+            last = math.ceil(parse_time(end, context.zone, "end"))
         elif duration is not None and end is None:
             last = first + parse_duration(duration)
         else:
@@ -51,12 +55,14 @@ class Span(NamedTuple):
             )
         return cls(first, last)
 
-    def text(self, router: Router) -> str:
+    def text(self, context: RoutingContext) -> str:
         """The span for people to read."""
-        return "from {:%Y-%m-%d %H:%M} to {:%Y-%m-%d %H:%M}".format(*map(router.local, self))
+        return "from {:%Y-%m-%d %H:%M} to {:%Y-%m-%d %H:%M}".format(*map(context.local, self))
 
 
-def with_slow_roads(router: Router, roads: Any, span: Span, speed_factor: float | None) -> Router:
+def with_slow_roads(
+    context: RoutingContext, roads: Any, span: Span, speed_factor: float | None
+) -> RoutingContext:
     """Slow roads to a share of their speed, or close them."""
     share = 0 if speed_factor is None else speed_factor
     if not (isinstance(share, numbers.Real) and (share == 0 or SLOWEST_FACTOR <= share < 1)):
@@ -64,65 +70,67 @@ def with_slow_roads(router: Router, roads: Any, span: Span, speed_factor: float 
             f"speed_factor must be at least {SLOWEST_FACTOR} and below 1, not {speed_factor!r}. "
             "For half speed write 0.5; leave it out to close the road."
         )
-    edge = edges_of_roads(router.atlas, roads)
+    edge = edges_of_roads(context.indexes, roads)
     added = edge, *(np.full(len(edge), float(value)) for value in (*span, share))
-    spans = RoadSpans(*map(np.append, router.disruptions.roads, added))
-    metres = router.atlas.streets.segment_cm[np.unique(edge >> 1)].sum(dtype=np.int64) / 100
+    spans = RoadSpans(*map(np.append, context.disruptions.roads, added))
+    metres = context.indexes.streets.segment_cm[np.unique(edge >> 1)].sum(dtype=np.int64) / 100
     effect = f"slowed to {share:.0%} of its speed" if share else "closed"
-    text = f"{road_text(roads)} {effect} {span.text(router)} ({metres:,.0f} m)"
-    return _with(router, replace(router.disruptions, roads=spans), text)
+    text = f"{road_text(roads)} {effect} {span.text(context)} ({metres:,.0f} m)"
+    return _with(context, replace(context.disruptions, roads=spans), text)
 
 
-def with_closed_stops(router: Router, stops: Any, span: Span) -> Router:
+def with_closed_stops(context: RoutingContext, stops: Any, span: Span) -> RoutingContext:
     """Let nobody on or off at stops, or at any platform of stations. Vehicles pass through."""
-    router.atlas.require_timetable()
-    places = list(map(router.atlas.gazetteer.resolve, _names(stops, "stop")))
+    context.indexes.require_timetable()
+    places = list(map(context.indexes.gazetteer.resolve, _names(stops, "stop")))
     for place in places:
-        if not _is_called_at(router, place.stops, span):
+        if not _is_called_at(context, place.stops, span):
             raise InputError(
                 f"The incident touches nothing: no vehicle calls at {place.name} "
-                f"{span.text(router)}. Check the stop and the date."
+                f"{span.text(context)}. Check the stop and the date."
             )
     closed = [StopClosure(stop, *span) for place in places for stop in place.stops.tolist()]
-    closed_stops = (*router.disruptions.closed_stops, *closed)
-    text = f"stop {', '.join(place.name for place in places)} closed {span.text(router)}"
-    return _with(router, replace(router.disruptions, closed_stops=closed_stops), text)
+    closed_stops = (*context.disruptions.closed_stops, *closed)
+    text = f"stop {', '.join(place.name for place in places)} closed {span.text(context)}"
+    return _with(context, replace(context.disruptions, closed_stops=closed_stops), text)
 
 
 def with_changed_service(
-    router: Router, kind: str, names: Any, span: Span, delay: DurationLike | None
-) -> Router:
+    context: RoutingContext, kind: str, names: Any, span: Span, delay: DurationLike | None
+) -> RoutingContext:
     """Delay or cancel the runs of some trips or routes, as `kind` says, during a span."""
-    atlas, disruptions = router.atlas, router.disruptions
-    atlas.require_timetable()
+    indexes, disruptions = context.indexes, context.disruptions
+    indexes.require_timetable()
     seconds = None if delay is None else parse_duration(delay, "delay")
     if seconds is not None and not 0 < seconds <= DAY_SECONDS:
         raise InputError(f"delay must be over zero and at most 24 hours, not {delay!r}.")
     names, total = _names(names, kind), 0
     for name in names:
-        trips = _trips_named(atlas.timetable, name) if kind == "trip" else ()
-        routes = _routes_named(atlas.timetable, name) if kind == "route" else ()
+        trips = _trips_named(indexes.timetable, name) if kind == "trip" else ()
+        routes = _routes_named(indexes.timetable, name) if kind == "route" else ()
         incident = ServiceIncident(trips, routes, *span, seconds)
         disruptions, count = with_incident_runs(
-            atlas.timetable, atlas.calendar, disruptions, incident
+            indexes.timetable, indexes.calendar, disruptions, incident
         )
         if count == 0:
             raise InputError(
                 f"The incident touches nothing: no run of {kind} {name} is left to change "
-                f"{span.text(router)}. Check the date, and start no later than the run leaves."
+                f"{span.text(context)}. Check the date, and start no later than the run leaves."
             )
         incidents = (*disruptions.service_incidents, incident)
         disruptions, total = replace(disruptions, service_incidents=incidents), total + count
     effect = "cancelled" if seconds is None else f"delayed by {duration_text(seconds)}"
     runs = f"{total:,} run{'s' * (total > 1)}"
     return _with(
-        router, disruptions, f"{kind} {', '.join(names)} {effect} {span.text(router)} ({runs})"
+        context, disruptions, f"{kind} {', '.join(names)} {effect} {span.text(context)} ({runs})"
     )
 
 
-def _with(router: Router, disruptions: Disruptions, text: str) -> Router:
+def _with(context: RoutingContext, disruptions: Disruptions, text: str) -> RoutingContext:
     texts = (*disruptions.incident_texts, text)
-    return Router(router.atlas, replace(disruptions, incident_texts=texts), router.uncertainty)
+    return RoutingContext(
+        context.indexes, replace(disruptions, incident_texts=texts), context.uncertainty
+    )
 
 
 def _names(given: Any, kind: str) -> list[str]:
@@ -133,12 +141,12 @@ def _names(given: Any, kind: str) -> list[str]:
     return list(dict.fromkeys(str(name).strip() for name in names))
 
 
-def _is_called_at(router: Router, stops: Int32s, span: Span) -> bool:
-    table = router.atlas.timetable
+def _is_called_at(context: RoutingContext, stops: Int32s, span: Span) -> bool:
+    table = context.indexes.timetable
     is_here = np.isin(table.call_stop, stops)
     trips = np.zeros(len(table.trip_route), bool)
     trips[owners(table.first_call)[is_here]] = True
-    runs = expected_runs(table, router.atlas.calendar, router.disruptions, span, trips)
+    runs = expected_runs(table, context.indexes.calendar, context.disruptions, span, trips)
     for run, arrival, departure in runs:
         here = is_here[table.first_call[run.trip] : table.first_call[run.trip + 1]]
         if (here & (departure >= span.start) & (arrival < span.end)).any():

@@ -10,11 +10,11 @@ import numpy as np
 
 from planner.arrays import Array, items_of
 from planner.graph.costs import FORWARD
-from planner.queries.plan import Ride
-from planner.queries.service import Service
-from planner.queries.transit_search import traced
-from planner.solvers import transit
-from planner.solvers.transit import Approach, Labels, Question
+from planner.queries.context.service import Service
+from planner.queries.journeys.plan import Ride
+from planner.queries.journeys.transit_search import traced
+from planner.solvers.transit import transit_dijkstra
+from planner.solvers.transit.transit_dijkstra import Labels, NearbyStops, Question
 
 
 class Chances(NamedTuple):
@@ -34,29 +34,33 @@ class Onward(NamedTuple):
 
 
 def best_onward(
-    service: Service, chances: Chances, egress: Approach, limit: int, most_rides: int
+    service: Service, chances: Chances, egress: NearbyStops, limit: int, most_rides: int
 ) -> Onward | None:
     """The earliest arrival by `limit`; among equals, the fewest rides, then the least walking."""
     if most_rides <= 0 or len(chances.gate) == 0 or chances.time.min() > limit:
         return None
     graph = service.transit(FORWARD)
     gate, way = items_of(graph.first_gate, egress.stop)
-    egress = Approach(gate.astype(np.int32), egress.seconds[way], egress.walk_cm[way])
+    egress = NearbyStops(gate.astype(np.int32), egress.seconds[way], egress.walk_cm[way])
     start = int(chances.time.min())
     ways = chances.gate, chances.time - start, chances.walk_cm
-    ends = Approach(*(values.astype(np.int32) for values in ways)), egress
-    graph = graph._replace(first_gate=np.arange(len(graph.changes.first), dtype=np.int32))
+    ends = NearbyStops(*(values.astype(np.int32) for values in ways)), egress
+    graph = graph._replace(first_gate=np.arange(len(graph.transfers.first), dtype=np.int32))
     with service.labels.lend() as scratch:
-        question = Question(transit.EARLIEST, start, limit, most_rides)
+        question = Question(transit_dijkstra.EARLIEST, start, limit, most_rides)
         arrivals = service.search(graph, question, ends, scratch).goal_time[: most_rides + 1]
         if arrivals[-1] > limit:
             return None
-        question = Question(transit.LEAST_WALKING, start, int(arrivals[-1]), int(arrivals.argmin()))
+        question = Question(
+            transit_dijkstra.LEAST_WALKING, start, int(arrivals[-1]), int(arrivals.argmin())
+        )
         return _onward(service.search(graph, question, ends, scratch), chances)
 
 
 def _onward(labels: Labels, chances: Chances) -> Onward:
     rides, ready = traced(labels)
-    is_taken = (chances.gate == ready[transit.NODE] >> 1) & (chances.time == ready[transit.TIME])
-    is_taken &= chances.walk_cm == ready[transit.WALK_CM]
+    is_taken = (chances.gate == ready[transit_dijkstra.NODE] >> 1) & (
+        chances.time == ready[transit_dijkstra.TIME]
+    )
+    is_taken &= chances.walk_cm == ready[transit_dijkstra.WALK_CM]
     return Onward(rides, int(chances.source[is_taken.argmax()]))

@@ -11,9 +11,17 @@ from planner.arrays import items_of
 from planner.errors import InputError, NoJourney
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.costs import FORWARD
-from planner.graph.timetable import ALIGHT
-from planner.queries.approaches import Approaches
-from planner.queries.journey import Journey, Leg
+from planner.graph.transit.timetable import ALIGHT
+from planner.queries.access.access_egress import AccessEgress
+from planner.queries.context.request import Request
+from planner.queries.context.routing_context import RoutingContext
+from planner.queries.inputs.options import Options
+from planner.queries.journeys.plan import Plan, Ride
+from planner.queries.journeys.ride_details import request_notes
+from planner.queries.journeys.street_journeys import speed_notes
+from planner.queries.journeys.transit_journeys import TransitQuery
+from planner.queries.journeys.transit_legs import LegWriter
+from planner.queries.journeys.transit_search import Itinerary
 from planner.queries.live.onward_rides import Chances, best_onward
 from planner.queries.live.rides_under_way import Aboard, row_end
 from planner.queries.live.whereabouts import (
@@ -24,26 +32,18 @@ from planner.queries.live.whereabouts import (
     stop_place,
     whereabouts,
 )
-from planner.queries.options import Options
-from planner.queries.plan import Plan, Ride
-from planner.queries.request import Request
-from planner.queries.ride_details import request_notes
 from planner.queries.route import best_journey
-from planner.queries.router import Router
-from planner.queries.street_journeys import speed_notes
-from planner.queries.transit_journeys import TransitQuery
-from planner.queries.transit_legs import LegWriter
-from planner.queries.transit_search import Itinerary
+from planner.results.journey import Journey, Leg
 
 _AFRESH, _AS_PLANNED = -1, -2  # How a stop is reached on the streets.
 
 
-def replan(router: Router, journey: Journey, time: int, options: Options) -> Journey:
+def replan(context: RoutingContext, journey: Journey, time: int, options: Options) -> Journey:
     """The earliest arrival for someone who has followed a journey until a time."""
     planned, departure = journey._plan.request, int(journey.departure.timestamp())
     if time > journey.arrival.timestamp() + 2 * DAY_SECONDS:
         raise InputError("The journey is long over by then. Check the date, or ask for a route.")
-    request = Request(router, planned.origin, planned.destination, time, FORWARD, options)
+    request = Request(context, planned.origin, planned.destination, time, FORWARD, options)
     if time <= departure and not isinstance(journey, Resumed):
         return best_journey(request)
     request = request._replace(time=max(time, departure))
@@ -52,7 +52,7 @@ def replan(router: Router, journey: Journey, time: int, options: Options) -> Jou
         return _rest_of_the_way(request._replace(origin=where.place), where)
 
     extra_seconds = max(time - departure - options.max_duration, 0)
-    where = whereabouts(journey, request, router.service(request.time, options, extra_seconds))
+    where = whereabouts(journey, request, context.service(request.time, options, extra_seconds))
     if where.got_off is not None:
         request = request._replace(time=max(request.time, where.got_off.time))
     if where.street_trip is None and not any(leg.mode == "bike" for leg in where.rest):
@@ -79,26 +79,26 @@ class _Onward:
 
     def __init__(self, query: TransitQuery, where: Whereabouts) -> None:
         self._query, self._where, self._request = query, where, query.request
-        self._schedule, self._atlas = query.service.schedule, query.request.router.atlas
+        self._schedule, self._indexes = query.service.schedule, query.request.context.indexes
         self._now = query.request.time - self._schedule.origin
         self._limit = self._now + query.request.options.max_duration
         self._rides_left = max(query.request.options.max_rides - where.rides_done, 0)
 
     def from_aboard(self, aboard: Aboard) -> Journey:
         """Stay on to any later stop; there, walk to the end or change by the usual rules."""
-        schedule, egress = self._schedule, self._query.approaches.egress
+        schedule, egress = self._schedule, self._query.access_egress.egress
         rows = [np.arange(event, row_end(schedule, event)) for event in aboard.events]
         event, left = np.concatenate(rows), np.concatenate([0 * row + row[0] - 1 for row in rows])
         can_alight = schedule.event_flags[event] & ALIGHT > 0
         event, left = event[can_alight], left[can_alight]
         time = np.maximum(schedule.forward.arrival[event], self._now)
-        gate = self._atlas.gates.call_gate[schedule.event_call[event]]
+        gate = self._indexes.gates.call_gate[schedule.event_call[event]]
 
-        off, way = np.nonzero(self._atlas.gates.stop[gate][:, np.newaxis] == egress.stop)
+        off, way = np.nonzero(self._indexes.gates.stop[gate][:, np.newaxis] == egress.stop)
         ends = zip(time[off] + egress.seconds[way], egress.walk_cm[way], off, strict=True)
         arrival, _, last = min(ends, default=(self._limit + 1, 0, 0))
-        changes = self._query.service.transit(FORWARD).changes
-        off, onto, seconds, cm = changes.from_gates(gate)
+        transfers = self._query.service.transit(FORWARD).transfers
+        off, onto, seconds, cm = transfers.from_gates(gate)
         chances = Chances(onto, time[off] + seconds, cm, off)
         limit = min(int(arrival) - 1, self._limit)
         onward = best_onward(self._query.service, chances, egress, limit, self._rides_left - 1)
@@ -110,11 +110,11 @@ class _Onward:
         legs = _walking_no_sooner_than(whole.legs, self._request.time)
         end = max(legs[-1].arrival.timestamp(), self._request.time)
         boarded_at = int(schedule.event_call[left[last]])
-        needless = request_notes(self._atlas.timetable, boarded_at, boards=True)
+        needless = request_notes(self._indexes.timetable, boarded_at, boards=True)
         legs[0] = replace(legs[0], notes=tuple(n for n in legs[0].notes if n not in needless))
         notes = tuple(note for note in whole.notes if note not in needless)
         whole = replace(
-            whole, legs=tuple(legs), notes=notes, arrival=self._request.router.local(end)
+            whole, legs=tuple(legs), notes=notes, arrival=self._request.context.local(end)
         )
         return self._resumed(whole, "You are already aboard the first vehicle.")
 
@@ -129,7 +129,7 @@ class _Onward:
         limit = self._limit
         if best is not None:
             limit = min(int(best.arrival.timestamp()) - self._schedule.origin - 1, limit)
-        chances, egress = self._street_chances(), query.approaches.egress
+        chances, egress = self._street_chances(), query.access_egress.egress
         onward = best_onward(query.service, chances, egress, limit, self._rides_left)
         if onward is not None and onward.source == _AFRESH:
             best = query.writer.journey(Itinerary(request.time, onward.rides))
@@ -146,10 +146,14 @@ class _Onward:
         return self._resumed(best)
 
     def _street_chances(self) -> Chances:
-        where, approaches, options = self._where, self._query.approaches, self._request.options
-        stop, seconds, cm = approaches.access(self._request.time)
+        where, access_egress, options = (
+            self._where,
+            self._query.access_egress,
+            self._request.options,
+        )
+        stop, seconds, cm = access_egress.access(self._request.time)
         if options.mode != "transit":  # The car or bike cannot be left in the middle of the road.
-            walks = set(zip(*approaches.walked_access[:2], strict=True))
+            walks = set(zip(*access_egress.walked_access[:2], strict=True))
             allowed = np.array([way not in walks for way in zip(stop, seconds, strict=True)], bool)
         else:
             allowed = seconds + where.seconds_walked <= self._longest_walk
@@ -161,15 +165,15 @@ class _Onward:
             walked = int(100 * sum(leg.distance for leg in where.rest if leg.mode == "walk"))
             planned = where.heading, left, walked, _AS_PLANNED
             stop, seconds, cm, source = map(np.append, planned, (stop, seconds, cm, source))
-        gate, way = items_of(self._atlas.gates.first_gate, stop)
+        gate, way = items_of(self._indexes.gates.first_gate, stop)
         return self._ruled(Chances(gate, self._now + seconds[way], cm[way], source[way]))
 
     def _ruled(self, chances: Chances) -> Chances:
         """Hold the chances to the rules for changing from the last ride, if there was one."""
         if (got_off := self._where.got_off) is None:
             return chances
-        changes, gates = self._query.service.transit(FORWARD).changes, self._atlas.gates
-        _, onto, seconds, _ = changes.from_gates(np.array([got_off.gate]))
+        transfers, gates = self._query.service.transit(FORWARD).transfers, self._indexes.gates
+        _, onto, seconds, _ = transfers.from_gates(np.array([got_off.gate]))
         needed = dict(zip(onto.tolist(), seconds.tolist(), strict=True))
         off, slack = got_off.time - self._schedule.origin, self._request.options.transfer_slack
         # A gate beyond one walk from the last ride is reached by a second, after a wait.
@@ -190,10 +194,10 @@ class _Onward:
 
     def _from_first_stop(self, rides: tuple[Ride, ...]) -> Journey:
         """The journey of someone who is where the first ride begins."""
-        table, request = self._atlas.timetable, self._request
+        table, request = self._indexes.timetable, self._request
         stop = stop_place(table, table.call_stop[self._schedule.event_call[rides[0].boarded]])
         request = request._replace(origin=stop, options=replace(request.options, mode="transit"))
-        writer = LegWriter(request, self._query.service, Approaches(request))
+        writer = LegWriter(request, self._query.service, AccessEgress(request))
         return writer.journey(Itinerary(request.time, rides))
 
     def _resumed(self, journey: Journey, *notes: str) -> Journey:

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.graph.added_trips import positions_of
-from planner.graph.changes import NO_CHANGE
 from planner.graph.costs import FORWARD
-from planner.graph.runs import LIVE
+from planner.graph.live.added_trips import positions_of
 from planner.graph.schedule import Schedule
-from planner.graph.timetable import ALIGHT, BOARD
-from planner.queries.plan import Plan, Ride
-from planner.queries.request import Request
-from planner.queries.service import Service
+from planner.graph.transit.runs import LIVE
+from planner.graph.transit.timetable import ALIGHT, BOARD
+from planner.graph.transit.transfers import NO_CHANGE
+from planner.queries.context.request import Request
+from planner.queries.context.service import Service
+from planner.queries.journeys.plan import Plan, Ride
 
 
 class GotOff(NamedTuple):
@@ -36,8 +36,8 @@ class RideFollower:
 
     def __init__(self, plan: Plan, request: Request, service: Service) -> None:
         assert plan.service is not None
-        self._old_atlas, self._old = plan.request.router.atlas, plan.service.schedule
-        self._atlas, self._service, self._now = request.router.atlas, service, request.time
+        self._old_atlas, self._old = plan.request.context.indexes, plan.service.schedule
+        self._indexes, self._service, self._now = request.context.indexes, service, request.time
         self._schedule = service.schedule
 
     def follow(
@@ -68,9 +68,9 @@ class RideFollower:
     def _is_caught(self, ride: Ride, event: int, ready: int, last: GotOff | None) -> bool:
         schedule = self._schedule
         if last is not None:
-            changes = self._service.transit(FORWARD).changes
-            change = changes.between(last.gate, self._gate(event))
-            needed = 0 if change == NO_CHANGE else int(changes.seconds[change])
+            transfers = self._service.transit(FORWARD).transfers
+            transfer = transfers.between(last.gate, self._gate(event))
+            needed = 0 if transfer == NO_CHANGE else int(transfers.seconds[transfer])
             ready = max(ready, last.time + needed)
         departure, flags = _departure(schedule, event), schedule.event_flags[event]
         # A feed drops the stops that are passed, and with them the delay that was known there.
@@ -85,18 +85,18 @@ class RideFollower:
         """
         old, table = self._old, self._old_atlas.timetable
         trip_id = table.trip_id[old.runs.trip[old.event_run[ride.boarded]]]
-        is_timetabled = len(positions_of(self._atlas.as_built.timetable.trip_id, trip_id)) > 0
+        is_timetabled = len(positions_of(self._indexes.as_built.timetable.trip_id, trip_id)) > 0
         if is_timetabled or _departure(old, ride.boarded) >= self._now:
             return None
         schedule, event = (self._schedule, targets[0]) if targets else (old, ride.alighted)
         stop = int(table.call_stop[old.event_call[ride.alighted]])
         arrival = schedule.origin + int(schedule.forward.arrival[event])
-        return GotOff(int(self._atlas.gates.first_gate[stop]), stop, arrival, arrival < self._now)
+        return GotOff(int(self._indexes.gates.first_gate[stop]), stop, arrival, arrival < self._now)
 
     def _events_like(self, old_event: int) -> list[int]:
         """The same call of the same run, which may by now be a replacement at another platform."""
         old, old_table = self._old, self._old_atlas.timetable
-        schedule, table, runs = self._schedule, self._atlas.timetable, self._schedule.runs
+        schedule, table, runs = self._schedule, self._indexes.timetable, self._schedule.runs
         old_run, old_call = old.event_run[old_event], old.event_call[old_event]
         trip, day, start = old.runs.key(old_run)
         trips = positions_of(table.trip_id, old_table.trip_id[trip])
@@ -123,10 +123,10 @@ class RideFollower:
         return _departure(self._schedule, event + int(is_last))
 
     def _stop(self, event: int) -> int:
-        return int(self._atlas.timetable.call_stop[self._schedule.event_call[event]])
+        return int(self._indexes.timetable.call_stop[self._schedule.event_call[event]])
 
     def _gate(self, event: int) -> int:
-        return int(self._atlas.gates.call_gate[self._schedule.event_call[event]])
+        return int(self._indexes.gates.call_gate[self._schedule.event_call[event]])
 
 
 def row_end(schedule: Schedule, event: int) -> int:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 from planner.errors import LeavebyWarning
-from planner.graph.disruptions import Snapshot, SnapshotSource
+from planner.graph.live.disruptions import Snapshot, SnapshotSource
 
 
 def base_of(held: Sequence[Snapshot], source: SnapshotSource, feed: str) -> Snapshot | None:

@@ -7,37 +7,41 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from planner.graph.added_trips import with_added_trips
-from planner.graph.alerts import index_alerts
-from planner.graph.disrupted_runs import combined_updates, with_incident_runs, with_snapshot_runs
-from planner.graph.disruptions import Snapshot
-from planner.queries.router import Router
+from planner.graph.live.added_trips import with_added_trips
+from planner.graph.live.alerts import index_alerts
+from planner.graph.live.disrupted_runs import (
+    combined_updates,
+    with_incident_runs,
+    with_snapshot_runs,
+)
+from planner.graph.live.disruptions import Snapshot
+from planner.queries.context.routing_context import RoutingContext
 from planner.report import Finding
 
 
-def with_snapshots(router: Router, snapshots: Sequence[Snapshot]) -> Router:
+def with_snapshots(context: RoutingContext, snapshots: Sequence[Snapshot]) -> RoutingContext:
     """The network with these snapshots and no others. Incidents and the model stay."""
-    atlas, built = router.atlas, router.atlas.as_built.timetable
+    indexes, built = context.indexes, context.indexes.as_built.timetable
     updates = combined_updates(snapshots)
     added = [update.added for update in updates if update.added]
     timetable = with_added_trips(built, added) if added else built
-    if timetable is not atlas.timetable:
-        atlas = atlas.with_timetable(timetable)
+    if timetable is not indexes.timetable:
+        indexes = indexes.with_timetable(timetable)
     added_by_id: dict[str, list[int]] = {}
     for trip, each in enumerate(added, len(built.trip_route)):
         added_by_id.setdefault(each.trip_id, []).append(trip)
     alerts = index_alerts((alert for each in snapshots for alert in each.alerts), added_by_id)
-    disruptions = replace(router.disruptions, snapshots=tuple(snapshots), alerts=alerts)
+    disruptions = replace(context.disruptions, snapshots=tuple(snapshots), alerts=alerts)
     disruptions = with_snapshot_runs(disruptions, updates, len(built.trip_route))
     for incident in disruptions.service_incidents:
-        disruptions, _ = with_incident_runs(timetable, atlas.calendar, disruptions, incident)
-    return Router(atlas, disruptions, router.uncertainty)
+        disruptions, _ = with_incident_runs(timetable, indexes.calendar, disruptions, incident)
+    return RoutingContext(indexes, disruptions, context.uncertainty)
 
 
-def reports_of(router: Router) -> tuple[RealtimeReport, ...]:
+def reports_of(context: RoutingContext) -> tuple[RealtimeReport, ...]:
     """A report for each feed that has a snapshot, in the order of the feeds."""
-    by_feed: dict[str, list[Snapshot]] = {name: [] for name in router.atlas.timetable.feed_name}
-    for snapshot in router.disruptions.snapshots:
+    by_feed: dict[str, list[Snapshot]] = {name: [] for name in context.indexes.timetable.feed_name}
+    for snapshot in context.disruptions.snapshots:
         by_feed.setdefault(snapshot.feed, []).append(snapshot)
     return tuple(RealtimeReport.of(*own) for own in by_feed.values() if own)
 

@@ -12,17 +12,17 @@ import numpy as np
 
 from planner.errors import InputError
 from planner.graph.geo import line_length_m
-from planner.graph.timetable import Timetable
-from planner.queries.journey import Journey, Leg
+from planner.graph.transit.timetable import Timetable
+from planner.queries.context.request import Request
+from planner.queries.context.service import Service
+from planner.queries.inputs.places import Place, point
+from planner.queries.journeys.plan import Plan, StreetTrip
+from planner.queries.journeys.street_journeys import street_legs
 from planner.queries.live.drives_under_way import OnTheRoad, drive_on, follow_drive, point_along
 from planner.queries.live.rides_under_way import Aboard, GotOff, RideFollower
-from planner.queries.places import Place, point
-from planner.queries.plan import Plan, StreetTrip
-from planner.queries.reliable.forecast import Forecast
 from planner.queries.reliable.forecasting import forecast_of
-from planner.queries.request import Request
-from planner.queries.service import Service
-from planner.queries.street_journeys import street_legs
+from planner.results.forecast import Forecast
+from planner.results.journey import Journey, Leg
 
 TO_DESTINATION = -1
 
@@ -84,7 +84,7 @@ def whereabouts(journey: Journey, request: Request, service: Service | None) -> 
     The traveller takes each planned vehicle as it really runs. One who misses it, or finds it
     cancelled, waits at its stop. One who cannot get off as planned does so at the next chance.
     """
-    plan, table, now = journey._plan, request.router.atlas.timetable, request.time
+    plan, table, now = journey._plan, request.context.indexes.timetable, request.time
     state = Whereabouts(plan.request.origin, got_off=_last_ride(journey, request))
     time = int(journey.departure.timestamp())
     for number, legs in enumerate(_between_rides(journey.legs)):
@@ -115,7 +115,7 @@ def whereabouts(journey: Journey, request: Request, service: Service | None) -> 
         if not rider.as_planned:
             return state
     raise InputError(
-        f"The journey is over by then: it ends at {request.router.local(time):%Y-%m-%d %H:%M}. "
+        f"The journey is over by then: it ends at {request.context.local(time):%Y-%m-%d %H:%M}. "
         "Replan from an earlier time, or ask for a new route."
     )
 
@@ -138,7 +138,7 @@ def _on_the_way(request: Request, state: Whereabouts, legs: list[Leg]) -> Wherea
         place, line = point(here[1], here[0]), np.vstack([here, line[behind:]])
     rest = replace(
         leg,
-        departure=request.router.local(now),
+        departure=request.context.local(now),
         distance=line_length_m(line),
         from_name=place.name,
         coordinates=line,
@@ -152,14 +152,14 @@ def _first_stop(plan: Plan, ride: int) -> int:
     if plan.service is None or ride == len(plan.rides):
         return TO_DESTINATION
     call = plan.service.schedule.event_call[plan.rides[ride].boarded]
-    return int(plan.request.router.atlas.timetable.call_stop[call])
+    return int(plan.request.context.indexes.timetable.call_stop[call])
 
 
 def _last_ride(journey: Journey, request: Request) -> GotOff | None:
     """What came before a replanned journey. Added trips renumber the gates."""
     if not isinstance(journey, Resumed) or (got_off := journey._got_off) is None:
         return None
-    old, new = (each.router.atlas.gates for each in (journey._plan.request, request))
+    old, new = (each.context.indexes.gates for each in (journey._plan.request, request))
     return got_off._replace(gate=new.same_as(old, got_off.gate))
 
 

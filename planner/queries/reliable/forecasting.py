@@ -8,18 +8,18 @@ import numpy as np
 from planner.arrays import Float64s
 from planner.errors import InputError, NoJourney
 from planner.graph.costs import BACKWARD
-from planner.queries.approaches import Approaches
-from planner.queries.journey import Journey
-from planner.queries.options import bounded_duration
-from planner.queries.reliable.forecast import Forecast, OnTimeCurve
-from planner.queries.reliable.ground import Ground
+from planner.queries.access.access_egress import AccessEgress
+from planner.queries.context.request import Request
+from planner.queries.inputs.options import bounded_duration
+from planner.queries.journeys.street_journeys import trip_leaving_at
+from planner.queries.journeys.transit_journeys import TransitQuery
+from planner.queries.journeys.transit_legs import LegWriter
 from planner.queries.reliable.ride_forecasts import ride_forecast
+from planner.queries.reliable.search_context import SearchContext
 from planner.queries.reliable.street_journeys import street_forecast
-from planner.queries.request import Request
-from planner.queries.street_journeys import trip_leaving_at
-from planner.queries.times import DurationLike
-from planner.queries.transit_journeys import TransitQuery
-from planner.queries.transit_legs import LegWriter
+from planner.results.forecast import Forecast, OnTimeCurve
+from planner.results.journey import Journey
+from planner.times import DurationLike
 from planner.uncertainty.distribution import Distribution
 
 MOST_DEPARTURES = 1441
@@ -29,7 +29,7 @@ def forecast_of(journey: Journey) -> Forecast:
     """How a journey turns out."""
     plan = journey._plan
     if plan.service is not None and plan.rides:
-        writer = LegWriter(plan.request, plan.service, Approaches(plan.request))
+        writer = LegWriter(plan.request, plan.service, AccessEgress(plan.request))
         return ride_forecast(journey, writer)
     if plan.street_trip is not None:
         return street_forecast(plan.request, plan.street_trip)
@@ -54,7 +54,7 @@ def on_time_curve(
     chance[each_side] = max(chance[each_side], journey.forecast.arrival.cdf(deadline))
     # Whoever is ready early can wait.
     chance = np.maximum.accumulate(chance[::-1])[::-1]
-    local = request.router.local
+    local = request.context.local
     return OnTimeCurve(local(deadline), tuple(map(local, departures)), tuple(chance.tolist()))
 
 
@@ -75,14 +75,14 @@ def _by_transit(request: Request, journey: Journey, departures: Sequence[int]) -
         query = TransitQuery(request)
     except NoJourney:  # Nothing runs on the deadline's date.
         return chance
-    ground = Ground(query, journey)
-    start = max(departures[0], request.time - request.options.max_duration) - ground.origin
-    if start <= ground.time and request.options.max_rides:
-        plans = ground.plans((start, ground.time))
-        ceiling, best = ground.chances(plans, start, ground.time), 0.0
+    search = SearchContext(query, journey)
+    start = max(departures[0], request.time - request.options.max_duration) - search.origin
+    if start <= search.time and request.options.max_rides:
+        plans = search.plans((start, search.time))
+        ceiling, best = search.chances(plans, start, search.time), 0.0
         for at in reversed(range(len(departures))):
-            departure = max(departures[at] - ground.origin, start)
-            found = ground.chances(plans[ceiling > best + 1e-4], departure, ground.time)
+            departure = max(departures[at] - search.origin, start)
+            found = search.chances(plans[ceiling > best + 1e-4], departure, search.time)
             chance[at] = best = found.max(initial=best)
     if direct := query.without_riding():
         chance[np.array(departures) <= direct.departure.timestamp()] = 1

@@ -7,12 +7,25 @@ import numpy as np
 from planner.arrays import Int32s
 from planner.graph.adjacency import adjacency
 from planner.graph.costs import Costs
-from planner.graph.snapping import Sites
-from planner.graph.street_graph import Doors, StreetView
+from planner.graph.streets.mode_graph import SpotArcs, StreetView
+from planner.graph.streets.snapping import Sites
 from planner.queries.reliable.random_drives import RandomDrives, Stretches
-from planner.solvers.dijkstra import NO_AIM, NO_EDGE, NO_NODE, Search, new_search, reach, settle
-from planner.solvers.guaranteed import DEFAULT_STEPS, StepCosts, guaranteed_layers, guaranteed_path
-from planner.solvers.street_path import Path, share_before
+from planner.solvers.algorithm4.plain_graphs import (
+    DEFAULT_STEPS,
+    StepCosts,
+    guaranteed_layers,
+    guaranteed_path,
+)
+from planner.solvers.dijkstra import (
+    NO_EDGE,
+    NO_NODE,
+    NO_POTENTIAL,
+    Search,
+    new_search,
+    reach,
+    settle,
+)
+from planner.solvers.streets.one_to_one import Path, share_before
 from planner.uncertainty.normal import normal_score
 from planner.uncertainty.random_costs import RandomCosts
 
@@ -45,9 +58,9 @@ def guaranteed_drive(
 
     def search(backward: bool, costs: Costs, start: float, end: float) -> Search:
         found = new_search(node_count)
-        reach(NO_AIM, found, target if backward else source, start, NO_EDGE)
+        reach(NO_POTENTIAL, found, target if backward else source, start, NO_EDGE)
         until = NO_NODE if backward else target
-        settle(reverse if backward else graph, costs, NO_AIM, found, end, until)
+        settle(reverse if backward else graph, costs, NO_POTENTIAL, found, end, until)
         return found
 
     # No edge does better than with all the risk, and the answer is no worse than with none.
@@ -69,7 +82,7 @@ def _with_ends_as_nodes(roads: StreetView, ends: Sites) -> tuple[Stretches, Int3
     """Every arc, and the parts of arcs that join two further nodes: the origin, the destination."""
     tail, head, origin = roads.graph.tail, roads.graph.head, len(roads.graph.first_out) - 1
 
-    def doors(doors: Doors, site: int) -> dict[int, float]:
+    def doors(doors: SpotArcs, site: int) -> dict[int, float]:
         first, end = doors.first_arc[ends.spot[site] :][:2]
         arcs = doors.arc[first:end].tolist()
         return {arc: share_before(roads, ends, site, arc, float(site)) for arc in arcs}

@@ -1,4 +1,4 @@
-"""A router's roads under its road model, as the probabilistic solvers take them."""
+"""A context's roads under its road model, as the probabilistic solvers take them."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from planner.arrays import Array, Float32s, Float64s, Int32s, group_by, items_of
 from planner.graph.costs import Costs, highest_shares
-from planner.queries.router import Router
+from planner.queries.context.routing_context import RoutingContext
 from planner.solvers.convolution import Cloud, convolve
-from planner.solvers.street_path import Path
+from planner.solvers.streets.one_to_one import Path
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.normal import normal_grid, normal_score
 from planner.uncertainty.random_costs import Outcomes, RandomCosts, slowness
@@ -56,10 +56,10 @@ class Stretches(NamedTuple):
 class RandomDrives:
     """The car graph's random costs around a moment."""
 
-    def __init__(self, router: Router, time: float) -> None:
-        self._router, self.model = router, router.road_model
-        self.usual = router.car_costs(time)
-        self.spread = router.modelled_streets.profile_spread
+    def __init__(self, context: RoutingContext, time: float) -> None:
+        self._context, self.model = context, context.road_model
+        self.usual = context.car_costs(time)
+        self.spread = context.modelled_streets.profile_spread
 
     def along(self, path: Path, label: float, direction: int) -> Distribution:
         """The distribution of the label after driving a forward path, or before it backward."""
@@ -78,7 +78,7 @@ class RandomDrives:
         def make() -> Float32s:
             return np.asarray(self.usual.profile_share / slowness(self.spread * severity), "f4")
 
-        shares: Float32s = self._router.derived.get(("road shares", severity), make)
+        shares: Float32s = self._context.derived.get(("road shares", severity), make)
         return shares
 
     def on_a_bad_day(self, shared_score: float, start: float, end: float) -> Costs:
@@ -98,13 +98,13 @@ class RandomDrives:
         return self.model.severity_at(shared + math.sqrt(1 - correlation) * _OWN_SCORES)
 
 
-def reliable_car_costs(router: Router, time: float, reliability: float) -> Costs:
+def reliable_car_costs(context: RoutingContext, time: float, reliability: float) -> Costs:
     """Costs whose shortest times come close to those of calibrated drives, in both directions.
 
     Every road takes its mean time at the level of the shared factor that is met with the
     reliability. Below about 0.5 that is faster than usual, so search these costs without an aim.
     """
-    drives = RandomDrives(router, time)
+    drives = RandomDrives(context, time)
 
     def make() -> Float32s:
         correlation = drives.model.correlation
@@ -113,5 +113,5 @@ def reliable_car_costs(router: Router, time: float, reliability: float) -> Costs
         return np.asarray(drives.usual.profile_share / factor, np.float32)
 
     return drives.usual._replace(
-        profile_share=router.derived.get(("reliable road shares", reliability), make)
+        profile_share=context.derived.get(("reliable road shares", reliability), make)
     )

@@ -1,59 +1,64 @@
-"""A router's service with the delays of its model, or of the priors."""
+"""A context's service with the delays of its model, or of the priors."""
 
 import numpy as np
 
 from planner.arrays import Bools, Int32s, owners
 from planner.graph.costs import FORWARD
-from planner.graph.patterns import Patterns
-from planner.queries.router import Router
-from planner.queries.service import Service
-from planner.solvers.random_transit import RandomTransit
-from planner.uncertainty.event_delays import DelayRows, EventDelays, call_delays, event_delays
-from planner.uncertainty.transit_model import TransitModel
+from planner.graph.transit.patterns import Patterns
+from planner.queries.context.routing_context import RoutingContext
+from planner.queries.context.service import Service
+from planner.solvers.rider.random_transit import RandomTransit
+from planner.uncertainty.transit.event_delays import (
+    DelayRows,
+    EventDelays,
+    call_delays,
+    event_delays,
+)
+from planner.uncertainty.transit.model import TransitModel
 
 
-def delays_of_calls(router: Router) -> tuple[DelayRows, Int32s]:
-    """The delay distributions that a router plans with, and the row of each call."""
+def delays_of_calls(context: RoutingContext) -> tuple[DelayRows, Int32s]:
+    """The delay distributions that a context plans with, and the row of each call."""
 
     def make() -> tuple[DelayRows, Int32s]:
-        model = router.uncertainty.transit if router.uncertainty else TransitModel.empty()
-        return call_delays(model, router.atlas.timetable)
+        model = context.uncertainty.transit if context.uncertainty else TransitModel.empty()
+        return call_delays(model, context.indexes.timetable)
 
-    return router.derived.get("call delays", make)
+    return context.derived.get("call delays", make)
 
 
-def random_transit(router: Router, service: Service) -> RandomTransit:
+def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
     """The graph of a service for reliable searches."""
 
     def of_schedule() -> tuple[EventDelays, Int32s, Bools]:
         schedule = service.schedule
-        delays, slot = event_delays(*delays_of_calls(router), schedule), _slots(schedule.forward)
+        delays, slot = event_delays(*delays_of_calls(context), schedule), _slots(schedule.forward)
         return delays, slot, _runs_alike(schedule.forward, slot, delays.row)
 
     def make() -> RandomTransit:
         transit, schedule = service.transit(FORWARD), service.schedule
         key = "event delays", service.schedule_key
-        delays, event_slot, runs_alike = router.derived.get(key, of_schedule)
+        delays, event_slot, runs_alike = context.derived.get(key, of_schedule)
         return RandomTransit(
             transit,
             delays,
-            router.atlas.gates.stop,
+            context.indexes.gates.stop,
             event_slot,
             schedule.event_run,
             runs_alike,
-            transit.changes,
-            has_timed=bool(transit.changes.timed.any()),
+            transit.transfers,
+            has_timed=bool(transit.transfers.timed.any()),
             is_mirrored=False,
         )
 
-    return router.derived.get(("random transit", service.graph_key), make)
+    return context.derived.get(("random transit", service.graph_key), make)
 
 
 def seconds_between(network: RandomTransit, alighted: int, boarded: int) -> int:
     """The time that the change between two events takes, with its slack."""
-    changes = network.transit.changes
+    transfers = network.transit.transfers
     source, target = network.transit.patterns.slot_gate[network.event_slot[[alighted, boarded]]]
-    return int(changes.seconds[changes.between(source, target)])
+    return int(transfers.seconds[transfers.between(source, target)])
 
 
 def _slots(patterns: Patterns) -> Int32s:

@@ -7,18 +7,18 @@ import numpy as np
 
 from planner.arrays import Float64s, Int32s
 from planner.graph.clock import DAY_SECONDS
-from planner.queries.journey import Journey, Leg
-from planner.queries.leg_stops import IntermediateStop
-from planner.queries.plan import Ride, StreetTrip
-from planner.queries.reliable.forecast import Boarding, Forecast
+from planner.queries.context.request import Request
+from planner.queries.journeys.plan import Ride, StreetTrip
+from planner.queries.journeys.transit_legs import LegWriter
 from planner.queries.reliable.random_service import random_transit
 from planner.queries.reliable.street_journeys import learned_share, trip_distribution
-from planner.queries.request import Request
-from planner.queries.transit_legs import LegWriter
-from planner.solvers.random_transit import NO_EVENT, Ends
-from planner.solvers.ride_forecast import NEGLIGIBLE, follow, new_outcomes
+from planner.results.forecast import Boarding, Forecast
+from planner.results.journey import Journey, Leg
+from planner.results.leg_stops import IntermediateStop
+from planner.solvers.calibrated.ride_forecast import NEGLIGIBLE, follow, new_arrivals
+from planner.solvers.rider.random_transit import NO_EVENT, Ends
 from planner.uncertainty.distribution import Distribution
-from planner.uncertainty.ranks import ARRIVAL_SHARE, RANKS
+from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, RANKS
 
 
 def drive_excess(request: Request, trip: StreetTrip | None) -> Float64s:
@@ -39,7 +39,7 @@ def ride_forecast(
     """Convolve a journey's rides, between its own ends or those that it was planned with."""
     request, trip, service, rides = journey._plan[:4]
     assert service is not None
-    network, origin = random_transit(request.router, service), service.schedule.origin
+    network, origin = random_transit(request.context, service), service.schedule.origin
     legs = journey.legs
     boarded = [
         at for at, leg in enumerate(legs) if leg.trip_id is not None and not leg.stays_seated
@@ -55,7 +55,7 @@ def ride_forecast(
     driven = everywhere(trip.arrival - trip.departure if trip and drives else 0)
     ends = planned_with or Ends(everywhere(0), egress, driven, drive_excess(request, trip))
     limit = arrival + max(request.options.max_duration, DAY_SECONDS)
-    outcomes, plan = new_outcomes(network, limit - start, len(rides)), np.array(rides, np.int32)
+    outcomes, plan = new_arrivals(network, limit - start, len(rides)), np.array(rides, np.int32)
     count = follow(network, ends, plan, start, limit, outcomes)
 
     mass = outcomes.mass[:count]

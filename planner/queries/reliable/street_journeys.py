@@ -6,16 +6,20 @@ import numpy as np
 
 from planner.errors import NoJourney
 from planner.graph.costs import FORWARD, cross_part
-from planner.graph.streets import CAR
-from planner.queries.journey import Journey, promising
-from planner.queries.plan import StreetTrip
-from planner.queries.reliable.forecast import Forecast
+from planner.graph.streets.streets import CAR
+from planner.queries.context.request import Request
+from planner.queries.journeys.plan import StreetTrip
+from planner.queries.journeys.street_journeys import (
+    journey_of_trip,
+    parking_seconds,
+    street_journey,
+)
 from planner.queries.reliable.guaranteed_drives import guaranteed_drive
 from planner.queries.reliable.random_drives import RandomDrives, Stretches
-from planner.queries.request import Request
-from planner.queries.street_journeys import journey_of_trip, parking_seconds, street_journey
-from planner.queries.times import duration_text
-from planner.solvers.street_path import Path, walk_cost
+from planner.results.forecast import Forecast
+from planner.results.journey import Journey, promising
+from planner.solvers.streets.one_to_one import Path, walk_cost
+from planner.times import duration_text
 from planner.uncertainty.distribution import Distribution
 
 # The levels of the shared factor at which the quickest path is a candidate. They do not depend on
@@ -48,7 +52,7 @@ def trip_distribution(request: Request, trip: StreetTrip) -> Distribution:
     if _is_certain(trip):
         return Distribution.of([trip.arrival])
     before, after = _walk_seconds(request, trip)
-    drives = RandomDrives(request.router, trip.departure)
+    drives = RandomDrives(request.context, trip.departure)
     return drives.along(trip.path, trip.departure + before, FORWARD).shifted(after)
 
 
@@ -62,8 +66,8 @@ def learned_share(request: Request, trip: StreetTrip) -> float:
     """The share of a drive, by time, on roads that were observed."""
     if _is_certain(trip):
         return 0.0
-    costs = Stretches.of(trip.path).costs(request.router.car_costs(trip.departure))
-    is_learned = costs.table >= request.router.modelled_streets.first_learned_profile
+    costs = Stretches.of(trip.path).costs(request.context.car_costs(trip.departure))
+    is_learned = costs.table >= request.context.modelled_streets.first_learned_profile
     total = costs.seconds.sum()
     return float(1 - costs.seconds[~is_learned].sum() / total) if total else 0.0
 
@@ -74,7 +78,7 @@ def _is_certain(trip: StreetTrip) -> bool:
 
 def _walk_seconds(request: Request, trip: StreetTrip) -> tuple[float, float]:
     """The walks to the road and from it."""
-    _, travel = request.router.street_travel("car", FORWARD, trip.departure, request.options)
+    _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
     before, after = (walk_cost(travel, cm) for cm in trip.ends.link_cm)
     return before, after
 
@@ -98,7 +102,7 @@ class _Drive:
 
     def __init__(self, request: Request, usual_trip: StreetTrip) -> None:
         self._request, self._usual, self._direction = request, usual_trip, request.direction
-        self._drives = RandomDrives(request.router, request.time)
+        self._drives = RandomDrives(request.context, request.time)
         self._walks = _walk_seconds(request, usual_trip)
         first_walk, self.last_walk = self._walks[:: self._direction]
         parking = parking_seconds(request, "car")
@@ -120,7 +124,7 @@ class _Drive:
             best, limit = (best, best.label) if best.label <= limit else (None, limit)
         # For "calibrated" the limit nearly always ends this at once. It is what makes sure that
         # the answer is never gloomier than the guarantee.
-        roads = self._request.router.atlas.street_router(CAR).graph.view(FORWARD)
+        roads = self._request.context.indexes.street_router(CAR).graph.view(FORWARD)
         bound = guaranteed_drive(
             self._drives,
             roads,
@@ -146,7 +150,7 @@ class _Drive:
     def _candidates(self) -> list[tuple[Path, Distribution]]:
         """The quickest paths from a usual day to a very bad one, with their convolutions."""
         request, usual, direction = self._request, self._usual, self._direction
-        streets, travel = request.router.street_travel(
+        streets, travel = request.context.street_travel(
             "car", direction, request.time, request.options
         )
         paths = {usual.path.arcs.tobytes(): usual.path}

@@ -4,16 +4,16 @@ import math
 
 from planner.errors import NoJourney
 from planner.graph.costs import FORWARD
-from planner.queries.journey import Journey, promising
-from planner.queries.plan import Ride
+from planner.queries.context.request import Request
+from planner.queries.journeys.plan import Ride
+from planner.queries.journeys.transit_journeys import TransitQuery
+from planner.queries.journeys.transit_search import Itinerary
 from planner.queries.reliable.calibrated_rides import best_chance, calibrated_choice
-from planner.queries.reliable.ground import Choice, Ground, widening
 from planner.queries.reliable.guaranteed_rides import best_guarantee, guaranteed_choice
 from planner.queries.reliable.ride_forecasts import ride_forecast
-from planner.queries.request import Request
-from planner.queries.times import duration_text
-from planner.queries.transit_journeys import TransitQuery
-from planner.queries.transit_search import Itinerary
+from planner.queries.reliable.search_context import Choice, SearchContext, widening
+from planner.results.journey import Journey, promising
+from planner.times import duration_text
 
 
 def reliable_transit_journey(request: Request) -> Journey:
@@ -24,41 +24,41 @@ def reliable_transit_journey(request: Request) -> Journey:
         return promising(usual, usual.forecast)
 
     # Walking or cycling all the way is certain, so riding has to beat it.
-    ground, direct = Ground(query, usual), query.without_riding()
+    search, direct = SearchContext(query, usual), query.without_riding()
     longest = query.seconds_to(direct) - 1 if direct else request.options.max_duration
-    choice = _choose(ground, query.seconds_to(usual), longest)
+    choice = _choose(search, query.seconds_to(usual), longest)
     if choice is None:
         if direct is None:
-            raise _out_of_reach(ground)
+            raise _out_of_reach(search)
         return promising(direct, direct.forecast)
     rides = tuple(Ride(*ride) for ride in choice.plan.tolist())
-    journey = query.writer.journey(Itinerary(ground.origin + choice.departure, rides))
-    forecast = ride_forecast(journey, query.writer, ground.ends)
-    return promising(journey, forecast, ground.origin + choice.arrival)
+    journey = query.writer.journey(Itinerary(search.origin + choice.departure, rides))
+    forecast = ride_forecast(journey, query.writer, search.ends)
+    return promising(journey, forecast, search.origin + choice.arrival)
 
 
-def _choose(ground: Ground, least: int, longest: int) -> Choice | None:
-    request, spans = ground.request, widening(least, longest)
+def _choose(search: SearchContext, least: int, longest: int) -> Choice | None:
+    request, spans = search.request, widening(least, longest)
     probability = request.options.reliability
     assert probability is not None
     choice = None
     if request.options.method == "calibrated" and (
-        choice := calibrated_choice(ground, probability, spans)
+        choice := calibrated_choice(search, probability, spans)
     ):
         # Algorithm 4 hardly ever beats this. Letting it try is what makes that a certainty.
         far_end = choice.arrival if request.direction == FORWARD else choice.departure
-        seconds = abs(far_end - ground.time)
+        seconds = abs(far_end - search.time)
         spans = [seconds - 1] if seconds > least else []
-    return guaranteed_choice(ground, probability, spans, least) or choice
+    return guaranteed_choice(search, probability, spans, least) or choice
 
 
-def _out_of_reach(ground: Ground) -> NoJourney:
-    request, options = ground.request, ground.request.options
+def _out_of_reach(search: SearchContext) -> NoJourney:
+    request, options = search.request, search.request.options
     assert options.reliability is not None
-    best, other = _rounded_down(best_chance(ground, options.max_duration)), ""
+    best, other = _rounded_down(best_chance(search, options.max_duration)), ""
     if options.method == "guaranteed":
         other = f' Method "calibrated", which counts on backups, can meet {best:g}.'
-        best = best_guarantee(ground, options.max_duration, options.reliability)
+        best = best_guarantee(search, options.max_duration, options.reliability)
     return NoJourney(
         f"No journey from {request.origin.name} to {request.destination.name} within "
         f"{duration_text(options.max_duration)} is on time with probability "

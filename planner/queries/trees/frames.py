@@ -34,7 +34,7 @@ def tree_map(frame: pandas.DataFrame, m: folium.Map | None, options: dict[str, A
         raise InputError("A hand-made graph has no positions to map. Use to_frame instead.")
     import shapely
 
-    from planner.queries.maps import value_map
+    from planner.results.maps import value_map
 
     shown = frame[shapely.length(frame.geometry.to_numpy()) > 0]
     shown = shown.rename(columns={"node": "id", "travel_time": "minutes"})

@@ -13,14 +13,14 @@ import numpy as np
 from planner.arrays import Int32s
 from planner.errors import InputError, NoJourney
 from planner.graph.costs import FORWARD
-from planner.graph.differences import PlainGraph
-from planner.queries.trees.grounds import Ground
+from planner.graph.plain_graph import PlainGraph
+from planner.queries.trees.roots import Root
 from planner.solvers.dijkstra import NO_EDGE
-from planner.solvers.partial_tree_dijkstra import complete, grow
-from planner.solvers.touched_departures import departures_meeting
-from planner.solvers.tree import Branches, Problem
-from planner.solvers.tree_rebuilding import rebuild
-from planner.solvers.tree_repair import cut_off, renumbered, repair
+from planner.solvers.trees.partial_tree_dijkstra import complete, grow
+from planner.solvers.trees.rebuilding import rebuild
+from planner.solvers.trees.repair import cut_off, renumbered, repair
+from planner.solvers.trees.touched_departures import departures_meeting
+from planner.solvers.trees.tree import Branches, Problem
 
 if TYPE_CHECKING:
     import folium
@@ -29,14 +29,14 @@ if TYPE_CHECKING:
 MOST_SAMPLED_TIMES = 10_000
 
 
-def _posed(ground: Ground, time: float) -> tuple[PlainGraph, Problem]:
-    graph, seeds = ground.graph_at(time)
-    direction = ground.direction
+def _posed(rooted: Root, time: float) -> tuple[PlainGraph, Problem]:
+    graph, seeds = rooted.graph_at(time)
+    direction = rooted.direction
     edges, start = (
         (graph.adjacency(direction), graph.adjacency(-direction)),
         direction * float(time),
     )
-    return graph, Problem(*edges, graph.costs, seeds, start, start + ground.longest)
+    return graph, Problem(*edges, graph.costs, seeds, start, start + rooted.longest)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,17 +47,17 @@ class Tree:
     also takes a place: its nearest junction on the streets, and a stop or station for transit.
     """
 
-    _ground: Ground
+    _rooted: Root
     _graph: PlainGraph
     _problem: Problem
     _branches: Branches
     _is_shortest: bool = True
 
     @classmethod
-    def grow(cls, ground: Ground, time: float) -> Tree:
+    def grow(cls, rooted: Root, time: float) -> Tree:
         """Search from the root. `Network.tree` and `Graph.tree` call this."""
-        graph, problem = _posed(ground, time)
-        return cls(ground, graph, problem, grow(problem))
+        graph, problem = _posed(rooted, time)
+        return cls(rooted, graph, problem, grow(problem))
 
     @property
     def time(self) -> Any:
@@ -95,7 +95,7 @@ class Tree:
         while parent_edge[nodes[-1]] != NO_EDGE:
             nodes.append(self._problem.graph.tail[parent_edge[nodes[-1]]])
         steps = [(self._graph.names[each], self._shown(label[each])) for each in nodes]
-        return steps[:: -self._ground.direction]
+        return steps[:: -self._rooted.direction]
 
     def without(self, node: Any) -> Tree:
         """The partial tree that is left when a node and all beyond it are cut off."""
@@ -105,7 +105,7 @@ class Tree:
 
     def retimed(self, time: Any) -> Tree:
         """The same paths at another time, when they may not be the best: Algorithms 1 and 2."""
-        return self._retimed(self._ground, self._ground.read_time(time, "time"))
+        return self._retimed(self._rooted, self._rooted.read_time(time, "time"))
 
     def completed(self) -> Tree:
         """The whole shortest-path tree, searched from this partial one: Algorithm 3."""
@@ -120,12 +120,12 @@ class Tree:
 
         Costs may have risen or fallen. Only the nodes that the change touches are searched again.
         """
-        ground = self._ground.moved_to(changed)
+        rooted = self._rooted.moved_to(changed)
         if not self._is_shortest:
-            return self._retimed(ground, self._time).completed()
-        graph, problem = _posed(ground, self._time)
+            return self._retimed(rooted, self._time).completed()
+        graph, problem = _posed(rooted, self._time)
         branches = repair(problem, self._branches, graph.difference_from(self._graph))
-        return Tree(ground, graph, problem, branches)
+        return Tree(rooted, graph, problem, branches)
 
     def is_touched_by(self, changed: Any, node: Any = None) -> bool:
         """Whether a changed network or graph alters the time at a node, or at any."""
@@ -138,16 +138,16 @@ class Tree:
         self, changed: Any, earliest: Any, latest: Any, *, step: Any, node: Any = None
     ) -> list[Any]:
         """The times at the root, tried every `step`, whose tree `is_touched_by` a change."""
-        ground = self._ground
-        first, last = ground.read_time(earliest, "earliest"), ground.read_time(latest, "latest")
-        gap = ground.read_duration(step, "step")
+        rooted = self._rooted
+        first, last = rooted.read_time(earliest, "earliest"), rooted.read_time(latest, "latest")
+        gap = rooted.read_duration(step, "step")
         if not (gap > 0 and 0 <= last - first < gap * MOST_SAMPLED_TIMES):
             raise InputError(
                 f"From earliest to latest there must be 1 to {MOST_SAMPLED_TIMES:,} steps. "
                 "Check their order, or take a longer step."
             )
         times = (first + gap * np.arange(int((last - first) / gap + 1e-9) + 1)).tolist()
-        trees = (Tree.grow(ground, time) for time in times)
+        trees = (Tree.grow(rooted, time) for time in times)
         return [tree.time for tree in trees if tree.is_touched_by(changed, node)]
 
     def times_meeting(self, node: Any, start: Any, end: Any) -> tuple[Any, Any]:
@@ -156,8 +156,8 @@ class Tree:
         These are the departures that meet an event there, by two searches back from the node.
         For departures the span's first end is not part of it, and for `arrive_by` its last.
         """
-        ground, direction = self._ground, self._ground.direction
-        event = ground.read_time(start, "start"), ground.read_time(end, "end")
+        rooted, direction = self._rooted, self._rooted.direction
+        event = rooted.read_time(start, "start"), rooted.read_time(end, "end")
         if event[1] < event[0]:
             raise InputError("end must not be before start.")
         first, last = sorted(direction * time for time in event)
@@ -179,7 +179,7 @@ class Tree:
             "travel_time": self._branches.label[nodes] - self._problem.start,
         }
         edges = self._branches.parent_edge[nodes].tolist()
-        return tree_frame(columns, self._ground.lines(self._time, nodes, edges))
+        return tree_frame(columns, self._rooted.lines(self._time, nodes, edges))
 
     def explore(self, m: folium.Map | None = None, **map_options: Any) -> folium.Map:
         """Draw a network's tree by travel time. Other options go to GeoPandas' `explore`."""
@@ -200,24 +200,24 @@ class Tree:
             return False
 
     def __repr__(self) -> str:
-        way = "from {} at {}" if self._ground.direction == FORWARD else "to {} by {}"
+        way = "from {} at {}" if self._rooted.direction == FORWARD else "to {} by {}"
         kind = "Tree" if self._is_shortest else "Partial tree"
-        return f"{kind} of {len(self):,} nodes {way.format(self._ground.root, self.time)}"
+        return f"{kind} of {len(self):,} nodes {way.format(self._rooted.root, self.time)}"
 
-    def _retimed(self, ground: Ground, time: float) -> Tree:
-        graph, problem = _posed(ground, time)
+    def _retimed(self, rooted: Root, time: float) -> Tree:
+        graph, problem = _posed(rooted, time)
         branches, _ = renumbered(self._branches, graph.difference_from(self._graph), problem)
-        return Tree(ground, graph, problem, rebuild(problem, branches), _is_shortest=False)
+        return Tree(rooted, graph, problem, rebuild(problem, branches), _is_shortest=False)
 
     @property
     def _time(self) -> float:
-        return self._ground.direction * self._problem.start
+        return self._rooted.direction * self._problem.start
 
     def _shown(self, label: float) -> Any:
-        return self._ground.show_time(self._ground.direction * float(label))
+        return self._rooted.show_time(self._rooted.direction * float(label))
 
     def _nodes(self, node: Any) -> Int32s:
-        by_name, names = self._graph.nodes_by_name, self._ground.names_of(node)
+        by_name, names = self._graph.nodes_by_name, self._rooted.names_of(node)
         return np.array([each for name in names for each in by_name.get(name, ())], np.int32)
 
     def _label(self, node: Any) -> float:

@@ -1,0 +1,1 @@
+"""Asking questions about observed days, and counting the promises kept."""

@@ -1,0 +1,1 @@
+"""Live updates and incidents, laid over a network without changing it."""

@@ -1,0 +1,1 @@
+"""What a saved network holds, and the container of saved files."""

@@ -1,0 +1,1 @@
+"""The street map, each mode's graph on it, and where places meet it."""

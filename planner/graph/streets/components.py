@@ -1,0 +1,217 @@
+"""Which streets a place may attach to: those that a trip can both leave and reach.
+
+Real maps are full of scraps, such as a platform joined to nothing or a one-way road that runs off
+the edge. A place that attached to one would have no journey at all.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from planner.arrays import Array, Bools, Float64s, Int32s
+from planner.graph.geo import METRES_PER_DEGREE, positions_m
+from planner.graph.streets.arcs import Arcs, arcs_for, open_arcs
+from planner.graph.streets.streets import (
+    BIKE,
+    CAR,
+    NO_THROUGH_CARS,
+    ROAD_CLASSES,
+    WALK,
+    WHEELCHAIR,
+    Streets,
+)
+
+# Metres of street in a strongly connected component.
+SCRAP_M = 500
+LARGE_M = 20_000
+# A stop or a ferry landing keeps a component this near, unless a kept one is as near as this too.
+LANDING_REACH_M = 250
+
+_FERRY = ROAD_CLASSES.index("ferry")
+
+
+def with_snaps(
+    streets: Streets, stop_lat: Array, stop_lon: Array, *, cars_can_stop: Bools
+) -> Streets:
+    """Fill `segment_snaps`.
+
+    Each mode keeps its largest component, any large one, and real islands: those that are more
+    than a scrap and have a stop or a ferry landing of their own. Cars attach only to segments
+    where they can stop, unless a component has none.
+    """
+    streets = _with_enclaves_marked(streets)
+    ferries = np.flatnonzero(streets.segment_class == _FERRY)
+    landing = np.append(streets.first_point[ferries], streets.first_point[ferries + 1] - 1)
+    lat = np.append(stop_lat, streets.point_lat[landing])
+    lon = np.append(stop_lon, streets.point_lon[landing])
+    landings = np.column_stack([lat, lon])[(np.abs(lat) <= 90) & (np.abs(lon) <= 180)]
+
+    snaps = np.zeros(len(streets.segment_cm), np.uint8)
+    for mode in (WALK, WHEELCHAIR, BIKE, CAR):
+        component, metres = _segment_components(streets, mode)
+        is_kept = _is_main(metres)
+        is_kept[_islands(streets, component, is_kept, metres > SCRAP_M, landings)] = True
+        attaches = is_kept[component]
+        if mode == CAR:
+            attaches &= cars_can_stop | ~np.isin(component, component[cars_can_stop])
+        snaps[attaches] |= mode
+    return replace(streets, segment_snaps=snaps)
+
+
+def with_snaps_after_closures(streets: Streets) -> Streets:
+    """Take `CAR` from the `segment_snaps` of roads that were closed, or that closures cut off."""
+    streets = _with_enclaves_marked(streets)
+    component, metres = _segment_components(streets, CAR)
+    is_kept = _is_main(metres) | (metres > SCRAP_M)
+    snaps = streets.segment_snaps.copy()
+    snaps[~is_kept[component]] &= ~np.uint8(CAR)
+    return replace(streets, segment_snaps=snaps)
+
+
+def _graph(tail: Array, head: Array, node_count: int) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
+
+
+def _strong_components(tail: Array, head: Array, node_count: int) -> Int32s:
+    from scipy.sparse.csgraph import connected_components
+
+    label: Int32s = connected_components(_graph(tail, head, node_count), connection="strong")[1]
+    return label
+
+
+def _with_enclaves_marked(streets: Streets) -> Streets:
+    """Close to through traffic the open roads that depend on a destination-only road.
+
+    Otherwise a car could not go there: it may use such roads only at the ends of its trip.
+    """
+    arcs = open_arcs(streets, CAR)
+    tail, head, edge = arcs.tail, arcs.head, arcs.street_edge
+    is_open = (streets.edge_access[edge] & NO_THROUGH_CARS) == 0
+    if is_open.all():
+        return streets
+    region = _strong_components(tail, head, len(streets.node_id))
+    part = _strong_components(tail[is_open], head[is_open], len(streets.node_id))
+    is_core = _is_in_largest(part, region, arcs, streets.segment_cm, is_open)
+    access = streets.edge_access.copy()
+    access[edge[(region[tail] == region[head]) & ~(is_core[tail] & is_core[head])]] |= (
+        NO_THROUGH_CARS
+    )
+    return replace(streets, edge_access=access)
+
+
+def _segment_components(streets: Streets, mode: int) -> tuple[Int32s, Float64s]:
+    """Each segment's component, and each component's metres. Component 0 stands for none."""
+    arcs = arcs_for(streets, mode)
+    start_node = np.zeros(len(streets.edge_tail), np.int32)
+    start_node[arcs.street_edge[arcs.can_start]] = arcs.head[arcs.can_start]
+    restart = start_node[arcs.street_edge]
+    # No cycle runs through a destination-only road, unless a trip ends there and another starts.
+    is_local = (streets.edge_access[arcs.street_edge] & NO_THROUGH_CARS > 0) & (mode == CAR)
+    label = _strong_components(
+        np.append(arcs.tail, arcs.tail[is_local]),
+        np.append(arcs.head, restart[is_local]),
+        len(arcs.street_node),
+    )
+    on_cycle = np.flatnonzero(label[arcs.tail] == label[restart])
+    # Where a segment's two edges lie in different components, the larger one counts.
+    on_cycle = on_cycle[np.argsort(np.bincount(label)[label[restart[on_cycle]]], kind="stable")]
+    component = np.zeros(len(streets.segment_cm), np.int32)
+    component[arcs.street_edge[on_cycle] >> 1] = label[restart[on_cycle]] + 1
+    if is_local.any():
+        component[~_meets_open_roads(streets, arcs, label, is_local, component - 1)] = 0
+    if not component.any():
+        # A map of one-way roads that never lead back has nothing better to offer.
+        component[arcs.street_edge >> 1] = 1
+    component[(streets.segment_class == _FERRY) | (streets.segment_cm == 0)] = 0
+    metres = np.bincount(component, streets.segment_cm * (component > 0)) / 100
+    return component, metres
+
+
+def _meets_open_roads(
+    streets: Streets, arcs: Arcs, region: Int32s, is_local: Bools, segment_region: Int32s
+) -> Bools:
+    """The segments from which one trip leads to the core of their region, and one trip back.
+
+    The core is the largest cycle of open roads. In a region without one, every node counts.
+    """
+    part = _strong_components(arcs.tail, arcs.head, len(region))
+    is_core = _is_in_largest(part, region, arcs, streets.segment_cm, ~is_local)
+    inner = region[arcs.tail] == region[arcs.head]
+    tail, head, segment = arcs.tail[inner], arcs.head[inner], arcs.street_edge >> 1
+
+    def segments_at(node: Int32s, is_reached: Bools, is_chosen: Bools | bool) -> Bools:
+        is_found = is_chosen & is_reached[node] & (region[node] == segment_region[segment])
+        return np.bincount(segment[is_found], minlength=len(segment_region)) > 0
+
+    can_leave = segments_at(arcs.head, _reached(head, tail, is_core), arcs.can_start)
+    return can_leave & segments_at(arcs.tail, _reached(tail, head, is_core), True)
+
+
+def _is_in_largest(
+    part: Int32s, region: Int32s, arcs: Arcs, segment_cm: Int32s, is_counted: Bools
+) -> Bools:
+    """The nodes whose part is the longest of their region, by the counted arcs inside it."""
+    is_inside = is_counted & (part[arcs.tail] == part[arcs.head])
+    inside_cm = segment_cm[arcs.street_edge >> 1] * is_inside
+    part_cm = np.bincount(part[arcs.tail], inside_cm, len(part))[part].astype(float)
+    # A ring that allows no U-turn is two parts of equal length.
+    part_cm += (part_cm > 0) * part / len(part)
+    longest_cm = np.zeros(len(part))
+    np.maximum.at(longest_cm, region, part_cm)
+    is_in_largest: Bools = part_cm == longest_cm[region]
+    return is_in_largest
+
+
+def _reached(tail: Array, head: Array, is_source: Bools) -> Bools:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    root, sources = len(is_source), np.flatnonzero(is_source)
+    graph = _graph(np.append(tail, np.full(len(sources), root)), np.append(head, sources), root + 1)
+    is_reached = np.zeros(root + 1, bool)
+    is_reached[breadth_first_order(graph, root, return_predecessors=False)] = True
+    return is_reached[:root]
+
+
+def _is_main(metres: Float64s) -> Bools:
+    is_main: Bools = (metres > 0) & (metres >= min(metres.max(), LARGE_M))
+    return is_main
+
+
+def _islands(
+    streets: Streets, component: Int32s, is_kept: Bools, is_sizeable: Bools, landings: Float64s
+) -> Int32s:
+    """The sizeable components that have a landing near, which no kept component has."""
+    from scipy.spatial import KDTree
+
+    point_component = np.repeat(component, np.diff(streets.first_point))
+
+    def nearest(is_chosen: Bools, places: Float64s) -> Int32s:
+        """For each place the nearest chosen component within reach, or 0."""
+        if len(places) == 0 or not is_chosen.any():
+            return np.zeros(len(places), np.int32)
+        point = np.flatnonzero(is_chosen[point_component] & _may_be_near(streets, places))
+        points = positions_m(streets.point_lat[point], streets.point_lon[point])
+        tree = KDTree(points, leafsize=256, balanced_tree=False, compact_nodes=False)
+        found = tree.query(positions_m(*places.T), distance_upper_bound=LANDING_REACH_M)[1]
+        nearest_component: Int32s = np.append(point_component[point], 0)[found]
+        return nearest_component
+
+    island = nearest(is_sizeable & ~is_kept, landings)
+    landings, island = landings[island > 0], island[island > 0]
+    alone: Int32s = island[nearest(is_kept, landings) == 0]
+    return alone
+
+
+def _may_be_near(streets: Streets, places: Float64s) -> Bools:
+    """A quick sieve for the points within reach of a (lat, lon) place, by bands of each axis."""
+    widening = 1 / np.cos(np.radians(np.abs(places[:, 0]).max()))
+    is_near = np.ones(len(streets.point_lat), bool)
+    for axis, degrees, scale in ((0, streets.point_lat, 1), (1, streets.point_lon, widening)):
+        width = scale * LANDING_REACH_M / METRES_PER_DEGREE
+        is_band_near = np.zeros(int(360 / width) + 3, bool)
+        is_band_near[((places[:, axis, None] + 180) / width).astype(int) + np.arange(3)] = True
+        is_near &= is_band_near[((degrees + 180) / width).astype(np.int32) + 1]
+    return is_near

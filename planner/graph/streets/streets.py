@@ -1,0 +1,85 @@
+"""The street map: where each mode may go, and how fast cars move through the week.
+
+A *segment* is a piece of one way between two junctions. It has two *edges*: `2 * segment` runs
+from its first point to its last, and `2 * segment + 1` runs back.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from planner.arrays import Bools, Float32s, Float64s, Int32s, Int64s, UInt8s
+from planner.graph.columns import Texts, column, empty_columns, index, offsets, texts
+from planner.graph.costs import SLOTS_IN_WEEK
+
+ROAD_CLASSES = (
+    "motorway",
+    "trunk",
+    "primary",
+    "secondary",
+    "tertiary",
+    "unclassified",
+    "residential",
+    "living_street",
+    "service",
+    "track",
+    "pedestrian",
+    "cycleway",
+    "footway",
+    "steps",
+    "ferry",
+)
+
+# Bits of edge_access and segment_snaps.
+WALK, WHEELCHAIR, BIKE, CAR = 1, 2, 4, 8
+# A further bit of edge_access: cars may use the edge only to leave or reach a place on such edges.
+NO_THROUGH_CARS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Streets:
+    """Segments with their shapes, access, speeds and turn restrictions."""
+
+    node_id: Int64s = column("i8", "node")  # the map's own id; a barrier's two sides share one
+
+    # The node that each edge leaves. An edge ends where its twin, `edge ^ 1`, starts.
+    edge_tail: Int32s = index("edge", "node")
+    edge_access: UInt8s = column("u1", "edge")
+    edge_speed: Float32s = column("f4", "edge", low=0.01, high=100)  # m/s; the profile scales it
+    edge_profile: Int32s = index("edge", "profile")
+    edge_speed_is_assumed: Bools = column("?", "edge")
+
+    segment_cm: Int32s = column("i4", "segment", low=0)
+    segment_way_id: Int64s = column("i8", "segment")
+    segment_name: Int32s = index("segment", "name", optional=True)
+    segment_class: UInt8s = column("u1", "segment", high=len(ROAD_CLASSES) - 1)
+    # The modes for which a place may attach here: not scraps, and not ferries.
+    segment_snaps: UInt8s = column("u1", "segment")
+    first_point: Int32s = offsets("segment", "point", at_least=2)
+
+    point_lat: Float64s = column("f8", "point", low=-90, high=90)
+    point_lon: Float64s = column("f8", "point", low=-180, high=180)
+    point_id: Int64s = column("i8", "point")  # the map's node id, or 0 where it has none
+
+    names: Texts = texts("name")
+
+    # The share of edge_speed that is driven in each slot of the week.
+    profile_share: Float32s = column("f4", "profile", low=0.001, high=100, width=SLOTS_IN_WEEK)
+
+    # Each restriction is a sequence of adjoining edges that no car may drive from end to end.
+    first_restricted: Int32s = offsets("restriction", "restricted", at_least=2)
+    restricted_edge: Int32s = index("restricted", "edge")
+
+    # Park-and-ride car parks.
+    car_park_lat: Float64s = column("f8", "car_park", low=-90, high=90)
+    car_park_lon: Float64s = column("f8", "car_park", low=-180, high=180)
+
+    @classmethod
+    def empty(cls) -> Streets:
+        """The streets of a network with timetables alone."""
+        return cls(**empty_columns(cls))
+
+    @property
+    def edge_head(self) -> Int32s:
+        """The node that each edge reaches."""
+        return self.edge_tail.reshape(-1, 2)[:, ::-1].ravel()

@@ -1,0 +1,1 @@
+"""The timetable, its runs on real dates, and the transfers between them."""

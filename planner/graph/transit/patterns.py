@@ -1,0 +1,175 @@
+"""Grouping runs into *patterns*, within which no vehicle overtakes another.
+
+That makes the wait-and-ride cost between any two stops of a pattern weakly FIFO. A *slot* is a
+position in a pattern, so a loop that calls at a stop twice has two slots there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Int32s, Int64s, UInt8s, group_by, offsets_from_counts, owners
+from planner.graph.transit.timetable import ALIGHT, BOARD
+from planner.jit import inline, kernel
+
+# Where runs all overtake each other, trying every pattern would take the square of their number.
+_MOST_TRIED = 64
+
+
+class Patterns(NamedTuple):
+    """The timetable as a search in one direction sees it.
+
+    Each pattern's events form a table with a row for each run and a column for each slot, and
+    times rise strictly down every column. Mirrored, all arrays run backward and times are negated.
+    """
+
+    first_slot: Int32s  # by pattern
+    first_event: Int32s
+    slot_pattern: Int32s
+    slot_gate: Int32s
+    slot_flags: UInt8s
+    arrival: Int32s  # by event
+    departure: Int32s
+    first_boarding: Int32s  # by gate
+    boarding_slot: Int32s
+
+    @classmethod
+    def of(
+        cls,
+        first_slot: Int32s,
+        first_event: Int32s,
+        slots: tuple[Int32s, UInt8s],
+        times: tuple[Int32s, Int32s],
+        gate_count: int,
+    ) -> "Patterns":
+        """Add the look-up tables to the slots' gates and flags and the events' times."""
+        gate, flags = slots
+        boards = np.flatnonzero(flags & BOARD).astype(np.int32)
+        first, order = group_by(gate[boards], gate_count)
+        return cls(
+            first_slot, first_event, owners(first_slot), *slots, *times, first, boards[order]
+        )
+
+    def mirrored(self) -> "Patterns":
+        """The same service with time running backward: one gets on where one used to get off."""
+        flags = self.slot_flags[::-1]
+        swapped = np.where(flags & BOARD, ALIGHT, 0) | np.where(flags & ALIGHT, BOARD, 0)
+        return Patterns.of(
+            self.first_slot[-1] - self.first_slot[::-1],
+            self.first_event[-1] - self.first_event[::-1],
+            (self.slot_gate[::-1].copy(), swapped.astype(np.uint8)),
+            (-self.departure[::-1], -self.arrival[::-1]),
+            len(self.first_boarding) - 1,
+        )
+
+
+@inline
+def slot_count(patterns: Patterns, pattern: int) -> int:
+    """The length of a row of events."""
+    return int(patterns.first_slot[pattern + 1] - patterns.first_slot[pattern])
+
+
+@inline
+def run_count(patterns: Patterns, pattern: int) -> int:
+    """The number of rows of events."""
+    events = patterns.first_event[pattern + 1] - patterns.first_event[pattern]
+    return int(events // slot_count(patterns, pattern))
+
+
+@inline
+def event_at(patterns: Patterns, slot: int, row: int) -> int:
+    """The event of a pattern's `row`th run at one of its slots."""
+    pattern = patterns.slot_pattern[slot]
+    column = slot - patterns.first_slot[pattern]
+    return int(patterns.first_event[pattern] + row * slot_count(patterns, pattern) + column)
+
+
+@inline
+def next_row(patterns: Patterns, slot: int, time: int, end: int) -> int:
+    """The first run before row `end` that leaves a slot at `time` or later, or else `end`."""
+    top, stride = event_at(patterns, slot, 0), slot_count(patterns, patterns.slot_pattern[slot])
+    row = 0
+    while row < end:
+        middle = (row + end) >> 1
+        if patterns.departure[top + middle * stride] < time:
+            row = middle + 1
+        else:
+            end = middle
+    return row
+
+
+@inline
+def next_row_near(patterns: Patterns, slot: int, time: int, end: int, guess: int) -> int:
+    """`next_row`, for when it is likely near a guess. Bisecting misses the cache at every step."""
+    top, stride = event_at(patterns, slot, 0), slot_count(patterns, patterns.slot_pattern[slot])
+    row = min(guess, end)
+    for _ in range(6):
+        if row > 0 and patterns.departure[top + (row - 1) * stride] >= time:
+            row -= 1
+        elif row < end and patterns.departure[top + row * stride] < time:
+            row += 1
+        else:
+            return row
+    return next_row(patterns, slot, time, end)
+
+
+class Rows(NamedTuple):
+    """Runs to be grouped. `place` is what must be equal within a pattern, event by event."""
+
+    first: Int32s
+    place: Int64s
+    arrival: Int32s
+    departure: Int32s
+
+
+def group_rows(rows: Rows) -> tuple[Int32s, Int32s]:
+    """Offsets by pattern, and the rows of each in order of time."""
+    count = len(rows.first) - 1
+    digest = np.empty(count, np.int64)
+    _digest(rows, digest)
+    order = np.lexsort((rows.departure[rows.first[:-1]], digest))
+    pattern, last_row = np.empty(count, np.int32), np.empty(count, np.int32)
+    pattern_count = _assign(rows, order, digest, pattern, last_row)
+    first_row = offsets_from_counts(np.bincount(pattern, minlength=pattern_count))
+    return first_row, order[group_by(pattern, pattern_count)[1]].astype(np.int32)
+
+
+@kernel
+def _digest(rows: Rows, digest: Int64s) -> None:
+    for row in range(len(digest)):
+        mixed = 0
+        for event in range(rows.first[row], rows.first[row + 1]):
+            mixed = mixed * 1_099_511_628_211 + rows.place[event] + 1
+        digest[row] = mixed
+
+
+@kernel
+def _assign(rows: Rows, order: Int64s, digest: Int64s, pattern: Int32s, last_row: Int32s) -> int:
+    """Put each row behind a recent pattern of its kind that it can follow, or start a new one."""
+    first_of_kind = count = 0
+    for at in range(len(order)):
+        row = order[at]
+        if at > 0 and digest[row] != digest[order[at - 1]]:
+            first_of_kind = count
+        chosen = max(first_of_kind, count - _MOST_TRIED)
+        while chosen < count and not _follows(rows, row, last_row[chosen]):
+            chosen += 1
+        count = max(count, chosen + 1)
+        pattern[at], last_row[chosen] = chosen, row
+    return count
+
+
+@inline
+def _follows(rows: Rows, row: int, ahead: int) -> bool:
+    mine, theirs = rows.first[row], rows.first[ahead]
+    length = rows.first[row + 1] - mine
+    if length != rows.first[ahead + 1] - theirs:
+        return False
+    for at in range(length):
+        if (
+            rows.place[mine + at] != rows.place[theirs + at]
+            or rows.arrival[mine + at] <= rows.arrival[theirs + at]
+            or rows.departure[mine + at] <= rows.departure[theirs + at]
+        ):
+            return False
+    return True

@@ -1,0 +1,112 @@
+"""Trips laid out on real dates: a *run* is one vehicle's trip, an *event* one of its calls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Array, Bools, Int32s, UInt8s, items_of, offsets_from_counts
+from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
+from planner.graph.transit.calendar import Calendar
+from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
+
+
+class RunKey(NamedTuple):
+    """One run of a trip. `start` is its timetabled first departure, within the service day."""
+
+    trip: int
+    day: int
+    start: int
+
+
+# Further bits of an event's flags.
+LIVE = 8  # Its delay is known, so that the usual delay does not come on top.
+REPORTED = 16  # That delay comes from a live feed.
+CUT_SHORT = 32  # At a run's last event: the vehicle never gets here.
+
+
+class Runs(NamedTuple):
+    """Runs, in no particular order."""
+
+    trip: Int32s
+    day: Int32s
+    start: Int32s  # the timetabled first departure, within the service day
+    shift: Int32s  # added to the trip's call times, it gives seconds from the origin
+    headway: Int32s  # 0 unless the start is only an estimate
+
+    def key(self, run: int) -> RunKey:
+        """The name by which disruptions know a run."""
+        return RunKey(int(self.trip[run]), int(self.day[run]), int(self.start[run]))
+
+    def take(self, chosen: Bools) -> "Runs":
+        """Some of the runs."""
+        return Runs(*(values[chosen] for values in self))
+
+
+class Events(NamedTuple):
+    """The calls of runs, run by run, with the times now expected, in seconds from the origin."""
+
+    first: Int32s
+    run: Int32s
+    call: Int32s
+    arrival: Int32s
+    departure: Int32s
+    flags: UInt8s
+
+
+def runs_between(
+    timetable: Timetable,
+    calendar: Calendar,
+    origin: int,
+    start: int,
+    end: int,
+    trips: Bools | None = None,
+) -> Runs:
+    """The runs, of all trips or some, timetabled to be under way from `start` to `end`."""
+    table = timetable
+    listed = np.zeros(len(table.trip_route), bool)
+    listed[table.start_trip] = True
+    first_departure = table.call_departure[table.first_call[:-1]]
+    plain = np.flatnonzero(~listed)
+    trip = np.concatenate([plain, table.start_trip])
+    begins = np.concatenate([first_departure[plain], table.start_time])
+    headway = np.concatenate([np.zeros(len(plain), np.int32), table.start_headway])
+    if trips is not None:
+        trip, begins, headway = (values[trips[trip]] for values in (trip, begins, headway))
+    offset = begins - first_departure[trip]
+    ends = table.call_arrival[table.first_call[trip + 1] - 1] + offset
+    zones = [zone_named(name) for name in table.feed_timezone]
+    service = table.trip_service[trip]
+    feed = table.service_feed[service]
+
+    days = []
+    first_day = (start - int(ends.max(initial=0))) // DAY_SECONDS - 1
+    for day in range(first_day, end // DAY_SECONDS + 2):
+        day_start = np.array([service_day_start(day, zone) for zone in zones], np.int64)[feed]
+        chosen = calendar.services_on(day)[service]
+        chosen &= (day_start + begins <= end) & (day_start + ends >= start)
+        shift = day_start[chosen] + offset[chosen] - origin
+        days.append(
+            (trip[chosen], np.full(len(shift), day), begins[chosen], shift, headway[chosen])
+        )
+    return Runs(*(np.concatenate(values).astype(np.int32) for values in zip(*days, strict=True)))
+
+
+def events_of(timetable: Timetable, runs: Runs) -> Events:
+    """The timetabled events of runs. Nobody gets off at the first stop or on at the last."""
+    call, run = items_of(timetable.first_call, runs.trip)
+    first = offsets_from_counts(np.diff(timetable.first_call)[runs.trip])
+    flags, shift = timetable.call_flags[call], runs.shift[run]
+    flags[first[:-1]] &= ~np.uint8(ALIGHT)
+    flags[first[1:] - 1] &= ~np.uint8(BOARD)
+    arrival, departure = (
+        timetable.call_arrival[call] + shift,
+        timetable.call_departure[call] + shift,
+    )
+    return Events(first, run.astype(np.int32), call.astype(np.int32), arrival, departure, flags)
+
+
+def close_events(events: Events, chosen: Array, start: float, end: float) -> None:
+    """Let nobody on or off at some events from `start` until just before `end`."""
+    for times, flag in ((events.departure, BOARD), (events.arrival, ALIGHT)):
+        closed = (times[chosen] >= start) & (times[chosen] < end)
+        events.flags[chosen[closed]] &= ~np.uint8(flag)

@@ -1,0 +1,1 @@
+"""Access and egress: between a journey's ends and the stops."""

@@ -1,1 +1,0 @@
-"""Whole-city questions: matrices, isochrones, accessibility and transit beside car."""

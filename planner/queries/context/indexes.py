@@ -1,0 +1,163 @@
+"""What is derived from a city once, on first use, and does not depend on the time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from planner.arrays import Bools
+from planner.cache import Cache, Permanent
+from planner.errors import InputError
+from planner.graph.clock import date_of, zone_named
+from planner.graph.costs import FORWARD
+from planner.graph.geo import distances_m
+from planner.graph.seated_limit import require_few_seated_ways
+from planner.graph.storage.network_data import STORED_WALK_CM, Footpaths, NetworkData
+from planner.graph.streets.mode_graph import StreetGraph
+from planner.graph.streets.snapping import StreetGrid
+from planner.graph.streets.streets import WALK, Streets
+from planner.graph.transit.calendar import Calendar
+from planner.graph.transit.gates import Gates
+from planner.graph.transit.links import Links
+from planner.graph.transit.timetable import Timetable
+from planner.graph.transit.transfers import Transfers
+from planner.queries.context.stop_links import StopLinks
+from planner.queries.context.street_router import StreetRouter
+from planner.queries.inputs.options import Options
+from planner.queries.inputs.places import Gazetteer
+from planner.report import Report
+
+
+class Indexes(Permanent):
+    """A city with its indexes. Networks that differ only in disruptions or model share one."""
+
+    def __init__(self, data: NetworkData, as_built: NetworkData | None = None) -> None:
+        self._as_built = as_built
+        self.data, self.streets, self.timetable = data, data.streets, data.timetable
+        self.zone = zone_named(data.timezone)
+        self.gazetteer = Gazetteer(data.timetable)
+        self._routers, self._links = Cache(evictable=False), Cache(evictable=False)
+        self.tables = Cache()  # those that no disruption or model affects
+
+    @classmethod
+    def build(
+        cls, streets: Streets, timetable: Timetable, timezone: str, report: Report
+    ) -> Indexes:
+        """Join imported streets and timetables."""
+        indexes = cls(NetworkData(streets, timetable, None, timezone, report))
+        # Rules and links that need too much memory are refused now, and not in a query.
+        if len(timetable.rule_kind) or len(timetable.seated_from_trip):
+            require_few_seated_ways(timetable, indexes.calendar, indexes.gates)
+        footpaths = Footpaths(*indexes.links(WALK).between_stops(STORED_WALK_CM))
+        indexes.data = replace(indexes.data, footpaths=footpaths)
+        if len(streets.node_id):
+            unlinked = np.flatnonzero(indexes.served_stops & indexes.links(WALK).off_street_stops)
+            example = timetable.stop_id[unlinked[0]] if len(unlinked) else ""
+            what = "stops beyond the streets, with straight-line walks"
+            report.add("network", "assumed", what, len(unlinked), f"stop {example}")
+        for feed, name in enumerate(timetable.feed_name):
+            if span := indexes.calendar.served_span(feed):
+                report.served[name] = (date_of(span[0]).isoformat(), date_of(span[1]).isoformat())
+        return indexes
+
+    def with_timetable(self, timetable: Timetable) -> Indexes:
+        """The same city with further trips, routes or services. Its stops must be unchanged."""
+        indexes = Indexes(replace(self.data, timetable=timetable), self.as_built)
+        indexes.gazetteer, indexes._routers, indexes._links = (
+            self.gazetteer,
+            self._routers,
+            self._links,
+        )
+        return indexes
+
+    def __reduce__(self) -> tuple[type[Indexes], tuple[NetworkData, NetworkData | None]]:
+        return Indexes, (self.data, self._as_built)
+
+    @property
+    def as_built(self) -> NetworkData:
+        """The city without any trips that were added later."""
+        return self._as_built or self.data
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The service days."""
+        return Calendar(self.timetable)
+
+    @cached_property
+    def gates(self) -> Gates:
+        """The stops, split by the rules for changing."""
+        return Gates(self.timetable)
+
+    @cached_property
+    def grid(self) -> StreetGrid:
+        """The spatial index of the streets."""
+        return StreetGrid(self.streets)
+
+    @cached_property
+    def served_stops(self) -> Bools:
+        """Whether any trip calls at each stop."""
+        served = np.zeros(len(self.timetable.stop_kind), bool)
+        served[self.timetable.call_stop] = True
+        return served
+
+    def street_router(self, mode: int) -> StreetRouter:
+        """Searches for one access bit of `planner.graph.streets.streets`."""
+        return self._routers.get(
+            mode, lambda: StreetRouter(self.grid, StreetGraph(self.streets, mode))
+        )
+
+    def links(self, mode: int) -> StopLinks:
+        """The ways to and between stops, on foot or in a wheelchair."""
+
+        def make() -> StopLinks:
+            saved = self.data.footpaths if mode == WALK else None
+            stored = Links(saved.first_walk, saved.walk_stop, saved.walk_cm) if saved else None
+            return StopLinks(self.street_router(mode), self.timetable, stored)
+
+        return self._links.get(mode, make)
+
+    def transfers(self, options: Options, direction: int) -> Transfers:
+        """The changes between vehicles that the options allow."""
+
+        def make() -> Transfers:
+            if direction != FORWARD:
+                return self.transfers(options, FORWARD).mirrored()
+            links = self.links(options.foot_mode)
+            walks = links.between_stops(options.max_walk_cm)
+            walks = walks.where(self.served_stops[walks.source] & self.served_stops[walks.target])
+            return self.gates.transfers(
+                walks,
+                options.walk_speed,
+                options.transfer_slack,
+                links.are_barred,
+                one_stop_only=options.max_walk == 0,
+            )
+
+        key = (options.foot_mode, options.max_walk, options.walk_speed, options.transfer_slack)
+        return self.tables.get(("changes", key, direction), make)
+
+    def nearest_stop(self, lat: float, lon: float) -> tuple[int, float]:
+        """The served stop nearest to a point, and its distance in metres, which may be infinite."""
+        table = self.timetable
+        metres = np.nan_to_num(distances_m(table.stop_lat, table.stop_lon, lat, lon), nan=math.inf)
+        metres = np.append(np.where(self.served_stops, metres, math.inf), math.inf)
+        return int(metres.argmin()), float(metres.min())
+
+    def require_timetable(self) -> None:
+        """Refuse a question about transit where there is none."""
+        if len(self.timetable.trip_route) == 0:
+            raise InputError(
+                "This network has no timetable. Build it with a GTFS feed, "
+                "or ask for mode 'car', 'walk' or 'bike'."
+            )
+
+    def require_streets(self, mode: int, name: str) -> None:
+        """Refuse a question about a street mode, called `name`, that no street is open to."""
+        if len(self.street_router(mode).graph.arcs.tail) == 0:
+            raise InputError(
+                f"This network has no streets for mode {name!r}. "
+                "Build it with an OpenStreetMap extract, or ask for another mode."
+            )

@@ -1,0 +1,162 @@
+"""The transit tables that one date and one set of options need."""
+
+import hashlib
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+
+from planner.arrays import Int32s
+from planner.cache import Cache, Permanent, Spares
+from planner.graph.clock import DAY_SECONDS, midnight
+from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.live.disruptions import Disruptions
+from planner.graph.schedule import Schedule, lay_out
+from planner.graph.transit.runs import runs_between
+from planner.graph.transit.transfer_pruning import pruned_transfers
+from planner.queries.context.filters import usable_under
+from planner.queries.context.indexes import Indexes
+from planner.queries.inputs.options import Options
+from planner.solvers.transit.lower_bounds import LowerBounds
+from planner.solvers.transit.transit_dijkstra import (
+    ANYWHERE,
+    Labels,
+    NearbyStops,
+    Question,
+    Transit,
+    new_labels,
+    search,
+)
+
+
+class Service(Permanent):
+    """A schedule with the changes that some options allow, and scratch state to search it.
+
+    It holds keys, and takes each table from the cache when asked. So the journeys that a study
+    keeps pin no table, and one that was dropped is made again with the same numbering.
+
+    Attributes
+    ----------
+    schedule_key, graph_key
+        Equal for services whose schedules, or whose graphs too, are the same apart from the date.
+        Times count from the schedule's origin, so one week's Wednesday serves for the next.
+    """
+
+    def __init__(
+        self,
+        indexes: Indexes,
+        disruptions: Disruptions,
+        tables: Cache,
+        days: tuple[int, int],
+        options: Options,
+    ) -> None:
+        """`days` is the local date, and the number of days to lay out on each side of it."""
+        self._indexes, self._disruptions, self._tables = indexes, disruptions, tables
+        self._days, self._options = days, options
+        filters = options.wheelchair, options.vehicles, options.routes, options.exclude_routes
+        walking = options.max_walk, options.walk_speed, options.transfer_slack
+        runs = days if disruptions.affect_transit else tables.get(("runs", days), self._runs_digest)
+        self.schedule_key: Hashable = runs, filters
+        self.graph_key: Hashable = self.schedule_key, walking
+
+    @property
+    def schedule(self) -> Schedule:
+        """The runs of the days around the date."""
+
+        def make() -> Schedule:
+            day, schedule = self._shared_schedule()
+            runs = schedule.runs._replace(day=schedule.runs.day + (self._days[0] - day))
+            return replace(schedule, origin=self._span[0], runs=runs)
+
+        return self._tables.get(("dated schedule", self._days, self.schedule_key), make)
+
+    @property
+    def labels(self) -> Spares[list[Labels]]:
+        """Three sets of labels that count rides, and one that does not."""
+        rides = self._options.max_rides
+        return self._tables.get(
+            ("labels", self.graph_key, rides),
+            lambda: Spares(partial(_new_label_sets, self.transit(FORWARD), rides)),
+        )
+
+    def transit(self, direction: int) -> Transit:
+        """The contracted graph for a search in `direction`."""
+
+        def make() -> Transit:
+            return Transit(
+                self._shared_schedule()[1].patterns(direction),
+                self._indexes.transfers(self._options, direction),
+                self._indexes.gates.first_gate,
+            )
+
+        return self._tables.get(("transit", self.graph_key, direction), make)
+
+    def pruned(self, direction: int) -> Transit:
+        """The same with only the changes that a best journey by the timetable can need."""
+
+        def make() -> Transit:
+            backward = self._shared_schedule()[1].patterns(BACKWARD)
+            if direction != FORWARD:
+                forward = self.pruned(FORWARD)
+                return forward._replace(patterns=backward, transfers=forward.transfers.mirrored())
+            whole = self.transit(FORWARD)
+            return whole._replace(
+                transfers=pruned_transfers(whole.transfers, whole.patterns, backward)
+            )
+
+        return self._tables.get(("pruned", self.graph_key, direction), make)
+
+    def bounds(self, direction: int) -> LowerBounds:
+        """Goal direction for searches on `pruned`."""
+        table = self._indexes.timetable
+        return self._tables.get(
+            ("bounds", self.graph_key, direction),
+            lambda: LowerBounds(self.pruned(direction), table.stop_lat, table.stop_lon),
+        )
+
+    def search(
+        self,
+        graph: Transit,
+        question: Question,
+        ends: tuple[NearbyStops, NearbyStops],
+        scratch: list[Labels],
+        turn: int = 0,
+        opposite: Int32s = ANYWHERE,
+    ) -> Labels:
+        """Run `transit.search` in one of the lent labels, which is enlarged if need be."""
+        while not search(graph, question, *ends, opposite, scratch[turn]):
+            small = scratch[turn]
+            scratch[turn] = new_labels(graph, len(small.best) - 1, 4 * len(small.store))
+        return scratch[turn]
+
+    @property
+    def _span(self) -> tuple[int, int]:
+        (day, days), zone = self._days, self._indexes.zone
+        reach = days * DAY_SECONDS
+        return midnight(day, zone) - reach, midnight(day + 1, zone) + reach
+
+    def _runs_digest(self) -> bytes:
+        start, end = self._span
+        runs = runs_between(self._indexes.timetable, self._indexes.calendar, start, start, end)
+        undated = runs._replace(day=runs.day - self._days[0])
+        return hashlib.sha256(b"".join(values.tobytes() for values in undated)).digest()
+
+    def _shared_schedule(self) -> tuple[int, Schedule]:
+        """The schedule of whichever date with these runs came first, and that date."""
+
+        def make() -> tuple[int, Schedule]:
+            indexes = self._indexes
+            usable = usable_under(indexes.timetable, self._options)
+            return self._days[0], lay_out(
+                indexes.timetable,
+                indexes.calendar,
+                indexes.gates,
+                self._span,
+                usable,
+                self._disruptions,
+            )
+
+        return self._tables.get(("schedule", self.schedule_key), make)
+
+
+def _new_label_sets(graph: Transit, max_rides: int) -> list[Labels]:
+    return [new_labels(graph, rides) for rides in (max_rides, max_rides, max_rides, 0)]

@@ -1,0 +1,122 @@
+"""Searches on the streets of one mode, with their scratch state."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Float64s, Int32s
+from planner.cache import Permanent, Spares
+from planner.graph.costs import FORWARD, Costs
+from planner.graph.streets.core import StreetCore
+from planner.graph.streets.mode_graph import StreetGraph
+from planner.graph.streets.snapping import Sites, StreetGrid
+from planner.graph.streets.streets import CAR
+from planner.solvers.dijkstra import NO_POTENTIAL, Potential, new_search
+from planner.solvers.streets.one_to_many import (
+    Starts,
+    Targets,
+    new_found,
+    spread,
+    targets_at,
+    with_upward_searches,
+)
+from planner.solvers.streets.one_to_one import (
+    LONGEST_STRAIGHT_CM,
+    Path,
+    Travel,
+    shortest_path,
+    trace,
+)
+
+POINT_SNAP_M = LONGEST_STRAIGHT_CM / 100
+STOP_SNAP_M = 300.0  # A stop farther from any street is taken to be beyond the map.
+
+
+class Reached(NamedTuple):
+    """For each search, the targets that it reached and their labels."""
+
+    first: Int32s
+    target: Int32s
+    label: Float64s
+
+
+class StreetRouter(Permanent):
+    """Point-to-point and one-to-many searches. Safe to use from several threads."""
+
+    def __init__(self, grid: StreetGrid, graph: StreetGraph) -> None:
+        self.grid, self.graph = grid, graph
+        self.searches = Spares(lambda: new_search(graph.node_count))
+
+    def snap(
+        self, lat: Float64s, lon: Float64s, within_m: float | Float64s = POINT_SNAP_M
+    ) -> Sites:
+        """Attach places to this mode's streets."""
+        lat, lon = np.array(lat, np.float64), np.array(lon, np.float64)
+        return self.grid.snap(lat, lon, self.graph.mode, np.full(len(lat), within_m))
+
+    def travel(self, direction: int, walk_cost_per_cm: float, costs: Costs | None = None) -> Travel:
+        """The mode in one direction, at its usual costs unless others are given."""
+        return Travel(self.graph.view(direction), costs or self.graph.costs, walk_cost_per_cm)
+
+    def path(
+        self,
+        travel: Travel,
+        ends: Sites,
+        label: float,
+        limit: float,
+        potential: Potential | None = None,
+    ) -> Path:
+        """The best trip from the first site to the second. Backward, `label` is at the end."""
+        source = int(travel.streets.graph.direction != FORWARD)
+        with self.searches.lend() as search:
+            return shortest_path(
+                travel,
+                potential or self._potential,
+                search,
+                ends,
+                source,
+                float(label),
+                float(limit),
+            )
+
+    def line(self, path: Path, ends: Sites) -> Float64s:
+        """The (lon, lat) points of a forward path."""
+        return trace(self.grid.shapes, self.graph.arcs.street_edge, path, ends)
+
+    def targets(self, sites: Sites, direction: int) -> Targets:
+        """Index sites as the targets of many searches."""
+        targets = targets_at(self.graph.view(direction), sites)
+        if self._core is None:
+            return targets
+        with self.searches.lend() as search:
+            return with_upward_searches(
+                targets, Travel(self._core.from_target[-direction], self._core.costs, 0.0), search
+            )
+
+    def spread(self, travel: Travel, starts: Starts, targets: Targets) -> Reached:
+        """Run several searches, each to all the targets within its limit."""
+        if self._core is not None:
+            view = self._core.from_source[travel.streets.graph.direction]
+            travel = Travel(view, self._core.costs, travel.walk_cost_per_cm)
+        with self.searches.lend() as search:
+            return Reached(
+                *spread(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
+            )
+
+    def one_to_many_each(
+        self, travel: Travel, sites: Sites, targets: Targets, label: float, limit: float
+    ) -> Reached:
+        """One search from each site, all with the same label and limit."""
+        count = len(sites.lat)
+        first = np.arange(count + 1, dtype=np.int32)
+        labels, limits = np.array([[label] * count, [limit] * count], np.float64)
+        return self.spread(travel, Starts(first, sites, labels, limits), targets)
+
+    @cached_property
+    def _core(self) -> StreetCore | None:
+        return None if self.graph.mode == CAR else StreetCore(self.graph)
+
+    @cached_property
+    def _potential(self) -> Potential:
+        return Potential(self.graph.least_cost_per_metre, self.graph.node_position)

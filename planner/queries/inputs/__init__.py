@@ -1,0 +1,1 @@
+"""Options and places as users give them."""

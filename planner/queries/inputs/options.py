@@ -1,0 +1,271 @@
+"""The options that all queries share: as users give them, and as the solvers take them."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal, TypedDict, TypeVar
+
+from planner.errors import InputError
+from planner.graph.clock import LONGEST_SEARCH_SECONDS
+from planner.graph.streets.mode_graph import DEFAULT_BIKE_KMH, DEFAULT_WALK_KMH
+from planner.graph.streets.streets import WALK, WHEELCHAIR
+from planner.graph.transit.timetable import VEHICLES
+from planner.times import DurationLike, duration_text, parse_duration
+
+Query = TypeVar("Query", bound=Callable[..., Any])
+
+STREET_MODES = ("car", "walk", "bike")
+TRANSIT_MODES = ("transit", "bike+transit", "car+transit")
+METHODS = ("calibrated", "guaranteed")
+MOST_RIDES = 50
+UNLIMITED_CM = 10**8
+
+
+class TravelOptions(TypedDict, total=False):
+    """Other Parameters
+    ----------------
+    mode
+        "transit" (with walking), "car", "walk", "bike", "bike+transit" or "car+transit".
+        In the last two, the bike or car is left at the first stop.
+    reliability
+        The least probability of arriving on time, between 0 and 1.
+    method
+        How a reliability is met: "calibrated", or "guaranteed" for the paper's Algorithm 4.
+    max_walk
+        The longest unbroken walk in a transit mode. None lifts it; "0s" allows changes within
+        one stop only.
+    walk_speed, bike_speed
+        In km/h.
+    transfer_slack
+        The least time between getting off and the next boarding, on top of walking.
+    max_rides
+        The most vehicles boarded.
+    max_duration
+        How far from the asked time to search: by default 24 hours, and 3 for whole-city queries.
+    max_bike
+        The longest bike ride in "bike+transit".
+    parking_time
+        Added where a car or a bike is left.
+    park_at
+        The stops at which "car+transit" may park, by name or as "stop:ID". By default, those
+        beside a park-and-ride car park and those of rail and ferry lines; failing both, any.
+    wheelchair
+        True avoids steps and what feeds mark as not accessible; "strict" also the unmarked.
+    vehicles
+        Ride only these kinds of vehicle, such as ["rail", "tram"].
+    routes, exclude_routes
+        Ride only these routes, or all but these, by id or by name.
+    """
+
+    mode: str
+    reliability: float | None
+    method: str
+    max_walk: DurationLike | None
+    walk_speed: float
+    bike_speed: float
+    transfer_slack: DurationLike
+    max_rides: int
+    max_duration: DurationLike | None
+    max_bike: DurationLike
+    parking_time: DurationLike
+    park_at: str | Iterable[str] | None
+    wheelchair: bool | Literal["strict"]
+    vehicles: str | Iterable[str] | None
+    routes: str | Iterable[str] | None
+    exclude_routes: str | Iterable[str] | None
+
+
+DEFAULTS: TravelOptions = {
+    "mode": "transit",
+    "reliability": None,
+    "method": "calibrated",
+    "max_walk": "20min",
+    "walk_speed": DEFAULT_WALK_KMH,
+    "bike_speed": DEFAULT_BIKE_KMH,
+    "transfer_slack": "60s",
+    "max_rides": 8,
+    "max_duration": None,
+    "max_bike": "30min",
+    "parking_time": "0s",
+    "park_at": None,
+    "wheelchair": False,
+    "vehicles": None,
+    "routes": None,
+    "exclude_routes": None,
+}
+
+
+def takes_options(query: Query) -> Query:
+    """Spell out a query's `**options` in its signature and docstring, for `help` and completion."""
+    signature = inspect.signature(query)
+    named = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+    named += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+        for name, default in DEFAULTS.items()
+        if name not in signature.parameters
+    ]
+    query.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+    query.__doc__ = f"{inspect.getdoc(query)}\n\n{inspect.getdoc(TravelOptions)}"
+    return query
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. Durations are in seconds and speeds in km/h."""
+
+    mode: str
+    reliability: float | None
+    method: str
+    max_walk: int | None
+    walk_speed: float
+    bike_speed: float
+    transfer_slack: int
+    max_rides: int
+    max_duration: int
+    max_bike: int
+    parking_time: int
+    park_at: tuple[str, ...] | None
+    wheelchair: bool | Literal["strict"]
+    vehicles: tuple[str, ...] | None
+    routes: tuple[str, ...] | None
+    exclude_routes: tuple[str, ...] | None
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], max_duration: str = "24h") -> Options:
+        """Check what the user gave. `max_duration` is the query's default for it."""
+        if all(isinstance(value, str | float | int) for value in given.values()):
+            return _parse_plain(max_duration, **given)
+        return cls._parse(given, max_duration)
+
+    @classmethod
+    def _parse(cls, given: Mapping[str, Any], max_duration: str) -> Options:
+        for name in given:
+            if name not in DEFAULTS:
+                raise InputError(f"There is no option {name!r}.{_hint(name, DEFAULTS)}")
+        values: dict[str, Any] = {**DEFAULTS, **given}
+        if values["max_duration"] is None:
+            values["max_duration"] = max_duration
+        values["mode"] = choice("mode", values["mode"], TRANSIT_MODES + STREET_MODES)
+        values["method"] = choice("method", values["method"], METHODS)
+        for name in ("max_walk", "transfer_slack", "max_duration", "max_bike", "parking_time"):
+            if (name, values[name]) != ("max_walk", None):
+                values[name] = bounded_duration(values[name], name)
+        for name in ("walk_speed", "bike_speed"):
+            if not (_is_number(values[name]) and 0.5 <= values[name] <= 100):
+                raise InputError(f"{name} must be from 0.5 to 100 km/h, not {values[name]!r}.")
+            values[name] = float(values[name])
+        if values["max_rides"] not in range(MOST_RIDES + 1):
+            raise InputError(
+                f"max_rides must be a whole number from 0 to {MOST_RIDES}, "
+                f"not {values['max_rides']!r}."
+            )
+        values["max_rides"] = int(values["max_rides"])
+        if values["reliability"] is not None:
+            values["reliability"] = probability(values["reliability"], "reliability")
+        if values["wheelchair"] not in (False, True, "strict"):
+            raise InputError(
+                f"wheelchair must be True, False or 'strict', not {values['wheelchair']!r}."
+            )
+        if values["wheelchair"] != "strict":
+            values["wheelchair"] = bool(values["wheelchair"])
+        for name in ("park_at", "vehicles", "routes", "exclude_routes"):
+            values[name] = _names(values[name])
+        if values["vehicles"] is not None:
+            kinds = values["vehicles"]
+            values["vehicles"] = tuple(choice("vehicles", kind, VEHICLES) for kind in kinds)
+        return cls(**values)
+
+    @property
+    def uses_transit(self) -> bool:
+        """Whether the mode rides vehicles of the timetable."""
+        return self.mode in TRANSIT_MODES
+
+    @property
+    def first_mode(self) -> str:
+        """The mode, or "car" or "bike" where one of them leads to transit."""
+        return self.mode.partition("+")[0]
+
+    def speed_of(self, mode: str) -> float:
+        """The km/h of "walk" or "bike"."""
+        return self.bike_speed if mode == "bike" else self.walk_speed
+
+    @property
+    def foot_mode(self) -> int:
+        """The access bit of the streets that the traveller walks or rolls on."""
+        return WHEELCHAIR if self.wheelchair else WALK
+
+    @property
+    def max_walk_cm(self) -> int:
+        """The longest unbroken walk in a transit mode."""
+        return UNLIMITED_CM if self.max_walk is None else reach_cm(self.max_walk, self.walk_speed)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _parse_plain(max_duration: str, /, **given: Any) -> Options:
+    """A loop of queries repeats its options, and checking them is a twentieth of a journey."""
+    return Options._parse(given, max_duration)
+
+
+def reach_cm(seconds: float, kmh: float) -> int:
+    """The longest way whose time, rounded up, is within `seconds`."""
+    return min(int(seconds * kmh / 0.036 + 1e-7), UNLIMITED_CM)
+
+
+def bounded_duration(value: DurationLike, name: str) -> int:
+    """Seconds, within what a search can span."""
+    seconds = parse_duration(value, name)
+    if seconds > LONGEST_SEARCH_SECONDS:
+        raise InputError(
+            f"{name} is {duration_text(seconds)}; the limit is "
+            f"{LONGEST_SEARCH_SECONDS // 86_400} days."
+        )
+    return seconds
+
+
+def parse_cutoffs(cutoffs: DurationLike | Iterable[DurationLike]) -> list[int]:
+    """One travel time or several, as rising seconds."""
+    several = isinstance(cutoffs, Iterable) and not isinstance(cutoffs, str)
+    given: Any = cutoffs if several else [cutoffs]
+    seconds = sorted({bounded_duration(each, "A cut-off") for each in given})
+    if not seconds or seconds[0] == 0:
+        raise InputError("Give at least one cut-off, each longer than zero, such as '30min'.")
+    return seconds
+
+
+def probability(value: Any, name: str) -> float:
+    """A probability strictly between 0 and 1."""
+    if not (_is_number(value) and 0 < value < 1):
+        raise InputError(
+            f"{name} must be a probability between 0 and 1, both excluded, not {value!r}. "
+            "For 95%, write 0.95."
+        )
+    return float(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    """One of some words, in any case."""
+    chosen = str(value).lower().replace(" ", "")
+    if chosen not in choices:
+        raise InputError(f"{name} cannot be {value!r}. Choose from: {', '.join(choices)}.")
+    return chosen
+
+
+def _names(value: Any) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(map(str, value)) if several else (str(value),)
+
+
+def _hint(name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name, list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else f" The options are: {', '.join(known)}."

@@ -1,0 +1,1 @@
+"""Single journeys by the timetable and the usual speeds."""

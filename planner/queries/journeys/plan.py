@@ -1,0 +1,34 @@
+"""A journey as the solvers know it, kept with the `Journey` for later questions about it."""
+
+from typing import NamedTuple
+
+from planner.graph.streets.snapping import Sites
+from planner.queries.context.request import Request
+from planner.queries.context.service import Service
+from planner.solvers.streets.one_to_one import Path
+
+
+class Ride(NamedTuple):
+    """From boarding to alighting, as events of a schedule's forward patterns."""
+
+    boarded: int
+    alighted: int
+
+
+class StreetTrip(NamedTuple):
+    """A forward path between two sites by "car", "bike" or "walk", without the time to park."""
+
+    mode: str
+    ends: Sites
+    path: Path
+    departure: int  # seconds since 1970
+    arrival: int
+
+
+class Plan(NamedTuple):
+    """A trip on the streets, or rides, or a drive or bike ride to the first of some rides."""
+
+    request: Request
+    street_trip: StreetTrip | None = None
+    service: Service | None = None
+    rides: tuple[Ride, ...] = ()

@@ -1,0 +1,124 @@
+"""Journeys by car, by bike and on foot."""
+
+import math
+
+import numpy as np
+
+from planner.errors import NoJourney
+from planner.graph.costs import FORWARD
+from planner.graph.geo import line_length_m, travel_seconds
+from planner.graph.streets.snapping import Sites
+from planner.queries.context.request import Request
+from planner.queries.inputs.options import reach_cm
+from planner.queries.journeys.plan import Plan, StreetTrip
+from planner.results.journey import Journey, Leg
+from planner.times import duration_text
+
+ASSUMED_SPEEDS = "Road speeds are assumed, from the class of each road and the hour of the week."
+SHORTEST_WALK_LEG_CM = 5000  # A shorter way to or from the road is shown as part of the drive.
+
+
+def street_journey(request: Request) -> Journey:
+    """The best journey in a mode that needs no timetable."""
+    context, options = request.context, request.options
+    streets, _ = context.street_travel(options.mode, FORWARD, request.time, options)
+    ends = request.ends(streets.graph.mode)
+    trip = best_street_trip(request, options.mode, ends, options.max_duration)
+    if trip is None:
+        raise NoJourney(
+            f"No way by {options.mode} leads from {request.origin.name} to "
+            f"{request.destination.name} within {duration_text(options.max_duration)}. Try a "
+            "longer max_duration or another mode; the streets may also be closed or not joined."
+        )
+    return journey_of_trip(request, trip)
+
+
+def best_street_trip(request: Request, mode: str, ends: Sites, longest: int) -> StreetTrip | None:
+    """The trip that fits the asked time best and takes at most `longest` seconds with parking."""
+    parking = parking_seconds(request, mode)
+    if request.direction == FORWARD:
+        return trip_leaving_at(request, mode, ends, request.time, longest - parking)
+    deadline = request.time - parking
+    if mode != "car":
+        trip = trip_leaving_at(request, mode, ends, deadline, longest - parking)
+        return trip and trip._replace(departure=2 * deadline - trip.arrival, arrival=deadline)
+    streets, travel = request.context.street_travel(
+        mode, request.direction, deadline, request.options
+    )
+    label = streets.path(travel, ends, -deadline, longest - request.time).label
+    if math.isinf(label):
+        return None
+    trip = trip_leaving_at(request, mode, ends, math.floor(-label), longest + 1)
+    return trip and trip._replace(arrival=min(trip.arrival, deadline))
+
+
+def trip_leaving_at(
+    request: Request, mode: str, ends: Sites, departure: int, longest: float
+) -> StreetTrip | None:
+    """The quickest trip from a moment, if it takes at most `longest` seconds."""
+    options = request.options
+    streets, travel = request.context.street_travel(mode, FORWARD, departure, options)
+    kmh = options.speed_of(mode)
+    if mode == "car":
+        path = streets.path(travel, ends, departure, departure + longest)
+    else:
+        path = streets.path(travel, ends, 0, reach_cm(longest, kmh) + 0.5)
+    if math.isinf(path.label):
+        return None
+    if mode == "car":
+        return StreetTrip(mode, ends, path, departure, math.ceil(path.label))
+    return StreetTrip(
+        mode, ends, path, departure, departure + int(travel_seconds(np.rint(path.label), kmh))
+    )
+
+
+def parking_seconds(request: Request, mode: str) -> int:
+    """The time that it takes to leave the vehicle of a street mode."""
+    return 0 if mode == "walk" else request.options.parking_time
+
+
+def journey_of_trip(request: Request, trip: StreetTrip) -> Journey:
+    """A journey that is one trip on the streets."""
+    local, arrival = request.context.local, trip.arrival + parking_seconds(request, trip.mode)
+    legs = street_legs(request, trip, request.destination.name)
+    notes = speed_notes(request, trip)
+    return Journey(local(trip.departure), local(arrival), tuple(legs), notes, Plan(request, trip))
+
+
+def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
+    """The legs of a trip from the origin, with the parking and the walks to and from the street."""
+    context, options = request.context, request.options
+    streets, _ = context.street_travel(trip.mode, FORWARD, trip.departure, options)
+    line, parking = streets.line(trip.path, trip.ends), parking_seconds(request, trip.mode)
+    seconds = trip.arrival - trip.departure
+    parts = [("walk", seconds, line), ("parking", parking, line[[-1, -1]])]
+    if trip.mode != "walk" and len(trip.path.arcs):
+        link_cm = trip.ends.link_cm * (trip.ends.link_cm >= SHORTEST_WALK_LEG_CM)
+        before, after = np.rint(link_cm * 0.036 / options.walk_speed).astype(int).tolist()
+        ridden = line[int(before > 0) : len(line) - (after > 0)]
+        parts = [
+            ("walk", before, line[:2]),
+            (trip.mode, max(seconds - before - after, 0), ridden),
+            ("parking", parking, ridden[[-1, -1]]),
+            ("walk", after, line[-2:]),
+        ]
+    parts = [part for part in parts if part[1] > 0]
+    names = [request.origin.name, *["the street"] * (len(parts) - 1), to_name]
+    legs, time = [], trip.departure
+    for at, (mode, taken, points) in enumerate(parts):
+        times = context.local(time), context.local(time + taken)
+        legs.append(Leg(mode, *times, line_length_m(points), names[at], names[at + 1], points))
+        time += taken
+    return legs
+
+
+def speed_notes(request: Request, trip: StreetTrip | None) -> tuple[str, ...]:
+    """Say so if a drive uses speeds that nobody measured."""
+    if trip is None or trip.mode != "car":
+        return ()
+    streets, _ = request.context.street_travel("car", FORWARD, trip.departure, request.options)
+    edges = streets.graph.arcs.street_edge[trip.path.arcs]
+    assumed = streets.graph.streets.edge_speed_is_assumed[edges]
+    if assumed.all() or not assumed.any():
+        return (ASSUMED_SPEEDS,) if assumed.any() else ()
+    return (f"On {assumed.mean():.0%} of the roads driven, speeds are assumed from their class.",)

@@ -1,0 +1,147 @@
+"""Journeys of the transit modes: by riding, or by going all the way if that is as good."""
+
+import math
+
+import numpy as np
+
+from planner.errors import NoJourney
+from planner.graph.clock import day_of, local_day
+from planner.graph.costs import FORWARD
+from planner.graph.geo import short_distance_m, travel_seconds
+from planner.queries.access.access_egress import AccessEgress
+from planner.queries.context.request import Request
+from planner.queries.context.service import Service
+from planner.queries.context.service_dates import no_service
+from planner.queries.inputs.places import Place
+from planner.queries.journeys.plan import Plan
+from planner.queries.journeys.street_journeys import best_street_trip, journey_of_trip
+from planner.queries.journeys.transit_legs import LegWriter
+from planner.queries.journeys.transit_search import TransitSearch
+from planner.results.journey import Journey
+from planner.solvers.transit.transit_dijkstra import NEVER, NearbyStops
+from planner.times import distance_text, duration_text
+
+
+class TransitQuery:
+    """One request of a transit mode, with what its searches share."""
+
+    def __init__(self, request: Request, extra_seconds: int = 0) -> None:
+        request.context.indexes.require_timetable()
+        self.request, self.access_egress = request, AccessEgress(request)
+        self._date = request.context.check_date(request.time)
+        self.service: Service = request.context.service(
+            request.time, request.options, extra_seconds
+        )
+        self.writer = LegWriter(request, self.service, self.access_egress)
+
+    def journeys(self, *, by_rides: bool = False) -> list[Journey]:
+        """The best journey; or, `by_rides`, also each that is the best with fewer rides."""
+        request, direct = self.request, self.without_riding()
+        longest = request.options.max_duration if direct is None else self.seconds_to(direct) - 1
+        with self.service.labels.lend() as labels:
+            search = TransitSearch(request, self.service, self.access_egress, labels)
+            found = list(map(self.writer.journey, search.itineraries(longest, by_rides=by_rides)))
+        if direct is not None and (by_rides or not found):
+            found.append(direct)
+        if not self._date.has_own_service:
+            day = local_day(request.time, request.context.zone)
+            if not (found and _rides_on(found[0], day)):
+                raise no_service(request.context.indexes, day)
+        if not found:
+            raise self.why_none()
+        return found
+
+    def without_riding(self) -> Journey | None:
+        """The walk, or in "bike+transit" the bike ride, all the way, if within its limit."""
+        request, options = self.request, self.request.options
+        found = [self._walk()]
+        if options.mode == "bike+transit":
+            longest = min(options.max_bike + options.parking_time, options.max_duration)
+            trip = best_street_trip(request, "bike", self.access_egress.vehicle_ends, longest)
+            found.append(trip and journey_of_trip(request, trip))
+        return min(filter(None, found), key=self.seconds_to, default=None)
+
+    def why_none(self) -> NoJourney:
+        """The likeliest reason why there is no journey."""
+        request, options, indexes = self.request, self.request.options, self.request.context.indexes
+        ends = [
+            (request.origin, self.access_egress.access(request.time)),
+            (request.destination, self.access_egress.egress),
+        ]
+        for place, nearby in ends:
+            if not indexes.served_stops[nearby.stop].any():
+                stop, metres = indexes.nearest_stop(place.lat, place.lon)
+                nearest = ""
+                if metres < math.inf:
+                    name = indexes.timetable.stop_name[stop]
+                    nearest = f" The nearest, {name}, is {distance_text(metres)} away."
+                return NoJourney(
+                    f"No served stop is within walking distance of {place.name}.{nearest} "
+                    "Try a longer max_walk, or another mode."
+                )
+        filtered = (
+            options.wheelchair or options.vehicles or options.routes or options.exclude_routes
+        )
+        return NoJourney(
+            f"No journey leads from {request.origin.name} to {request.destination.name} within "
+            f"{duration_text(options.max_duration)} "
+            f"{'after' if request.direction == FORWARD else 'before'} "
+            f"{request.context.local(request.time):%Y-%m-%d %H:%M}. Try another time, "
+            f"{'fewer filters, ' if filtered else ''}"
+            "or a higher max_walk, max_rides or max_duration."
+        )
+
+    def _walk(self) -> Journey | None:
+        request, access_egress, options = self.request, self.access_egress, self.request.options
+        origin, destination = request.origin, request.destination
+        if len(destination.stops):
+            seconds, cm, stop = _shortest_to(
+                access_egress.walked_access, destination.stops.tolist()
+            )
+        elif len(origin.stops):
+            seconds, cm, stop = _shortest_to(access_egress.egress, origin.stops.tolist())
+        else:
+            streets = request.context.indexes.street_router(options.foot_mode)
+            metres = short_distance_m(origin.lat, origin.lon, destination.lat, destination.lon)
+            if metres * streets.graph.least_cost_per_metre > options.max_walk_cm + 1:
+                return None
+            travel = streets.travel(FORWARD, 1.0)
+            label = streets.path(
+                travel, access_egress.foot_ends, 0, options.max_walk_cm + 0.5
+            ).label
+            if math.isinf(label):
+                return None
+            cm, stop = round(label), -1
+            seconds = int(travel_seconds(cm, options.walk_speed))
+        if seconds > options.max_duration:
+            return None
+        start: Place | int = origin
+        end: Place | int = destination
+        if len(destination.stops):
+            start, end = access_egress.nearest_member(origin, stop, FORWARD), stop
+        elif len(origin.stops):
+            start = stop
+        departure = request.time if request.direction == FORWARD else request.time - seconds
+        legs = self.writer.walk_legs(start, end, departure, seconds, cm)
+        local = request.context.local
+        return Journey(local(departure), local(departure + seconds), tuple(legs), (), Plan(request))
+
+    def seconds_to(self, journey: Journey) -> int:
+        """Seconds from the asked time to the journey's far end."""
+        far_end = journey.arrival if self.request.direction == FORWARD else journey.departure
+        return abs(int(far_end.timestamp()) - self.request.time)
+
+
+def _shortest_to(nearby: NearbyStops, stops: list[int]) -> tuple[int, int, int]:
+    """Seconds, centimetres and stop of the shortest walk that ends at one of `stops`."""
+    at = np.flatnonzero(np.isin(nearby.stop, stops))
+    rows = zip(
+        *(values[at].tolist() for values in (nearby.seconds, nearby.walk_cm, nearby.stop)),
+        strict=True,
+    )
+    return min(rows, default=(NEVER, NEVER, -1))
+
+
+def _rides_on(journey: Journey, day: int) -> bool:
+    rides = [leg for leg in journey.legs if leg.trip_id is not None]
+    return any(day_of(leg.departure) <= day <= day_of(leg.arrival) for leg in rides)

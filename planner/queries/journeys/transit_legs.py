@@ -1,0 +1,156 @@
+"""Turning rides into a journey, with the walks around and between them."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.geo import line_length_m, travel_seconds
+from planner.graph.transit.headsigns import stop_headsign
+from planner.graph.transit.ride_geometry import placed, ride_line
+from planner.graph.transit.timetable import VEHICLES
+from planner.queries.access.access_egress import AccessEgress
+from planner.queries.context.request import Request
+from planner.queries.context.service import Service
+from planner.queries.inputs.places import Place
+from planner.queries.journeys.plan import Plan, Ride, StreetTrip
+from planner.queries.journeys.ride_details import alert_notes, request_notes, stops_between
+from planner.queries.journeys.street_journeys import speed_notes, street_legs, trip_leaving_at
+from planner.queries.journeys.transit_search import Itinerary
+from planner.results.journey import Journey, Leg
+from planner.solvers.transit.transit_dijkstra import NearbyStops
+
+
+class LegWriter:
+    """Writes out the itineraries of one request."""
+
+    def __init__(self, request: Request, service: Service, access_egress: AccessEgress) -> None:
+        self._request, self._service, self._access_egress = request, service, access_egress
+        self._schedule, self._table = service.schedule, request.context.indexes.timetable
+        self._local = request.context.local
+
+    def journey(self, itinerary: Itinerary) -> Journey:
+        """Set out at the itinerary's departure, and walk on as soon as each ride ends."""
+        request, rides = self._request, itinerary.rides
+        trip, legs = self._access_legs(itinerary.departure, self._stop(rides[0].boarded))
+        for ride, following in pairwise(rides):
+            legs += self.ride_legs(ride) + self._change_legs(ride.alighted, following.boarded)
+        last_stop, time = self._stop(rides[-1].alighted), self._arrival(rides[-1].alighted)
+        seconds, cm = _way_of(self._access_egress.egress, last_stop)
+        end = self._access_egress.nearest_member(request.destination, last_stop, BACKWARD)
+        legs += self.ride_legs(rides[-1]) + self.walk_legs(last_stop, end, time, seconds, cm)
+        return Journey(
+            self._local(itinerary.departure),
+            self._local(time + seconds),
+            tuple(legs),
+            (*speed_notes(request, trip), *dict.fromkeys(n for leg in legs for n in leg.notes)),
+            Plan(request, trip, self._service, rides),
+        )
+
+    def ride_legs(self, ride: Ride) -> list[Leg]:
+        """One leg for each trip that the rider sits through."""
+        runs = self._schedule.event_run[ride.boarded : ride.alighted + 1]
+        if runs[0] == runs[-1]:
+            return [self._ride_leg(*ride, ride)]
+        bounds = [0, *(np.flatnonzero(np.diff(runs)) + 1).tolist(), len(runs)]
+        first = ride.boarded
+        return [self._ride_leg(first + a, first + b - 1, ride) for a, b in pairwise(bounds)]
+
+    def walk_legs(
+        self, start: Place | int, end: Place | int, time: int, seconds: int, cm: int
+    ) -> list[Leg]:
+        """The leg of a walk between points or stops, or none if there is no way to go."""
+        if cm == 0:
+            return []
+        line = self._request.context.indexes.links(self._request.options.foot_mode).line(start, end)
+        times = self._local(time), self._local(time + seconds)
+        return [Leg("walk", *times, cm / 100, self._name(start), self._name(end), placed(line))]
+
+    def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
+        request, access_egress, table = self._request, self._access_egress, self._table
+        seconds, _ = _way_of(access_egress.access(departure), stop)
+        walk_seconds, cm = _way_of(access_egress.walked_access, stop)
+        if seconds == walk_seconds:
+            start = access_egress.nearest_member(request.origin, stop, FORWARD)
+            return None, self.walk_legs(start, stop, departure, seconds, cm)
+        parking, options = access_egress.parking, request.options
+        door, indoor_cm = int(parking.door[stop]), int(parking.indoor_cm[stop])
+        lat, lon = np.transpose([request.origin[1:3], (table.stop_lat[door], table.stop_lon[door])])
+        ends = parking.streets.snap(lat, lon)
+        trip = trip_leaving_at(request, parking.vehicle, ends, departure, seconds + 1)
+        assert trip is not None
+        indoors = int(travel_seconds(indoor_cm, options.walk_speed))
+        parked = departure + seconds - indoors
+        trip = trip._replace(arrival=parked - options.parking_time)
+        legs = street_legs(request, trip, self._name(door))
+        return trip, legs + self.walk_legs(door, stop, parked, indoors, indoor_cm)
+
+    def _change_legs(self, alighted: int, boarded: int) -> list[Leg]:
+        call_gate, calls = self._request.context.indexes.gates.call_gate, self._schedule.event_call
+        transfers, gate = self._service.transit(FORWARD).transfers, call_gate[calls[alighted]]
+        at = transfers.between(gate, call_gate[calls[boarded]])
+        cm, allowed, times = transfers.walk_cm[at], transfers.seconds[at], self._schedule.forward
+        if transfers.timed[at]:
+            allowed = times.departure[boarded] - times.arrival[alighted]
+        seconds = min(travel_seconds(cm, self._request.options.walk_speed), allowed)
+        stops = self._stop(alighted), self._stop(boarded)
+        return self.walk_legs(*stops, self._arrival(alighted), int(seconds), int(cm))
+
+    def _ride_leg(self, boarded: int, alighted: int, ride: Ride) -> Leg:
+        """The part of a ride that is on one run."""
+        table, schedule = self._table, self._schedule
+        run = schedule.event_run[boarded]
+        trip, shift = schedule.runs.trip[run], schedule.origin + int(schedule.runs.shift[run])
+        route = table.trip_route[trip]
+        first, last = int(schedule.event_call[boarded]), int(schedule.event_call[alighted])
+        line = ride_line(table, trip, first, last)
+        context, wheelchair = self._request.context, self._request.options.wheelchair
+        notes = request_notes(table, first, boards=True) if boarded == ride.boarded else []
+        if alighted == ride.alighted:
+            notes += request_notes(table, last, boards=False)
+        if alerts := context.disruptions.alerts:
+            notes += alert_notes(table, schedule, alerts, boarded, alighted)
+        between = slice(min(boarded + 1, alighted), alighted)
+        return Leg(
+            VEHICLES[table.route_vehicle[route]],
+            self._local(schedule.origin + int(schedule.forward.departure[boarded])),
+            self._local(self._arrival(alighted)),
+            line_length_m(line),
+            self._name(self._stop(boarded)),
+            self._name(self._stop(alighted)),
+            line,
+            feed=table.feed_name[table.route_feed[route]],
+            route_id=table.route_id[route],
+            route_name=table.route_name[route] or None,
+            route_color=table.route_color[route] or None,
+            trip_id=table.trip_id[trip],
+            headsign=stop_headsign(table, first) or table.trip_headsign[trip] or None,
+            from_stop_id=table.stop_id[table.call_stop[first]],
+            to_stop_id=table.stop_id[table.call_stop[last]],
+            scheduled_departure=self._local(shift + int(table.call_departure[first])),
+            scheduled_arrival=self._local(shift + int(table.call_arrival[last])),
+            estimated=bool(schedule.runs.headway[run]),
+            stays_seated=boarded != ride.boarded,
+            trip_short_name=table.trip_short_name[trip] or None,
+            from_platform=table.stop_platform_code[table.call_stop[first]] or None,
+            to_platform=table.stop_platform_code[table.call_stop[last]] or None,
+            stops=stops_between(table, schedule, between, context.zone, wheelchair),
+            notes=tuple(notes),
+        )
+
+    def _stop(self, event: int) -> int:
+        return int(self._table.call_stop[self._schedule.event_call[event]])
+
+    def _arrival(self, event: int) -> int:
+        return self._schedule.origin + int(self._schedule.forward.arrival[event])
+
+    def _name(self, place: Place | int) -> str:
+        if isinstance(place, Place):
+            return place.name
+        return self._table.stop_name[place] or self._table.stop_id[place]
+
+
+def _way_of(nearby: NearbyStops, stop: int) -> tuple[int, int]:
+    """The seconds and the walked centimetres to or from a stop, or -1 for both."""
+    (at,) = (nearby.stop == stop).nonzero()
+    return (int(nearby.seconds[at[0]]), int(nearby.walk_cm[at[0]])) if len(at) else (-1, -1)

@@ -1,0 +1,169 @@
+"""Finding the rides of the best transit journeys, by the rules for ties.
+
+One search from the asked time gives the far end. A second, back from there, gives the fewest rides
+and tightens the near end. A third finds the least walking. The last two run in a narrow corridor.
+The first counts rides only if the best journey turns out to have too many.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Array
+from planner.graph.costs import BACKWARD, FORWARD
+from planner.queries.access.access_egress import AccessEgress
+from planner.queries.context.request import Request
+from planner.queries.context.service import Service
+from planner.queries.journeys.plan import Ride
+from planner.solvers.transit import transit_dijkstra
+from planner.solvers.transit.transit_dijkstra import Labels, Question
+
+_UNCOUNTED = 3  # the turn whose labels do not count rides
+
+
+class Itinerary(NamedTuple):
+    """Rides, and the moment since 1970 at which to set out for them."""
+
+    departure: int
+    rides: tuple[Ride, ...]
+
+
+class TransitSearch:
+    """The searches for one request. `labels` is scratch state lent by the service."""
+
+    def __init__(
+        self, request: Request, service: Service, access_egress: AccessEgress, labels: list[Labels]
+    ) -> None:
+        self._request, self._service, self._access_egress = request, service, access_egress
+        self._labels, self._origin = labels, service.schedule.origin
+
+    def itineraries(self, longest: int, *, by_rides: bool) -> Iterator[Itinerary]:
+        """The best itinerary within `longest` seconds; then, `by_rides`, those with fewer rides."""
+        direction, most_rides = self._request.direction, self._request.options.max_rides
+        if most_rides == 0 or longest < 0:
+            return
+        start = direction * (self._request.time - self._origin)
+        if not by_rides:
+            end = int(
+                self._sweep(
+                    _UNCOUNTED,
+                    direction,
+                    Question(transit_dijkstra.EARLIEST, start, start + longest, 0),
+                )[0]
+            )
+            if end > start + longest:
+                return
+            if found := self._tightened(_UNCOUNTED, start, end, most_rides):
+                yield found
+                return
+        wanted = transit_dijkstra.EARLIEST_BY_RIDES if by_rides else transit_dijkstra.EARLIEST
+        ends = self._sweep(
+            0, direction, Question(wanted, start, start + longest, most_rides)
+        ).tolist()
+        for rides in range(most_rides, 0, -1):
+            if ends[rides] < ends[rides - 1] and (
+                found := self._tightened(0, start, int(ends[rides]), rides)
+            ):
+                yield found
+                if not by_rides:
+                    return
+
+    def steps(self, latest: int, longest: int) -> list[tuple[int, int]]:
+        """Each unbeaten departure and arrival within `longest` seconds, until past `latest`.
+
+        One search back from the last arrival bounds all the others, and each of those skips
+        every departure up to the next step.
+        """
+        rides, time = self._request.options.max_rides, self._request.time - self._origin
+        latest, steps = latest - self._origin, list[tuple[int, int]]()
+        if rides == 0 or longest < 0:
+            return steps
+        ask = partial(Question, transit_dijkstra.EARLIEST, max_rides=rides)
+        last = min(
+            int(self._sweep(0, FORWARD, ask(latest, latest + longest))[rides]), latest + longest
+        )
+        # With no end to stop at, it bounds the journeys that leave long before the last one too.
+        back = self._service.pruned(BACKWARD)
+        self._service.search(
+            back,
+            ask(-last, -time),
+            (self._access_egress.egress, transit_dijkstra.NO_END),
+            self._labels,
+            1,
+        )
+        while time <= latest:
+            arrival = int(self._sweep(0, FORWARD, ask(time, last), self._labels[1].best)[rides])
+            if arrival > last:
+                break
+            time = max(
+                -int(self._sweep(2, BACKWARD, ask(-arrival, -time), self._labels[0].best)[rides]),
+                time,
+            )
+            if arrival - time <= longest:
+                steps.append((self._origin + time, self._origin + arrival))
+            time += 1
+        return steps
+
+    def _tightened(self, turn: int, start: int, end: int, most_rides: int) -> Itinerary | None:
+        """The best way to an end that a turn's search reached, unless it takes too many rides."""
+        direction, corridor = self._request.direction, self._labels[turn].best
+        back = Question(transit_dijkstra.EARLIEST_BY_RIDES, -end, -start, most_rides)
+        starts = self._sweep(1, -direction, back, corridor).tolist()
+        rides = next((rides for rides, label in enumerate(starts) if label <= -start), None)
+        if rides is None:
+            return None
+        departure, arrival = (
+            (-starts[rides], end) if direction == FORWARD else (-end, starts[rides])
+        )
+        question = Question(transit_dijkstra.LEAST_WALKING, int(departure), int(arrival), rides)
+        self._sweep(
+            2, FORWARD, question, self._labels[1].best if direction == FORWARD else corridor
+        )
+        return Itinerary(self._origin + question.start, traced(self._labels[2])[0])
+
+    def _sweep(
+        self,
+        turn: int,
+        direction: int,
+        question: Question,
+        opposite: Array = transit_dijkstra.ANYWHERE,
+    ) -> Array:
+        """Run one search. Return its best label at the far end, for each number of rides."""
+        access_egress = self._access_egress
+        if direction == FORWARD:
+            ends = access_egress.access(self._origin + question.start), access_egress.egress
+        else:
+            ends = access_egress.egress, access_egress.constant_access
+        misses_drives = direction != FORWARD and self._request.options.mode == "car+transit"
+        if opposite is transit_dijkstra.ANYWHERE and not misses_drives:
+            question = question._replace(
+                lower_bound=self._service.bounds(direction).lower_bound(ends[1])
+            )
+        labels = self._service.search(
+            self._service.pruned(direction), question, ends, self._labels, turn, opposite
+        )
+        reached = labels.goal_time[: question.max_rides + 1]
+        if direction == FORWARD or self._request.options.mode != "car+transit":
+            return reached
+        by_gate = labels.best[: len(reached), transit_dijkstra.ARRIVED :: 2]
+        by_stop = np.minimum.reduceat(
+            by_gate, self._service.pruned(direction).first_gate[:-1], axis=1
+        )
+        return np.minimum(
+            reached, access_egress.latest_drive(by_stop, self._origin, question.limit)
+        )
+
+
+def traced(labels: Labels) -> tuple[tuple[Ride, ...], Array]:
+    """The rides to a forward search's goal, and the stored label from which they set out."""
+    rides, label = [], labels.goal_label[0]
+    while label != transit_dijkstra.NO_LABEL:
+        arrived = labels.store[label]
+        rides.append(
+            Ride(int(arrived[transit_dijkstra.BOARDED]), int(arrived[transit_dijkstra.ALIGHTED]))
+        )
+        ready = labels.store[arrived[transit_dijkstra.PARENT]]
+        label = ready[transit_dijkstra.PARENT]
+    return tuple(reversed(rides)), ready

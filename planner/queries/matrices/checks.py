@@ -1,0 +1,106 @@
+"""Checking a survey's places and date before any work is done."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from planner.arrays import Bools
+from planner.errors import LeavebyWarning
+from planner.graph.clock import local_day
+from planner.graph.costs import FORWARD
+from planner.graph.geo import positions_m
+from planner.graph.streets.snapping import OFF_STREET
+from planner.graph.streets.streets import BIKE, CAR
+from planner.queries.context.routing_context import RoutingContext
+from planner.queries.context.service_dates import no_service
+from planner.queries.context.street_router import POINT_SNAP_M
+from planner.queries.inputs.options import Options
+from planner.queries.matrices.request import MatrixRequest, Points, Window
+from planner.times import distance_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_LISTED = 50
+
+
+def matrix_request(
+    context: RoutingContext,
+    origins: pd.DataFrame,
+    destinations: pd.DataFrame,
+    asked: tuple[int, int],
+    options: Options,
+    window: Window,
+) -> MatrixRequest:
+    """A survey between tables with `id`, `lat` and `lon`. One warning lists the unplaced."""
+    time, direction = asked
+    check_service(context, asked, options)
+    sides, lost = [], dict[object, tuple[float, float]]()
+    for places in (origins,) if destinations is origins else (origins, destinations):
+        points = Points(*(places[axis].to_numpy(np.float64) for axis in ("lat", "lon")))
+        placed = can_place(context, points, options)
+        sides.append(Points(np.where(placed, points.lat, np.nan), points.lon))
+        lost.update(
+            zip(places["id"][~placed], zip(*points.take(~placed), strict=True), strict=True)
+        )
+    if lost:
+        warnings.warn(_lost_text(context, lost, options), LeavebyWarning, stacklevel=3)
+    sources, targets = (sides[0], sides[-1]) if direction == FORWARD else (sides[-1], sides[0])
+    return MatrixRequest(context, sources, targets, time, direction, options, window)
+
+
+def check_service(context: RoutingContext, asked: tuple[int, int], options: Options) -> None:
+    """Refuse a mode that the network lacks, and a time at which a transit matrix is all walks."""
+    vehicle = options.first_mode
+    if vehicle != "transit":
+        context.indexes.require_streets(street_modes(options)[-1], options.mode)
+    time, direction = asked
+    if not options.uses_transit or (date := context.check_date(time)).has_own_service:
+        return
+    refusal = no_service(context.indexes, local_day(time, context.zone))
+    if time - (0 if direction == FORWARD else options.max_duration) > date.runs_until:
+        raise refusal
+    message = f"{refusal} Only night runs of the day before count."
+    warnings.warn(message, LeavebyWarning, stacklevel=3)
+
+
+def can_place(context: RoutingContext, points: Points, options: Options) -> Bools:
+    """Whether `route` would accept each point."""
+    placed: Bools = ~np.isnan(points.lat + points.lon)
+    off_street = np.zeros(len(placed), bool)
+    for mode in street_modes(options):
+        off_street |= context.indexes.street_router(mode).snap(*points).spot == OFF_STREET
+    off_street &= placed
+    placed &= ~off_street
+    if options.uses_transit and off_street.any():
+        from scipy.spatial import KDTree
+
+        table = context.indexes.timetable
+        stops = context.indexes.served_stops & ~np.isnan(table.stop_lat)
+        tree = KDTree(positions_m(table.stop_lat[stops], table.stop_lon[stops]))
+        placed[off_street] = tree.query(positions_m(*points.take(off_street)))[0] <= POINT_SNAP_M
+    return placed
+
+
+def street_modes(options: Options) -> list[int]:
+    """The access bits of the streets to which a mode attaches places, the vehicle's last."""
+    vehicle = {"car": [CAR], "bike": [BIKE]}.get(options.first_mode, [])
+    return vehicle if options.mode in ("car", "bike") else [options.foot_mode, *vehicle]
+
+
+def _lost_text(
+    context: RoutingContext, lost: dict[object, tuple[float, float]], options: Options
+) -> str:
+    ids = ", ".join(map(str, list(lost)[:_MOST_LISTED]))
+    if len(lost) > _MOST_LISTED:
+        ids += f" and {len(lost) - _MOST_LISTED:,} more"
+    lat, lon = np.array(list(lost.values())).T
+    swapped = can_place(context, Points(np.where(abs(lon) <= 90, lon, np.nan), lat), options)
+    return (
+        f"{len(lost):,} of the places have no position or lie more than "
+        f"{distance_text(POINT_SNAP_M)} from the network, and get NaN: {ids}."
+        + (" Latitude and longitude look swapped." if swapped.any() else "")
+    )

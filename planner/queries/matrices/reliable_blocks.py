@@ -1,0 +1,84 @@
+"""Blocks of a matrix in the transit modes, at a reliability."""
+
+import math
+
+import numpy as np
+
+from planner.arrays import Float64s, Int32s
+from planner.cache import Spares
+from planner.graph.costs import highest_shares
+from planner.queries.matrices.request import MatrixRequest
+from planner.queries.matrices.sampled_service import DAY_SHARE, sampled_service
+from planner.queries.matrices.transit_blocks import TransitBlocks
+from planner.queries.reliable.random_drives import RandomDrives
+from planner.solvers.monte_carlo.sampled_rides import DAYS
+from planner.solvers.monte_carlo.sampled_search import Start, new_plans, search
+from planner.solvers.raptor.rounds import LaneLabels, Sweep
+from planner.solvers.transit.transit_dijkstra import NEVER
+from planner.uncertainty.normal import normal_score
+from planner.uncertainty.random_costs import RandomCosts
+
+
+class ReliableBlocks(TransitBlocks):
+    """Each lane gets a search of its own, on the sampled days. The last walk is certain."""
+
+    def __init__(self, query: MatrixRequest) -> None:
+        super().__init__(query)
+        options = query.options
+        assert options.reliability is not None
+        self._sources_per_sweep = self.sources_per_block = max(8 // query.window.minutes, 1)
+        self._days_on_time = math.ceil(options.reliability * DAYS)
+        self._sample = sampled_service(
+            query.context, self._service, query.direction, options.max_duration
+        )
+        self._plans = Spares(lambda: new_plans(self._sample, options.max_rides))
+        drives_first = options.mode == "car+transit" and query.is_forward
+        self._excess = _drive_excess(query) if drives_first else np.zeros(DAYS)
+
+    def _search(self, batch: Sweep, without_car: Sweep, labels: LaneLabels) -> None:
+        """Fill `labels.arrived` with the reliable time to get off at each gate."""
+        options = self._query.options
+        labels.arrived.fill(labels.unreached)
+        with self._plans.lend() as plans:
+            for lane, later in enumerate(batch.lane_start.tolist()):
+                stop, seconds = _access(batch, lane, options.max_duration)
+                walked = np.full(len(self._transit.first_gate) - 1, NEVER, np.int32)
+                np.put(walked, *_access(without_car, lane, options.max_duration))
+                driven = (seconds - options.parking_time) * (seconds < walked[stop])
+                start = Start(
+                    batch.base + later,
+                    options.max_duration,
+                    options.max_rides,
+                    self._days_on_time,
+                    stop,
+                    seconds,
+                    driven,
+                    self._excess,
+                )
+                search(self._sample, start, plans)
+                reached = np.flatnonzero(plans.reliable <= options.max_duration)
+                labels.arrived[reached, lane] = plans.reliable[reached] + later
+
+
+def _access(batch: Sweep, lane: int, longest: int) -> tuple[Int32s, Int32s]:
+    """The first stops of a lane, and the seconds to them."""
+    (first, stop, seconds), row = batch.access, batch.lane_row[lane]
+    own = first[row] + np.flatnonzero(seconds[first[row] : first[row + 1]] <= longest)
+    return stop[own], seconds[own]
+
+
+def _drive_excess(query: MatrixRequest) -> Float64s:
+    """By day, rising, the share by which a drive takes longer than usual.
+
+    Drives keep to main roads, which are few and vary most: hence the high quantile of all roads.
+    """
+    drives = RandomDrives(query.context, query.time)
+    spreads = RandomCosts.of(drives.usual, drives.spread).spread
+    by_road = highest_shares(spreads, query.time, query.time + 1)[drives.usual.table]
+    typical = np.array([np.quantile(by_road, 0.9) if len(by_road) else 0.0])
+    scores = np.linspace(normal_score(DAY_SHARE[0]), normal_score(DAY_SHARE[-1]), 25)
+    slowness = [
+        drives.mean_slowness(typical, score, drives.model.correlation)[0] for score in scores
+    ]
+    excess: Float64s = np.interp(list(map(normal_score, DAY_SHARE)), scores, slowness) - 1
+    return excess

@@ -1,0 +1,98 @@
+"""A context's service on the sampled days, in either direction."""
+
+import numpy as np
+
+from planner.arrays import Array, group_by
+from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.transit.timetable import ALIGHT, BOARD
+from planner.queries.context.routing_context import RoutingContext
+from planner.queries.context.service import Service
+from planner.queries.reliable.random_service import random_transit
+from planner.solvers.monte_carlo.sampled_rides import DAYS, EARLIEST_SECONDS, Board, Sample
+from planner.solvers.rider.random_transit import RandomTransit
+from planner.uncertainty.transit.event_delays import TIMETABLED, EventDelays
+from planner.uncertainty.transit.ranks import RANK_EDGE
+
+DAY_SHARE = (np.arange(DAYS) + 0.5) / DAYS
+
+
+def sampled_service(
+    context: RoutingContext, service: Service, direction: int, horizon: int
+) -> Sample:
+    """The sample for searches of up to `horizon` seconds, in the narrowest type that will do."""
+    dtype = np.int16 if horizon + EARLIEST_SECONDS < _largest(np.int16) else np.int32
+
+    def make() -> Sample:
+        network = forward = random_transit(context, service)
+        if direction != FORWARD:
+            network = _mirrored(forward, service)
+        patterns = network.transit.patterns
+        event = np.flatnonzero(patterns.slot_flags[network.event_slot] & BOARD).astype(np.int32)
+        event = event[np.argsort(patterns.departure[event], kind="stable")]
+        departures, order = _board(network, network.event_slot[event])
+        rows, largest = network.delays.rows, _largest(dtype)
+        delays = np.stack([rows.departure, rows.arrival, forward.delays.rows.arrival])
+        return Sample(
+            network,
+            direction == FORWARD,
+            delays.clip(-largest, largest).astype(dtype),
+            (RANK_EDGE.searchsorted(DAY_SHARE[_shuffled(1)]) - 1).astype(np.uint8),
+            np.rint(rows.cancelled * DAYS).astype(np.int16),
+            np.tile(_shuffled(2), 2).astype(np.int16),
+            _run_offsets(service),
+            _board(network, np.flatnonzero(patterns.slot_flags & ALIGHT))[0],
+            departures,
+            event[order],
+            patterns.departure[event[order]],
+            largest,
+        )
+
+    return context.derived.get(("sampled service", service.graph_key, direction, dtype), make)
+
+
+def _board(network: RandomTransit, slot: Array) -> tuple[Board, Array]:
+    """Some slots by stop, and their order."""
+    patterns, stops = network.transit.patterns, len(network.transit.first_gate) - 1
+    first, order = group_by(network.gate_stop[patterns.slot_gate[slot]], stops)
+    columns = first, slot[order], patterns.slot_pattern[slot[order]]
+    return Board(*(each.astype(np.uint32) for each in columns)), order
+
+
+def _largest(dtype: type[np.signedinteger]) -> int:
+    return int(np.iinfo(dtype).max) // 2
+
+
+def _shuffled(seed: int) -> Array:
+    """The legacy generator is the one whose stream never changes between NumPy's versions."""
+    return np.random.RandomState(seed).permutation(DAYS)
+
+
+def _run_offsets(service: Service) -> Array:
+    """Hashed, so that a run keeps its days when others are added, cancelled or filtered out."""
+    runs = service.schedule.runs
+    mixed = (runs.trip.astype(np.int64) * 1_000_003 + runs.shift).astype(np.uint64)
+    for _ in range(2):
+        mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15)
+    return ((mixed >> np.uint64(40)) % np.uint64(DAYS)).astype(np.int32)
+
+
+def _mirrored(network: RandomTransit, service: Service) -> RandomTransit:
+    """With time running backward, a vehicle that arrives late is one that leaves early."""
+    transit, (rows, row, opens) = service.transit(BACKWARD), network.delays
+    gap = (network.transit.patterns.departure - opens)[::-1]
+    opens = np.where(opens[::-1] == TIMETABLED, TIMETABLED, transit.patterns.departure - gap)
+    return RandomTransit(
+        transit,
+        EventDelays(
+            rows._replace(arrival=-rows.departure, departure=-rows.arrival),
+            row[::-1].copy(),
+            opens.astype(np.int32),
+        ),
+        network.gate_stop,
+        len(transit.patterns.slot_gate) - 1 - network.event_slot[::-1],
+        network.event_run[::-1].copy(),
+        network.runs_alike[::-1].copy(),
+        network.forward_changes,
+        network.has_timed,
+        is_mirrored=True,
+    )

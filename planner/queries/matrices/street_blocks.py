@@ -1,0 +1,75 @@
+"""Blocks of a matrix by car, by bike or on foot."""
+
+import numpy as np
+
+from planner.arrays import Int32s, owners
+from planner.graph.geo import travel_seconds
+from planner.graph.streets.snapping import Sites
+from planner.queries.access.parking import within_walk
+from planner.queries.context.street_router import Reached, StreetRouter
+from planner.queries.inputs.options import reach_cm
+from planner.queries.matrices.request import MatrixRequest, Points
+from planner.queries.reliable.random_drives import reliable_car_costs
+from planner.solvers.raptor.rounds import Ways
+from planner.solvers.streets.one_to_one import Travel
+from planner.solvers.transit.transit_dijkstra import NEVER
+
+
+class StreetBlocks:
+    """One Dijkstra from each source; for cars, one for each minute of the window too."""
+
+    sources_per_block = 16
+
+    def __init__(self, query: MatrixRequest, mode: str, longest: int) -> None:
+        """`longest` is in seconds, with the parking."""
+        options = query.options
+        self._query, self._mode = query, mode
+        self._parking = 0 if mode == "walk" else options.parking_time
+        self._longest = longest - self._parking
+        self._streets, self._travel = street_travel(query, mode)
+        self._targets = self._streets.targets(self._sites(query.targets), query.direction)
+
+    def seconds(self, sources: Points) -> Int32s:
+        """Travel times [source, target, column], or NEVER."""
+        query = self._query
+        shape = len(sources.lat), len(query.targets.lat)
+        if self._mode != "car":
+            times = _dense(self.ways(sources), shape)[..., np.newaxis]
+            return times.repeat(len(query.window.columns), axis=2)
+        by_minute = [_dense(self.ways(sources, start), shape) for start in query.starts.tolist()]
+        return query.window.summarise(np.stack(by_minute, axis=2))
+
+    def ways(self, sources: Points, start: int = 0) -> Ways:
+        """The targets within reach of each source. Only a car's depend on the label `start`."""
+        if self._mode == "car":
+            start += 0 if self._query.is_forward else self._parking  # One parks at the end.
+            first, target, label = self._spread(sources, start, start + self._longest)
+            return Ways(first, target, (np.ceil(label) - start).astype(np.int32) + self._parking)
+        kmh = self._query.options.speed_of(self._mode)
+        first, target, cm = self._spread(sources, 0, reach_cm(self._longest, kmh) + 0.5)
+        return Ways(first, target, travel_seconds(np.rint(cm), kmh) + self._parking)
+
+    def _sites(self, points: Points) -> Sites:
+        options = self._query.options
+        if options.uses_transit and self._mode != "walk":
+            return within_walk(self._streets, *points, options)
+        return self._streets.snap(*points)
+
+    def _spread(self, sources: Points, label: float, limit: float) -> Reached:
+        sites = self._sites(sources)
+        return self._streets.one_to_many_each(self._travel, sites, self._targets, label, limit)
+
+
+def street_travel(query: MatrixRequest, mode: str) -> tuple[StreetRouter, Travel]:
+    """How to search the streets, without an aim. Only a car's times depend on the reliability."""
+    context, reliability = query.context, query.options.reliability
+    streets, travel = context.street_travel(mode, query.direction, query.time, query.options)
+    if mode == "car" and reliability is not None:
+        travel = travel._replace(costs=reliable_car_costs(context, query.time, reliability))
+    return streets, travel
+
+
+def _dense(ways: Ways, shape: tuple[int, int]) -> Int32s:
+    seconds = np.full(shape, NEVER, np.int32)
+    seconds[owners(ways.first), ways.target] = ways.seconds
+    return seconds

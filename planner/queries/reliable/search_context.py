@@ -1,0 +1,180 @@
+"""What the reliable searches of a transit request share. Times count from the schedule's origin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Array, Float64s, Int32s, Int64s
+from planner.graph.costs import FORWARD
+from planner.graph.streets.streets import CAR
+from planner.queries.journeys.plan import StreetTrip
+from planner.queries.journeys.street_journeys import trip_leaving_at
+from planner.queries.journeys.transit_journeys import TransitQuery
+from planner.queries.reliable.random_service import random_transit, seconds_between
+from planner.queries.reliable.ride_forecasts import drive_excess
+from planner.results.journey import Journey
+from planner.solvers.calibrated.plan_scores import chances
+from planner.solvers.calibrated.plan_search import Corridor, search_plans
+from planner.solvers.calibrated.ride_forecast import Arrivals, new_arrivals
+from planner.solvers.rider.random_transit import NO_EVENT, Ends
+from planner.solvers.transit import transit_dijkstra
+from planner.solvers.transit.transit_dijkstra import NEVER, NearbyStops, Question
+
+
+class Choice(NamedTuple):
+    """A plan, when to set out for it, and the time that it meets often enough."""
+
+    plan: Int32s
+    departure: int
+    arrival: int
+
+
+class SearchContext:
+    """The graph and both ends of a request.
+
+    `usual` is the timetable's journey. In "car+transit", every drive varies by the same shares as
+    its drive does.
+    """
+
+    def __init__(self, query: TransitQuery, usual: Journey) -> None:
+        self.request, self._access_egress = query.request, query.access_egress
+        self._service, self.origin = query.service, query.service.schedule.origin
+        self.network = random_transit(self.request.context, self._service)
+        self.drives = self.request.options.mode == "car+transit"
+        self.time = self.request.time - self.origin
+        departure = int(usual.departure.timestamp())
+        access, walked = self._access_egress.access(departure), self._access_egress.walked_access
+        seconds = self._by_stop(access)
+        by_car = (seconds < self._by_stop(walked)) & self.drives
+        driven = (seconds - self.request.options.parking_time) * by_car
+        trip = self._typical_drive(usual, driven) if by_car.any() else None
+        egress = self._by_stop(self._access_egress.egress)
+        self.ends = Ends(seconds, egress, driven, drive_excess(self.request, trip))
+
+    def span(self, seconds: int) -> tuple[int, int]:
+        """The earliest departure and the latest arrival, within so long of the asked time."""
+        if self.request.direction == FORWARD:
+            return self.time, self.time + seconds
+        return self.time - seconds, self.time
+
+    def ends_at(self, departure: int) -> Ends:
+        """The ends for someone who sets out at a moment."""
+        if not self.drives:
+            return self.ends
+        return self.ends._replace(
+            access=self._by_stop(self._access_egress.access(self.origin + departure))
+        )
+
+    def reach(self, direction: int, span: tuple[int, int]) -> Int32s:
+        """The timetable's best labels, by rides and node, from one end of a span to the other."""
+        start, limit = (direction * time for time in span[::direction])
+        near = self._access_egress.egress
+        if direction == FORWARD:
+            near = self._access_egress.access(self.origin + start)
+        graph, max_rides = self._service.transit(direction), self.request.options.max_rides
+        question = Question(transit_dijkstra.EARLIEST, start, limit, max_rides)
+        with self._service.labels.lend() as labels:
+            return self._service.search(
+                graph, question, (near, transit_dijkstra.NO_END), labels
+            ).best.copy()
+
+    def plans(self, span: tuple[int, int]) -> Int32s:
+        """The plans worth forecasting within a span of time, searched from the asked one."""
+        direction = self.request.direction
+        start, limit = (direction * time for time in span[::direction])
+        graph, opposite = self._service.transit(direction), self.reach(-direction, span)
+        corridor = Corridor(graph, direction, start, limit, opposite)
+        return search_plans(self.network, corridor, self.ends_at(span[0]))
+
+    def outcomes(self, span: tuple[int, int]) -> Arrivals:
+        """State for forecasts within a span of time."""
+        return new_arrivals(self.network, span[1] - span[0], self.request.options.max_rides)
+
+    def chances(self, plans: Int32s, departure: int, deadline: int) -> Float64s:
+        """Each plan's probability of being on time. It is 0 once the timetable has it gone."""
+        ready = self.ready(plans, departure)
+        catchable = ready <= self.boarding_times(plans)
+        chance, found = np.zeros(len(plans)), np.empty(catchable.sum())
+        if len(found):
+            outcomes = self.outcomes((departure, deadline))
+            chances(
+                self.network,
+                self.ends,
+                plans[catchable],
+                ready[catchable],
+                deadline,
+                outcomes,
+                found,
+            )
+        chance[catchable] = found.clip(max=1)
+        return chance
+
+    def ready(self, plans: Int32s, departure: int) -> Int64s:
+        """When one is due at each plan's first stop."""
+        access = self.ends_at(departure).access[self._stops(plans[:, 0, 0])]
+        return departure + access.astype(np.int64)
+
+    def departures(self, plans: Int32s, ready: Int64s, earliest: int) -> Int64s:
+        """The inverse of `ready`: the latest departures. Those before `earliest` may be wrong."""
+        stop = self._stops(plans[:, 0, 0])
+        if not self.drives:
+            walked: Int64s = ready - self.ends.access[stop]
+            return walked
+        due, row = np.unique(np.stack([stop, ready]), axis=1, return_inverse=True)
+        labels = np.full((due.shape[1], len(self.ends.access)), NEVER)
+        labels[np.arange(len(labels)), due[0]] = -due[1]
+        driving = -self._access_egress.latest_drive(labels, self.origin, -earliest)[row.ravel()]
+        walking = ready - self._by_stop(self._access_egress.walked_access)[stop]
+        by_car = (self.ends.driven[stop] > 0) | (walking < earliest)
+        return np.where(by_car, np.maximum(driving, walking), walking).astype(np.int64)
+
+    def boarding_times(self, plans: Int32s) -> Int64s:
+        """When each plan's first vehicle is timetabled to leave."""
+        return self.network.transit.patterns.departure[plans[:, 0, 0]].astype(np.int64)
+
+    def arrivals(self, plans: Int32s) -> Int64s:
+        """When each plan arrives by the timetable."""
+        last = plans[np.arange(len(plans)), ride_counts(plans) - 1, 1]
+        arrival = self.network.transit.patterns.arrival[last].astype(np.int64)
+        return np.asarray(arrival + self.ends.egress[self._stops(last)])
+
+    def seconds_off_board(self, plan: Int32s) -> int:
+        """The time that a plan needs to reach its first stop, to change, and to leave its last."""
+        events = plan[plan != NO_EVENT]
+        first, last = self._stops(events[[0, -1]])
+        changes = (seconds_between(self.network, *pair) for pair in events[1:-1].reshape(-1, 2))
+        return int(self.ends.access[first]) + sum(changes) + int(self.ends.egress[last])
+
+    def _stops(self, events: Array) -> Int32s:
+        network = self.network
+        return network.gate_stop[network.transit.patterns.slot_gate[network.event_slot[events]]]
+
+    def _by_stop(self, nearby: NearbyStops) -> Int32s:
+        seconds = np.full(len(self.network.transit.first_gate) - 1, NEVER, np.int32)
+        seconds[nearby.stop] = nearby.seconds
+        return seconds
+
+    def _typical_drive(self, usual: Journey, driven: Int32s) -> StreetTrip | None:
+        """The usual journey's drive or, if it has none, that to the nearest car park."""
+        if usual._plan.street_trip is not None:
+            return usual._plan.street_trip
+        request, table = self.request, self.request.context.indexes.timetable
+        stop = np.where(driven > 0, driven, NEVER).argmin()
+        lat, lon = request.origin.lat, request.origin.lon
+        sites = request.context.indexes.street_router(CAR).snap(
+            np.array([lat, table.stop_lat[stop]]), np.array([lon, table.stop_lon[stop]])
+        )
+        departure = int(usual.departure.timestamp())
+        return trip_leaving_at(request, "car", sites, departure, request.options.max_duration)
+
+
+def ride_counts(plans: Int32s) -> Int64s:
+    """The number of rides in each plan."""
+    counts: Int64s = (plans[:, :, 0] != NO_EVENT).sum(axis=1)
+    return counts
+
+
+def widening(usual: int, longest: int) -> list[int]:
+    """Ever longer spans to search, from a little over the timetable's own to the longest."""
+    spans = [usual + slack for slack in (1200, 3600, 3 * 3600)]
+    return [*(span for span in spans if span < longest), longest]

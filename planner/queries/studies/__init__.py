@@ -1,0 +1,1 @@
+"""What is made of matrices: isochrones, accessibility and transit beside car."""

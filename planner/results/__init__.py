@@ -1,0 +1,1 @@
+"""What queries return, with its text, maps and plots. Imports no search."""

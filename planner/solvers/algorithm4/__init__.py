@@ -1,0 +1,1 @@
+"""Algorithm 4 of the paper: the best time that is guaranteed with a probability."""

@@ -1,0 +1,1 @@
+"""The default method: choosing by a quantile of each plan's own distribution."""

@@ -1,0 +1,60 @@
+"""Turning a safe plan into one that tries for earlier runs between the same stops.
+
+The safe runs then serve as backups, so the chance of being on time seldom falls and often rises.
+"""
+
+from planner.arrays import Int32s
+from planner.jit import inline, kernel, widen
+from planner.solvers.calibrated.ride_forecast import next_ride, open_lines, ride_count
+from planner.solvers.rider.random_transit import (
+    NO_EVENT,
+    Ends,
+    RandomTransit,
+    gate_of,
+    stop_of,
+    transfer_seconds,
+)
+
+
+@kernel
+def shift_to_earlier_runs(
+    network: RandomTransit, ends: Ends, start: int, lines: Int32s, plans: Int32s
+) -> None:
+    """Move each ride to the run that arrives soonest. From a `start` of NEVER, the first stays."""
+    for at in range(len(plans)):
+        plan = plans[at]
+        time, count = start + ends.access[stop_of(network, widen(plan[0, 0]))], ride_count(plan)
+        for ride in range(count):
+            if ride:
+                alighted, boarded = widen(plan[ride - 1, 1]), widen(plan[ride, 0])
+                time = network.transit.patterns.arrival[alighted] + transfer_seconds(
+                    network, gate_of(network, alighted), gate_of(network, boarded)
+                )
+            _hasten_ride(network, lines, plan[:count], ride, time)
+
+
+@inline
+def _hasten_ride(network: RandomTransit, lines: Int32s, plan: Int32s, ride: int, time: int) -> None:
+    patterns = network.transit.patterns
+    safe_boarded, safe_alighted = widen(plan[ride, 0]), widen(plan[ride, 1])
+    count = open_lines(network, safe_boarded, safe_alighted, time, lines)
+    while True:
+        boarded, alighted = next_ride(network, lines, count)
+        if boarded == NO_EVENT or patterns.departure[boarded] >= patterns.departure[safe_boarded]:
+            return
+        if (
+            patterns.arrival[alighted] < patterns.arrival[plan[ride, 1]]
+            and (ride == 0 or _connects(network, widen(plan[ride - 1, 1]), boarded))
+            and (ride == len(plan) - 1 or _connects(network, alighted, widen(plan[ride + 1, 0])))
+        ):
+            plan[ride, 0], plan[ride, 1] = boarded, alighted
+
+
+@inline
+def _connects(network: RandomTransit, alighted: int, boarded: int) -> bool:
+    """Whether the timetable and the rules allow a change from one run to another."""
+    patterns = network.transit.patterns
+    if network.event_run[alighted] == network.event_run[boarded]:
+        return False
+    seconds = transfer_seconds(network, gate_of(network, alighted), gate_of(network, boarded))
+    return bool(patterns.arrival[alighted] + seconds <= patterns.departure[boarded])

@@ -1,0 +1,1 @@
+"""Reliable times to all stops, by replaying plans on sampled days."""

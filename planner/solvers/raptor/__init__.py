@@ -1,0 +1,1 @@
+"""RAPTOR, vectorised over 64 searches, for matrices."""

@@ -1,0 +1,1 @@
+"""What a rider does when a vehicle is early, late, held or missing."""

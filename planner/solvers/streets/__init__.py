@@ -1,0 +1,1 @@
+"""Dijkstra between places that lie part of the way along streets."""

@@ -1,0 +1,254 @@
+"""Dijkstra from a place to many places, by the same rules as `street_path`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Array, Float64s, Int32s, first_at_least, group_by, items_of
+from planner.graph.costs import cross_part
+from planner.graph.geo import METRES_PER_DEGREE
+from planner.graph.streets.mode_graph import StreetView
+from planner.graph.streets.snapping import OFF_STREET, Sites
+from planner.jit import inline, jit, kernel, widen
+from planner.solvers.dijkstra import (
+    NO_NODE,
+    NO_POTENTIAL,
+    TOUCHED,
+    Potential,
+    Search,
+    reset,
+    settle,
+)
+from planner.solvers.streets.one_to_one import (
+    LONGEST_STRAIGHT_CM,
+    Travel,
+    along_one_arc,
+    set_out,
+    share_before,
+    straight_cm,
+    walk_cost,
+)
+
+
+class Targets(NamedTuple):
+    """Sites, listed under the nodes from which they are entered, and from south to north."""
+
+    sites: Sites
+    first_door: Int32s  # by node
+    door_arc: Int32s
+    door_site: Int32s
+    sorted_lat: Float64s
+    sorted_site: Int32s
+    longest_link_cm: int  # LONGEST_STRAIGHT_CM where some site is off-street
+    # On a contracted graph: by node, the sites whose climbs reach it, and at what cost.
+    first_climb: Int32s = np.zeros(0, np.int32)
+    climb_site: Int32s = np.zeros(0, np.int32)
+    climb_cost: Float64s = np.zeros(0)
+
+
+class Starts(NamedTuple):
+    """Several searches. Each sets out from its own sites at once, with a label for each site."""
+
+    first_site: Int32s
+    sites: Sites
+    label: Float64s
+    limit: Float64s  # by search
+
+
+class Found(NamedTuple):
+    """Scratch state: a label for each target, infinite but for the `site`s found so far."""
+
+    label: Float64s
+    site: Int32s
+
+
+def targets_at(view: StreetView, sites: Sites) -> Targets:
+    """Index sites as the targets of searches on a view. Those at NaN are never found."""
+    on_street = np.flatnonzero(sites.spot != OFF_STREET).astype(np.int32)
+    door, owner = items_of(view.entries.first_arc, sites.spot[on_street])
+    arc = view.entries.arc[door]
+    first_door, order = group_by(view.graph.tail[arc], len(view.graph.first_out) - 1)
+    placed = np.flatnonzero(~np.isnan(sites.lat + sites.lon))
+    by_lat = placed[np.argsort(sites.lat[placed])].astype(np.int32)
+    all_on_street = len(on_street) == len(placed)
+    longest = int(sites.link_cm.max(initial=0)) if all_on_street else LONGEST_STRAIGHT_CM
+    door_site = on_street[owner[order]]
+    return Targets(sites, first_door, arc[order], door_site, sites.lat[by_lat], by_lat, longest)
+
+
+def with_upward_searches(targets: Targets, back: Travel, search: Search) -> Targets:
+    """Prepare targets for a contracted graph. `back` only climbs, and charges nothing for links."""
+    site, node, cost = _climbs(back, NO_POTENTIAL, search, targets.sites)
+    first, order = group_by(node, len(search.label))
+    return targets._replace(first_climb=first, climb_site=site[order], climb_cost=cost[order])
+
+
+@jit
+def _climbs(
+    back: Travel, potential: Potential, search: Search, sites: Sites
+) -> tuple[Int32s, Int32s, Float64s]:
+    site, node, cost, size = np.empty(256, np.int32), np.empty(256, np.int32), np.empty(256), 0
+    for climber in range(len(sites.lat)):
+        if sites.spot[climber] == OFF_STREET:
+            continue
+        reset(search)
+        set_out(back, potential, search, sites, climber, np.float64(0))
+        settle(back.streets.graph, back.costs, potential, search, math.inf, widen(NO_NODE))
+        room = size + search.sizes[TOUCHED]
+        if room > len(site):
+            site, node, cost = (
+                _grown(site, 2 * room),
+                _grown(node, 2 * room),
+                _grown(cost, 2 * room),
+            )
+        for at in range(search.sizes[TOUCHED]):
+            site[size], node[size] = climber, search.touched[at]
+            cost[size], size = search.label[search.touched[at]], size + 1
+    return site[:size], node[:size], cost[:size]
+
+
+def new_found(targets: Targets) -> Found:
+    """Scratch state for `spread`."""
+    count = len(targets.sites.lat)
+    return Found(np.full(count, np.inf), np.empty(count + 1, np.int32))
+
+
+@jit
+def spread(
+    travel: Travel,
+    potential: Potential,
+    search: Search,
+    starts: Starts,
+    targets: Targets,
+    found: Found,
+) -> tuple[Int32s, Int32s, Float64s]:
+    """What each search reaches within its limit: offsets by search, targets, and their labels."""
+    first = np.zeros(len(starts.limit) + 1, np.int32)
+    target, reached = np.empty(256, np.int32), np.empty(256)
+    for turn in range(len(starts.limit)):
+        limit, size = starts.limit[turn], first[turn]
+        count = _search(travel, potential, search, starts, turn, targets, found)
+        if size + count > len(target):
+            target, reached = (
+                _grown(target, 2 * (size + count)),
+                _grown(reached, 2 * (size + count)),
+            )
+        for at in range(count):
+            site = found.site[at]
+            if found.label[site] <= limit:
+                target[size], reached[size] = site, found.label[site]
+                size += 1
+            found.label[site] = math.inf
+        first[turn + 1] = size
+    return first, target[: first[-1]], reached[: first[-1]]
+
+
+@kernel
+def _search(
+    travel: Travel,
+    potential: Potential,
+    search: Search,
+    starts: Starts,
+    turn: int,
+    targets: Targets,
+    found: Found,
+) -> int:
+    sources, limit = starts.sites, starts.limit[turn]
+    reset(search)
+    for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
+        if sources.spot[source] != OFF_STREET:
+            set_out(travel, potential, search, sources, source, starts.label[source])
+    settle(travel.streets.graph, travel.costs, potential, search, limit, widen(NO_NODE))
+    count = _collect(travel, search, targets, found, limit)
+    for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
+        label = starts.label[source]
+        if sources.spot[source] != OFF_STREET:
+            count = _collect_on_first_arcs(travel, sources, source, targets, found, count, label)
+        count = _walk_straight(travel, sources, source, targets, found, count, label, limit)
+    return count
+
+
+@inline
+def _collect(travel: Travel, search: Search, targets: Targets, found: Found, limit: float) -> int:
+    """Carry a search's labels on to the targets beside its nodes. Return how many were found."""
+    view, sites, count = travel.streets, targets.sites, 0
+    for at in range(search.sizes[TOUCHED]):
+        node = search.touched[at]
+        if search.label[node] > limit:
+            continue
+        if len(targets.first_climb):
+            for climb in range(targets.first_climb[node], targets.first_climb[node + 1]):
+                site, label = (
+                    targets.climb_site[climb],
+                    search.label[node] + targets.climb_cost[climb],
+                )
+                count = _record(found, count, site, label + walk_cost(travel, sites.link_cm[site]))
+            continue
+        for door in range(targets.first_door[node], targets.first_door[node + 1]):
+            arc, site = targets.door_arc[door], targets.door_site[door]
+            part = share_before(view, sites, site, arc, 1.0)
+            label = cross_part(travel.costs, arc, search.label[node], view.graph.direction, part)
+            label += walk_cost(travel, sites.link_cm[site])
+            count = _record(found, count, site, label)
+    return count
+
+
+@inline
+def _collect_on_first_arcs(
+    travel: Travel,
+    sources: Sites,
+    source: int,
+    targets: Targets,
+    found: Found,
+    count: int,
+    label: float,
+) -> int:
+    exits, spot = travel.streets.exits, sources.spot[source]
+    for way_out in range(exits.first_arc[spot], exits.first_arc[spot + 1]):
+        tail = travel.streets.graph.tail[exits.arc[way_out]]
+        for door in range(targets.first_door[tail], targets.first_door[tail + 1]):
+            site = widen(targets.door_site[door])
+            direct, _ = along_one_arc(travel, sources, source, targets.sites, site, label)
+            count = _record(found, count, site, direct)
+    return count
+
+
+@inline
+def _walk_straight(
+    travel: Travel,
+    sources: Sites,
+    source: int,
+    targets: Targets,
+    found: Found,
+    count: int,
+    label: float,
+    limit: float,
+) -> int:
+    longest_cm = min(LONGEST_STRAIGHT_CM, (limit - label + 1) / travel.walk_cost_per_cm)
+    if sources.spot[source] != OFF_STREET:
+        longest_cm = min(longest_cm, sources.link_cm[source] + targets.longest_link_cm + 2)
+    lat, degrees = sources.lat[source], (longest_cm + 1) / 100 / METRES_PER_DEGREE
+    at = first_at_least(targets.sorted_lat, 0, len(targets.sorted_lat), lat - degrees)
+    while at < len(targets.sorted_lat) and targets.sorted_lat[at] <= lat + degrees:
+        site = targets.sorted_site[at]
+        cm = straight_cm(sources, source, targets.sites, site)
+        if cm >= 0:
+            count = _record(found, count, site, label + walk_cost(travel, cm))
+        at += 1
+    return count
+
+
+@inline
+def _record(found: Found, count: int, site: int, label: float) -> int:
+    found.site[count], known = site, found.label[site]
+    found.label[site] = min(label, known)
+    return count + int((known == math.inf) & (label < math.inf))  # A branch here mispredicts.
+
+
+@jit
+def _grown(values: Array, size: int) -> Array:
+    larger = np.empty(size, values.dtype)
+    for at in range(len(values)):
+        larger[at] = values[at]
+    return larger

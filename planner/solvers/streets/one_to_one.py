@@ -1,0 +1,201 @@
+"""Dijkstra between two places that lie part of the way along streets.
+
+The link from a place to its street is walked. So is the straight line between two places, where
+one is off-street or the line is shorter than their two links together.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Float64s, Int32s
+from planner.graph.costs import Costs, cross_part
+from planner.graph.geo import METRES_PER_DEGREE, position_m, short_distance_m
+from planner.graph.streets.mode_graph import StreetView
+from planner.graph.streets.snapping import OFF_STREET, Shapes, Sites, length_m
+from planner.jit import inline, jit, kernel, widen
+from planner.solvers.dijkstra import NO_EDGE, Potential, Search, reach, reset, settle
+
+LONGEST_STRAIGHT_CM = 500_000
+
+
+class Travel(NamedTuple):
+    """A street mode in one direction, ready to search."""
+
+    streets: StreetView
+    costs: Costs
+    walk_cost_per_cm: float
+
+
+class Path(NamedTuple):
+    """The arcs of a trip in the order of the search; none where it is a straight walk."""
+
+    label: float  # infinite where there is no way
+    arcs: Int32s
+    start: float  # how far along the first arc it starts
+    end: float  # how far along the last arc it ends
+
+
+@inline
+def walk_cost(travel: Travel, cm: int) -> float:
+    """The cost of walking off the street, in the mode's own unit."""
+    return float(np.rint(cm * travel.walk_cost_per_cm))
+
+
+@inline
+def straight_cm(sources: Sites, source: int, targets: Sites, target: int) -> int:
+    """The length of the straight walk between two places, or -1 where streets must be used."""
+    lat, lon = sources.lat[source], sources.lon[source]
+    longest = LONGEST_STRAIGHT_CM
+    if sources.spot[source] != OFF_STREET and targets.spot[target] != OFF_STREET:
+        longest = sources.link_cm[source] + targets.link_cm[target] + 2  # three roundings
+    if 100 * METRES_PER_DEGREE * abs(targets.lat[target] - lat) > longest:
+        return -1
+    cm = 100 * short_distance_m(lat, lon, targets.lat[target], targets.lon[target])
+    return round(cm) if cm <= longest else -1
+
+
+@inline
+def share_before(view: StreetView, sites: Sites, site: int, arc: int, at_junction: float) -> float:
+    """How far along an arc a site lies. A junction is at 0 on its exits and at 1 on its entries."""
+    if sites.spot[site] >= view.segment_count:
+        return at_junction
+    along: float = sites.along[site]
+    return 1 - along if view.against_segment[arc] else along
+
+
+@kernel
+def set_out(
+    travel: Travel, potential: Potential, search: Search, sites: Sites, site: int, label: float
+) -> None:
+    """Seed a search from an on-street site. A seed's parent is the complement of its arc."""
+    view, spot = travel.streets, sites.spot[site]
+    label += walk_cost(travel, sites.link_cm[site])
+    for door in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
+        arc = view.exits.arc[door]
+        part = 1 - share_before(view, sites, site, arc, 0.0)
+        reached = cross_part(travel.costs, arc, label, view.graph.direction, part)
+        reach(potential, search, view.graph.head[arc], reached, ~arc)
+
+
+@kernel
+def come_in(
+    travel: Travel, potential: Potential, search: Search, sites: Sites, site: int, limit: float
+) -> tuple[float, int]:
+    """Search on until an on-street site is reached. Its label, and the last arc."""
+    view, spot = travel.streets, sites.spot[site]
+    best, best_arc = math.inf, NO_EDGE
+    for door in range(view.entries.first_arc[spot], view.entries.first_arc[spot + 1]):
+        arc = view.entries.arc[door]
+        tail = widen(view.graph.tail[arc])
+        settle(view.graph, travel.costs, potential, search, min(best, limit), tail)
+        part = share_before(view, sites, site, arc, 1.0)
+        label = cross_part(travel.costs, arc, search.label[tail], view.graph.direction, part)
+        if label < best:
+            best, best_arc = label, arc
+    return best + walk_cost(travel, sites.link_cm[site]), best_arc
+
+
+@kernel
+def along_one_arc(
+    travel: Travel, sources: Sites, source: int, targets: Sites, target: int, label: float
+) -> tuple[float, int]:
+    """The label and the arc of a trip between on-street sites that passes no junction."""
+    view, spot, goal = travel.streets, sources.spot[source], targets.spot[target]
+    label += walk_cost(travel, sources.link_cm[source])
+    best, best_arc = math.inf, NO_EDGE
+    for way_out in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
+        arc = view.exits.arc[way_out]
+        for way_in in range(view.entries.first_arc[goal], view.entries.first_arc[goal + 1]):
+            if view.entries.arc[way_in] != arc:
+                continue
+            part = share_before(view, targets, target, arc, 1.0)
+            part -= share_before(view, sources, source, arc, 0.0)
+            reached = cross_part(travel.costs, arc, label, view.graph.direction, part)
+            if part >= 0 and reached < best:
+                best, best_arc = reached, arc
+    return best + walk_cost(travel, targets.link_cm[target]), best_arc
+
+
+@jit
+def shortest_path(
+    travel: Travel,
+    potential: Potential,
+    search: Search,
+    ends: Sites,
+    source: int,
+    label: float,
+    limit: float,
+) -> Path:
+    """The best trip from one of two sites to the other, if it ends with a label within `limit`."""
+    view, target = travel.streets, 1 - source
+    cm = straight_cm(ends, source, ends, target)
+    walked = label + walk_cost(travel, cm) if cm >= 0 else math.inf
+    straight = Path(walked if walked <= limit else math.inf, np.empty(0, np.int32), 0.0, 0.0)
+    if min(ends.spot[0], ends.spot[1]) == OFF_STREET:
+        return straight
+
+    goal = position_m(ends.street_lat[target], ends.street_lon[target])
+    potential = Potential(
+        potential.cost_per_metre, potential.node_position, goal, potential.cost_to_goal
+    )
+    reset(search)
+    set_out(travel, potential, search, ends, source, label)
+    direct, direct_arc = along_one_arc(travel, ends, source, ends, target, label)
+    best, last_arc = come_in(travel, potential, search, ends, target, min(direct, walked, limit))
+    if min(best, direct) > limit or min(best, direct) >= walked:
+        return straight
+
+    arcs = _arcs_back_from(view, search, ~direct_arc if direct <= best else last_arc)
+    start = share_before(view, ends, source, arcs[0], 0.0)
+    return Path(min(best, direct), arcs, start, share_before(view, ends, target, arcs[-1], 1.0))
+
+
+@jit
+def _arcs_back_from(view: StreetView, search: Search, last_arc: int) -> Int32s:
+    count, arc = 1, last_arc
+    while arc >= 0:
+        count, arc = count + 1, search.parent_edge[view.graph.tail[arc]]
+    arcs = np.empty(count, np.int32)
+    arcs[0], arc = ~arc, last_arc
+    for at in range(count - 1, 0, -1):
+        arcs[at], arc = arc, search.parent_edge[view.graph.tail[arc]]
+    return arcs
+
+
+@jit
+def trace(shapes: Shapes, street_edge: Int32s, path: Path, ends: Sites) -> Float64s:
+    """The (lon, lat) line of a forward path, from the first site to the second."""
+    room = 4
+    for arc in path.arcs:
+        segment = street_edge[arc] >> 1
+        room += shapes.first_point[segment + 1] - shapes.first_point[segment]
+    line = np.empty((room, 2))
+    size = _add_point(line, 0, ends.lat[0], ends.lon[0])
+    if len(path.arcs):
+        size = _add_point(line, size, ends.street_lat[0], ends.street_lon[0])
+    for at in range(len(path.arcs)):
+        edge = street_edge[path.arcs[at]]
+        first, last = shapes.first_point[edge >> 1], shapes.first_point[(edge >> 1) + 1] - 1
+        start, end = 0.0, math.inf
+        if at == 0:
+            start = path.start * length_m(shapes, first, last)
+        if at == len(path.arcs) - 1:
+            end = path.end * length_m(shapes, first, last)
+        point, step, metres = (last, -1, 0.0) if edge & 1 else (first, 1, 0.0)
+        for _ in range(last - first):
+            piece = min(point, point + step)
+            point, metres = point + step, metres + length_m(shapes, piece, piece + 1)
+            if start < metres < end:
+                size = _add_point(line, size, shapes.lat[point], shapes.lon[point])
+    if len(path.arcs):
+        size = _add_point(line, size, ends.street_lat[1], ends.street_lon[1])
+    line[size, 0], line[size, 1] = ends.lon[1], ends.lat[1]
+    return line[: size + 1]
+
+
+@inline
+def _add_point(line: Float64s, size: int, lat: float, lon: float) -> int:
+    line[size, 0], line[size, 1] = lon, lat
+    return size + (size == 0 or lon != line[size - 1, 0] or lat != line[size - 1, 1])

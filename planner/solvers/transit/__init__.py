@@ -1,0 +1,1 @@
+"""Time-dependent Dijkstra on the timetable, for single journeys."""

@@ -1,0 +1,108 @@
+"""Goal direction for transit: the least time from every gate to each district, without waiting."""
+
+import numpy as np
+
+from planner.arrays import Array, Float64s, Int32s, owners
+from planner.graph.adjacency import adjacency
+from planner.graph.costs import BACKWARD, constant_costs
+from planner.graph.transit.patterns import Patterns, event_at, run_count
+from planner.jit import kernel
+from planner.solvers.dijkstra import (
+    NO_EDGE,
+    NO_NODE,
+    NO_POTENTIAL,
+    new_search,
+    reach,
+    settle,
+)
+from planner.solvers.transit.transit_dijkstra import NearbyStops, Transit
+
+_HALVINGS = 6  # 64 districts
+_FAR = 2**24
+
+
+class LowerBounds:
+    """For searches in the direction of one `Transit`. A district is searched when first needed."""
+
+    def __init__(self, transit: Transit, stop_lat: Float64s, stop_lon: Float64s) -> None:
+        patterns, transfers, gates = (
+            transit.patterns,
+            transit.transfers,
+            len(transit.transfers.first) - 1,
+        )
+        hop = np.flatnonzero(np.diff(patterns.slot_pattern) == 0)
+        seconds = np.empty(len(hop))
+        _quickest_hops(patterns, hop, seconds)
+        tail = np.concatenate([owners(transfers.first), patterns.slot_gate[hop]])
+        head = np.concatenate([transfers.gate, patterns.slot_gate[hop + 1]])
+        self._graph = adjacency(tail, head, gates, BACKWARD)
+        self._costs = constant_costs(np.concatenate([transfers.seconds, seconds]))
+        self._district = _districts(np.nan_to_num([stop_lat, stop_lon]))
+        # A journey ends at a gate that something calls at.
+        self._gate_district = np.full(gates, -1, np.int32)
+        district = self._district[owners(transit.first_gate)]
+        self._gate_district[patterns.slot_gate] = district[patterns.slot_gate]
+        self._least = np.empty((2**_HALVINGS, gates), np.int32)
+        self._is_known = np.zeros(2**_HALVINGS, bool)
+
+    def lower_bound(self, egress: NearbyStops) -> Int32s:
+        """By gate, seconds that no journey from there to the end of `egress` can beat."""
+        districts = self._district[egress.stop]
+        for district in set(districts[~self._is_known[districts]].tolist()):
+            self._search_from(district)
+        least = np.empty(self._least.shape[1], np.int32)
+        _combine(self._least, districts, egress.seconds, np.empty(2**_HALVINGS, np.int32), least)
+        return least
+
+    def _search_from(self, district: int) -> None:
+        """Threads that do this at once write the same values."""
+        search = new_search(len(self._gate_district))
+        for gate in np.flatnonzero(self._gate_district == district).tolist():
+            reach(NO_POTENTIAL, search, gate, 0.0, NO_EDGE)
+        settle(self._graph, self._costs, NO_POTENTIAL, search, np.inf, NO_NODE)
+        self._least[district] = np.minimum(search.label, _FAR)
+        self._is_known[district] = True
+
+
+def _districts(position: Array) -> Int32s:
+    """Halve the stops again and again, across the longer side."""
+    groups = [np.arange(position.shape[1])]
+    for _ in range(_HALVINGS):
+        halves = []
+        for group in groups:
+            along = (
+                position[np.ptp(position[:, group], axis=1).argmax(), group]
+                if len(group)
+                else group
+            )
+            halves += np.array_split(group[along.argsort()], 2)
+        groups = halves
+    district = np.empty(position.shape[1], np.int32)
+    for number, group in enumerate(groups):
+        district[group] = number
+    return district
+
+
+@kernel
+def _quickest_hops(patterns: Patterns, slots: Array, seconds: Float64s) -> None:
+    for at in range(len(slots)):
+        seconds[at] = _FAR
+        for row in range(run_count(patterns, patterns.slot_pattern[slots[at]])):
+            event = event_at(patterns, slots[at], row)
+            seconds[at] = min(seconds[at], patterns.arrival[event + 1] - patterns.departure[event])
+
+
+@kernel
+def _combine(
+    table: Int32s, district: Int32s, seconds: Int32s, last_walk: Int32s, least: Int32s
+) -> None:
+    for each in range(len(table)):
+        last_walk[each] = _FAR
+    for at in range(len(district)):
+        last_walk[district[at]] = min(last_walk[district[at]], seconds[at])
+    for gate in range(len(least)):
+        least[gate] = _FAR
+    for each in range(len(table)):
+        row, walk = table[each], last_walk[each]
+        for gate in range(len(least) if walk < _FAR else 0):
+            least[gate] = min(least[gate], np.int32(row[gate] + walk))

@@ -1,0 +1,1 @@
+"""Shortest-path trees: rebuilding, completing and repairing them (paper, section III)."""

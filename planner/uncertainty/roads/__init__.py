@@ -1,0 +1,1 @@
+"""How road times vary: their model and its fitting."""

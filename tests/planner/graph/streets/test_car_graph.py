@@ -1,0 +1,98 @@
+"""The car graph against a reference that looks at whole histories of edges."""
+
+import random
+from dataclasses import replace
+from itertools import groupby, pairwise
+
+import numpy as np
+import pytest
+
+from planner.arrays import offsets_from_counts
+from planner.graph.streets.arcs import arcs_for
+from planner.graph.streets.streets import CAR, NO_THROUGH_CARS
+from tests.support.maps import random_street_map
+
+LONGEST_WALK = 6
+
+
+def exits(streets):
+    driven = np.flatnonzero(streets.edge_access & CAR).tolist()
+    tail, head = streets.edge_tail.tolist(), streets.edge_head.tolist()
+    return {edge: [other for other in driven if tail[other] == head[edge]] for edge in driven}
+
+
+def with_tangled_restrictions(streets, chance):
+    """Add random forbidden walks, so close together that they overlap and contain each other."""
+    after = exits(streets)
+    paths = [streets.restricted_edge[a:b].tolist() for a, b in pairwise(streets.first_restricted)]
+    for _ in range(10):
+        path = [chance.choice(list(after))]
+        while after[path[-1]] and (len(path) < 2 or (len(path) < 5 and chance.random() < 0.6)):
+            path.append(chance.choice(after[path[-1]]))
+        paths += [path] * (len(path) > 1)
+    return replace(
+        streets,
+        first_restricted=offsets_from_counts(np.array([len(path) for path in paths])),
+        restricted_edge=np.concatenate(paths).astype(np.int32),
+    )
+
+
+def legal_walks(streets):
+    after = exits(streets)
+    banned = [tuple(streets.restricted_edge[a:b]) for a, b in pairwise(streets.first_restricted)]
+    is_local = {edge: bool(streets.edge_access[edge] & NO_THROUGH_CARS) for edge in after}
+
+    def ends_in_a_dodge(walk):
+        if len(walk) < 3 or walk[-1] != walk[-2] ^ 1:
+            return False
+        onward = [e for e in after[walk[-2]] if e != walk[-1] and not is_local[e]]
+        return any((walk[-2], edge) not in banned for edge in onward) and any(
+            walk[:-2][1 - len(ban) :] == ban[:-1] for ban in banned
+        )
+
+    def is_legal(walk):
+        passes_through = any([kind for kind, _ in groupby(map(is_local.get, walk))][1:-1])
+        is_banned = any(walk[-len(ban) :] == ban for ban in banned)
+        return not (passes_through or is_banned or ends_in_a_dodge(walk))
+
+    walks = newest = [(edge,) for edge in after]
+    for _ in range(LONGEST_WALK - 1):
+        newest = [(*w, edge) for w in newest for edge in after[w[-1]] if is_legal((*w, edge))]
+        walks = walks + newest
+    return walks
+
+
+def walks_of(arcs):
+    leaving = [[] for _ in arcs.street_node]
+    for tail, head, edge in zip(*(values.tolist() for values in arcs[:3]), strict=True):
+        leaving[tail].append((edge, head))
+    starts = np.flatnonzero(arcs.can_start)
+    newest = [((int(arcs.street_edge[arc]),), arcs.head[arc]) for arc in starts]
+    for _ in range(LONGEST_WALK):
+        yield from (walk for walk, _ in newest)
+        newest = [((*walk, edge), head) for walk, node in newest for edge, head in leaving[node]]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_paths_of_the_car_graph_are_exactly_the_legal_walks(seed, tmp_path):
+    streets = random_street_map(seed, columns=4, rows=3, restrictions=3).streets(tmp_path)
+    streets = with_tangled_restrictions(streets, random.Random(seed))
+    arcs = arcs_for(streets, CAR)
+    assert sorted(walks_of(arcs)) == sorted(legal_walks(streets))
+    assert (arcs.street_node[arcs.tail] == streets.edge_tail[arcs.street_edge]).all()
+    assert (arcs.street_node[arcs.head] == streets.edge_head[arcs.street_edge]).all()
+    assert [values.dtype for values in arcs] == ["i4", "i4", "i4", "?", "i4"]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_car_gets_from_any_snappable_segment_to_any_other(seed, tmp_path):
+    streets = random_street_map(seed, restrictions=10).streets(tmp_path)
+    arcs = arcs_for(streets, CAR)
+    snappable = set(np.flatnonzero(streets.segment_snaps & CAR).tolist())
+    assert snappable
+    for segment in snappable:
+        taken, count = arcs.can_start & (arcs.street_edge >> 1 == segment), 0
+        while taken.sum() > count:
+            count = taken.sum()
+            taken |= np.isin(arcs.tail, arcs.head[taken])
+        assert snappable <= set((arcs.street_edge[taken] >> 1).tolist())
