@@ -16,9 +16,9 @@ from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.street_router import POINT_SNAP_M, STOP_SNAP_M, StreetRouter
 from planner.queries.inputs.options import Options, reach_cm
 from planner.queries.journeys.street_journeys import SHORTEST_WALK_LEG_CM
-from planner.solvers.raptor.rounds import Ways
+from planner.solvers.raptor.rounds import LinkTimes
 from planner.solvers.streets.one_to_many import Starts, Targets
-from planner.solvers.streets.one_to_one import Travel
+from planner.solvers.streets.one_to_one import StreetMetric
 
 _ROAD_VEHICLES = [VEHICLES.index(kind) for kind in ("bus", "trolleybus", "coach", "taxi", "other")]
 
@@ -66,7 +66,7 @@ class Parking:
         parking: Parking = context.derived.get(("parking", plain), lambda: cls(context, plain))
         return parking
 
-    def ways(self, origins: Sites, departure: int, longest_drive: int) -> Ways:
+    def ways(self, origins: Sites, departure: int, longest_drive: int) -> LinkTimes:
         """From each origin to being ready at the stops. Only a drive depends on the moment."""
         options = self._options
         streets, travel = self._context.street_travel(self.vehicle, FORWARD, departure, options)
@@ -78,10 +78,10 @@ class Parking:
             limit = reach_cm(options.max_bike, options.bike_speed) + 0.5
             first, park, cm = streets.one_to_many_each(travel, origins, self._targets, 0, limit)
             seconds = travel_seconds(np.rint(cm), options.bike_speed)
-        return Ways(first, self.stop[park], seconds + self._seconds[park])
+        return LinkTimes(first, self.stop[park], seconds + self._seconds[park])
 
     def latest_drives(
-        self, travel: Travel, ready: Array, origins: Targets, limit: float
+        self, travel: StreetMetric, ready: Array, origins: Targets, limit: float
     ) -> Float64s:
         """For each row of backward labels by stop, the label at which to leave each origin."""
         due: Float64s = ready[:, self.stop] + self._seconds.astype(np.float64)

@@ -19,7 +19,7 @@ from planner.queries.context.service import Service
 from planner.queries.context.service_dates import ServiceDate, judge_date, no_service
 from planner.queries.context.street_router import StreetRouter
 from planner.queries.inputs.options import Options
-from planner.solvers.streets.one_to_one import Travel
+from planner.solvers.streets.one_to_one import StreetMetric
 from planner.uncertainty.model import Uncertainty
 from planner.uncertainty.roads.model import ModelledStreets, RoadModel
 
@@ -68,7 +68,7 @@ class RoutingContext(Permanent):
 
     def street_travel(
         self, mode: str, direction: int, time: float, options: Options
-    ) -> tuple[StreetRouter, Travel]:
+    ) -> tuple[StreetRouter, StreetMetric]:
         """How to search by "car", "bike" or "walk" around a moment."""
         bit = {"car": CAR, "bike": BIKE, "walk": options.foot_mode}[mode]
         if mode != "walk" or not options.uses_transit:  # Riders can walk without streets.

@@ -19,9 +19,9 @@ from planner.queries.inputs.options import Options
 from planner.solvers.transit.lower_bounds import LowerBounds
 from planner.solvers.transit.transit_dijkstra import (
     ANYWHERE,
+    DijkstraQuery,
     Labels,
     NearbyStops,
-    Question,
     Transit,
     new_labels,
     search,
@@ -116,7 +116,7 @@ class Service(Permanent):
     def search(
         self,
         graph: Transit,
-        question: Question,
+        question: DijkstraQuery,
         ends: tuple[NearbyStops, NearbyStops],
         scratch: list[Labels],
         turn: int = 0,

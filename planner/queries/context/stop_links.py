@@ -18,7 +18,7 @@ from planner.queries.context.pathways import indoors_of
 from planner.queries.context.street_router import POINT_SNAP_M, STOP_SNAP_M, StreetRouter
 from planner.queries.inputs.places import Place
 from planner.solvers.streets.one_to_many import Targets
-from planner.solvers.streets.one_to_one import Travel
+from planner.solvers.streets.one_to_one import StreetMetric
 from planner.threads import batches, in_threads
 
 MOST_LINKS = 200_000_000
@@ -143,7 +143,9 @@ class StopLinks(Permanent):
         targets = self._targets.get(direction, lambda: streets.targets(stops, direction))
         return self._search(streets.travel(direction, 1.0), sites, targets, radius_cm)
 
-    def _search(self, travel: Travel, sites: Sites, targets: Targets, radius_cm: int) -> Links:
+    def _search(
+        self, travel: StreetMetric, sites: Sites, targets: Targets, radius_cm: int
+    ) -> Links:
         streets = self.streets
 
         def search(some: Sites) -> Links:

@@ -17,14 +17,14 @@ from planner.solvers.streets.one_to_many import (
     Starts,
     Targets,
     new_found,
-    spread,
+    one_to_many,
     targets_at,
     with_upward_searches,
 )
 from planner.solvers.streets.one_to_one import (
     LONGEST_STRAIGHT_CM,
     Path,
-    Travel,
+    StreetMetric,
     shortest_path,
     trace,
 )
@@ -55,13 +55,15 @@ class StreetRouter(Permanent):
         lat, lon = np.array(lat, np.float64), np.array(lon, np.float64)
         return self.grid.snap(lat, lon, self.graph.mode, np.full(len(lat), within_m))
 
-    def travel(self, direction: int, walk_cost_per_cm: float, costs: Costs | None = None) -> Travel:
+    def travel(
+        self, direction: int, walk_cost_per_cm: float, costs: Costs | None = None
+    ) -> StreetMetric:
         """The mode in one direction, at its usual costs unless others are given."""
-        return Travel(self.graph.view(direction), costs or self.graph.costs, walk_cost_per_cm)
+        return StreetMetric(self.graph.view(direction), costs or self.graph.costs, walk_cost_per_cm)
 
     def path(
         self,
-        travel: Travel,
+        travel: StreetMetric,
         ends: Sites,
         label: float,
         limit: float,
@@ -91,21 +93,23 @@ class StreetRouter(Permanent):
             return targets
         with self.searches.lend() as search:
             return with_upward_searches(
-                targets, Travel(self._core.from_target[-direction], self._core.costs, 0.0), search
+                targets,
+                StreetMetric(self._core.from_target[-direction], self._core.costs, 0.0),
+                search,
             )
 
-    def spread(self, travel: Travel, starts: Starts, targets: Targets) -> Reached:
+    def spread(self, travel: StreetMetric, starts: Starts, targets: Targets) -> Reached:
         """Run several searches, each to all the targets within its limit."""
         if self._core is not None:
             view = self._core.from_source[travel.streets.graph.direction]
-            travel = Travel(view, self._core.costs, travel.walk_cost_per_cm)
+            travel = StreetMetric(view, self._core.costs, travel.walk_cost_per_cm)
         with self.searches.lend() as search:
             return Reached(
-                *spread(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
+                *one_to_many(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
             )
 
     def one_to_many_each(
-        self, travel: Travel, sites: Sites, targets: Targets, label: float, limit: float
+        self, travel: StreetMetric, sites: Sites, targets: Targets, label: float, limit: float
     ) -> Reached:
         """One search from each site, all with the same label and limit."""
         count = len(sites.lat)

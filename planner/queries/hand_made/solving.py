@@ -20,7 +20,7 @@ from planner.solvers.algorithm4.plain_graphs import (
     guaranteed_path,
 )
 from planner.solvers.calibrated.paths import best_path_at_quantile
-from planner.solvers.convolution import Cloud, convolve
+from planner.solvers.convolution import Particles, convolve
 from planner.solvers.dijkstra import NO_EDGE, NO_NODE, NO_POTENTIAL, new_search, reach, settle
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.normal import normal_cdf, normal_grid
@@ -81,13 +81,13 @@ class RandomGraph:
     ) -> tuple[list[int], list[float], float]:
         """The best path at a quantile, that quantile after each edge, and the last's chance."""
 
-        def extend(cloud: Cloud, edge: int) -> Cloud:
+        def extend(cloud: Particles, edge: int) -> Particles:
             return self._extend(cloud, edge, graph.direction)
 
-        def quantile(cloud: Cloud) -> float:
+        def quantile(cloud: Particles) -> float:
             return cloud.mixed(self._level_chance).quantile(probability)
 
-        start = Cloud.at(label, len(self._level_chance))
+        start = Particles.at(label, len(self._level_chance))
         best, edges = best_path_at_quantile(graph, extend, quantile, start, source, target)
         # Continuous costs are convolved as many outcomes, which can lose to the bound by a hair.
         eta = probability ** (1 / DEFAULT_STEPS)
@@ -108,12 +108,12 @@ class RandomGraph:
 
     def along(self, edges: Sequence[int], label: float, direction: int) -> Distribution:
         """The distribution of the label after some edges."""
-        cloud = Cloud.at(label, len(self._level_chance))
+        cloud = Particles.at(label, len(self._level_chance))
         for edge in edges:
             cloud = self._extend(cloud, edge, direction)
         return cloud.mixed(self._level_chance)
 
-    def _extend(self, cloud: Cloud, edge: int, direction: int) -> Cloud:
+    def _extend(self, cloud: Particles, edge: int, direction: int) -> Particles:
         costs, outcomes = self._outcomes
         return convolve(cloud, costs, outcomes[edge], direction, self._bins)
 

@@ -9,7 +9,7 @@ from planner.graph.streets.streets import CAR
 from planner.queries.context.request import Request
 from planner.queries.context.street_router import StreetRouter
 from planner.solvers.dijkstra import NO_NODE, NO_POTENTIAL, Potential, reset, settle
-from planner.solvers.streets.one_to_one import set_out
+from planner.solvers.streets.one_to_one import seed_from_site
 
 _SHARED_SECONDS = 2 * 3600  # Over a longer span, the highest speeds say too little of each hour.
 
@@ -48,6 +48,6 @@ def _aim_at(
     travel = roads.travel(BACKWARD, 0.0, least)
     with roads.searches.lend() as search:
         reset(search)
-        set_out(travel, NO_POTENTIAL, search, ends, 1, 0.0)
+        seed_from_site(travel, NO_POTENTIAL, search, ends, 1, 0.0)
         settle(travel.streets.graph, least, NO_POTENTIAL, search, float(reach), NO_NODE)
         return Potential(cost_to_goal=np.minimum(search.label, reach))

@@ -18,7 +18,7 @@ from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.queries.journeys.plan import Ride
 from planner.solvers.transit import transit_dijkstra
-from planner.solvers.transit.transit_dijkstra import Labels, Question
+from planner.solvers.transit.transit_dijkstra import DijkstraQuery, Labels
 
 _UNCOUNTED = 3  # the turn whose labels do not count rides
 
@@ -50,7 +50,7 @@ class TransitSearch:
                 self._sweep(
                     _UNCOUNTED,
                     direction,
-                    Question(transit_dijkstra.EARLIEST, start, start + longest, 0),
+                    DijkstraQuery(transit_dijkstra.EARLIEST, start, start + longest, 0),
                 )[0]
             )
             if end > start + longest:
@@ -60,7 +60,7 @@ class TransitSearch:
                 return
         wanted = transit_dijkstra.EARLIEST_BY_RIDES if by_rides else transit_dijkstra.EARLIEST
         ends = self._sweep(
-            0, direction, Question(wanted, start, start + longest, most_rides)
+            0, direction, DijkstraQuery(wanted, start, start + longest, most_rides)
         ).tolist()
         for rides in range(most_rides, 0, -1):
             if ends[rides] < ends[rides - 1] and (
@@ -80,7 +80,7 @@ class TransitSearch:
         latest, steps = latest - self._origin, list[tuple[int, int]]()
         if rides == 0 or longest < 0:
             return steps
-        ask = partial(Question, transit_dijkstra.EARLIEST, max_rides=rides)
+        ask = partial(DijkstraQuery, transit_dijkstra.EARLIEST, max_rides=rides)
         last = min(
             int(self._sweep(0, FORWARD, ask(latest, latest + longest))[rides]), latest + longest
         )
@@ -109,7 +109,7 @@ class TransitSearch:
     def _tightened(self, turn: int, start: int, end: int, most_rides: int) -> Itinerary | None:
         """The best way to an end that a turn's search reached, unless it takes too many rides."""
         direction, corridor = self._request.direction, self._labels[turn].best
-        back = Question(transit_dijkstra.EARLIEST_BY_RIDES, -end, -start, most_rides)
+        back = DijkstraQuery(transit_dijkstra.EARLIEST_BY_RIDES, -end, -start, most_rides)
         starts = self._sweep(1, -direction, back, corridor).tolist()
         rides = next((rides for rides, label in enumerate(starts) if label <= -start), None)
         if rides is None:
@@ -117,7 +117,9 @@ class TransitSearch:
         departure, arrival = (
             (-starts[rides], end) if direction == FORWARD else (-end, starts[rides])
         )
-        question = Question(transit_dijkstra.LEAST_WALKING, int(departure), int(arrival), rides)
+        question = DijkstraQuery(
+            transit_dijkstra.LEAST_WALKING, int(departure), int(arrival), rides
+        )
         self._sweep(
             2, FORWARD, question, self._labels[1].best if direction == FORWARD else corridor
         )
@@ -127,7 +129,7 @@ class TransitSearch:
         self,
         turn: int,
         direction: int,
-        question: Question,
+        question: DijkstraQuery,
         opposite: Array = transit_dijkstra.ANYWHERE,
     ) -> Array:
         """Run one search. Return its best label at the far end, for each number of rides."""

@@ -14,7 +14,7 @@ from planner.queries.context.service import Service
 from planner.queries.journeys.plan import Ride
 from planner.queries.journeys.transit_search import traced
 from planner.solvers.transit import transit_dijkstra
-from planner.solvers.transit.transit_dijkstra import Labels, NearbyStops, Question
+from planner.solvers.transit.transit_dijkstra import DijkstraQuery, Labels, NearbyStops
 
 
 class Chances(NamedTuple):
@@ -47,11 +47,11 @@ def best_onward(
     ends = NearbyStops(*(values.astype(np.int32) for values in ways)), egress
     graph = graph._replace(first_gate=np.arange(len(graph.transfers.first), dtype=np.int32))
     with service.labels.lend() as scratch:
-        question = Question(transit_dijkstra.EARLIEST, start, limit, most_rides)
+        question = DijkstraQuery(transit_dijkstra.EARLIEST, start, limit, most_rides)
         arrivals = service.search(graph, question, ends, scratch).goal_time[: most_rides + 1]
         if arrivals[-1] > limit:
             return None
-        question = Question(
+        question = DijkstraQuery(
             transit_dijkstra.LEAST_WALKING, start, int(arrivals[-1]), int(arrivals.argmin())
         )
         return _onward(service.search(graph, question, ends, scratch), chances)

@@ -13,7 +13,7 @@ from planner.queries.matrices.transit_blocks import TransitBlocks
 from planner.queries.reliable.random_drives import RandomDrives
 from planner.solvers.monte_carlo.sampled_rides import DAYS
 from planner.solvers.monte_carlo.sampled_search import Start, new_plans, search
-from planner.solvers.raptor.rounds import LaneLabels, Sweep
+from planner.solvers.raptor.rounds import LaneLabels, RaptorBatch
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.normal import normal_score
 from planner.uncertainty.random_costs import RandomCosts
@@ -35,7 +35,7 @@ class ReliableBlocks(TransitBlocks):
         drives_first = options.mode == "car+transit" and query.is_forward
         self._excess = _drive_excess(query) if drives_first else np.zeros(DAYS)
 
-    def _search(self, batch: Sweep, without_car: Sweep, labels: LaneLabels) -> None:
+    def _search(self, batch: RaptorBatch, without_car: RaptorBatch, labels: LaneLabels) -> None:
         """Fill `labels.arrived` with the reliable time to get off at each gate."""
         options = self._query.options
         labels.arrived.fill(labels.unreached)
@@ -60,7 +60,7 @@ class ReliableBlocks(TransitBlocks):
                 labels.arrived[reached, lane] = plans.reliable[reached] + later
 
 
-def _access(batch: Sweep, lane: int, longest: int) -> tuple[Int32s, Int32s]:
+def _access(batch: RaptorBatch, lane: int, longest: int) -> tuple[Int32s, Int32s]:
     """The first stops of a lane, and the seconds to them."""
     (first, stop, seconds), row = batch.access, batch.lane_row[lane]
     own = first[row] + np.flatnonzero(seconds[first[row] : first[row + 1]] <= longest)

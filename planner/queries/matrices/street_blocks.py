@@ -10,8 +10,8 @@ from planner.queries.context.street_router import Reached, StreetRouter
 from planner.queries.inputs.options import reach_cm
 from planner.queries.matrices.request import MatrixRequest, Points
 from planner.queries.reliable.random_drives import reliable_car_costs
-from planner.solvers.raptor.rounds import Ways
-from planner.solvers.streets.one_to_one import Travel
+from planner.solvers.raptor.rounds import LinkTimes
+from planner.solvers.streets.one_to_one import StreetMetric
 from planner.solvers.transit.transit_dijkstra import NEVER
 
 
@@ -39,15 +39,17 @@ class StreetBlocks:
         by_minute = [_dense(self.ways(sources, start), shape) for start in query.starts.tolist()]
         return query.window.summarise(np.stack(by_minute, axis=2))
 
-    def ways(self, sources: Points, start: int = 0) -> Ways:
+    def ways(self, sources: Points, start: int = 0) -> LinkTimes:
         """The targets within reach of each source. Only a car's depend on the label `start`."""
         if self._mode == "car":
             start += 0 if self._query.is_forward else self._parking  # One parks at the end.
             first, target, label = self._spread(sources, start, start + self._longest)
-            return Ways(first, target, (np.ceil(label) - start).astype(np.int32) + self._parking)
+            return LinkTimes(
+                first, target, (np.ceil(label) - start).astype(np.int32) + self._parking
+            )
         kmh = self._query.options.speed_of(self._mode)
         first, target, cm = self._spread(sources, 0, reach_cm(self._longest, kmh) + 0.5)
-        return Ways(first, target, travel_seconds(np.rint(cm), kmh) + self._parking)
+        return LinkTimes(first, target, travel_seconds(np.rint(cm), kmh) + self._parking)
 
     def _sites(self, points: Points) -> Sites:
         options = self._query.options
@@ -60,7 +62,7 @@ class StreetBlocks:
         return self._streets.one_to_many_each(self._travel, sites, self._targets, label, limit)
 
 
-def street_travel(query: MatrixRequest, mode: str) -> tuple[StreetRouter, Travel]:
+def street_travel(query: MatrixRequest, mode: str) -> tuple[StreetRouter, StreetMetric]:
     """How to search the streets, without an aim. Only a car's times depend on the reliability."""
     context, reliability = query.context, query.options.reliability
     streets, travel = context.street_travel(mode, query.direction, query.time, query.options)
@@ -69,7 +71,7 @@ def street_travel(query: MatrixRequest, mode: str) -> tuple[StreetRouter, Travel
     return streets, travel
 
 
-def _dense(ways: Ways, shape: tuple[int, int]) -> Int32s:
+def _dense(ways: LinkTimes, shape: tuple[int, int]) -> Int32s:
     seconds = np.full(shape, NEVER, np.int32)
     seconds[owners(ways.first), ways.target] = ways.seconds
     return seconds

@@ -17,11 +17,11 @@ from planner.queries.matrices.street_blocks import StreetBlocks, street_travel
 from planner.solvers.raptor.lanes import LANES, new_rows
 from planner.solvers.raptor.rounds import (
     LaneLabels,
-    Sweep,
-    Ways,
+    LinkTimes,
+    RaptorBatch,
+    add_egress,
     new_lane_labels,
-    sweep,
-    walk_to_targets,
+    raptor,
 )
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.threads import batches, side_by_side
@@ -34,12 +34,12 @@ class TransitEnds:
         self._query = query
         self._direct, self.egress = side_by_side(self._direct_blocks, self._ways_to_targets)
 
-    def _ways_to_targets(self) -> Ways:
+    def _ways_to_targets(self) -> LinkTimes:
         query = self._query
         make = partial(self.to_stops, query.targets, -query.direction)
         walking = replace(query.options, max_duration=0, reliability=None)
         key = query.targets_key, query.direction, walking
-        ways: Ways = query.context.derived.get(key, make) if query.targets_key else make()
+        ways: LinkTimes = query.context.derived.get(key, make) if query.targets_key else make()
         return ways
 
     def _direct_blocks(self) -> list[StreetBlocks]:
@@ -51,17 +51,17 @@ class TransitEnds:
             direct.append(StreetBlocks(query, "bike", longest_ride))
         return direct
 
-    def to_stops(self, points: Points, direction: int) -> Ways:
+    def to_stops(self, points: Points, direction: int) -> LinkTimes:
         """From origins to stops going forward; to destinations going backward. No drives."""
         indexes, options = self._query.context.indexes, self._query.options
         on_foot = indexes.links(options.foot_mode)
         walks = on_foot.near(on_foot.streets.snap(*points), direction, options.max_walk_cm)
-        ways = Ways(walks.first, walks.target, travel_seconds(walks.cm, options.walk_speed))
+        ways = LinkTimes(walks.first, walks.target, travel_seconds(walks.cm, options.walk_speed))
         if direction == BACKWARD or options.mode != "bike+transit":
             return ways
         return quickest_of(ways, self.drives(points, self._query.time))
 
-    def drives(self, origins: Points, departure: int) -> Ways:
+    def drives(self, origins: Points, departure: int) -> LinkTimes:
         """From origins to the stops at which the car or bike may be left, with the parking."""
         options = self._query.options
         parking = Parking.of(self._query.context, options)
@@ -77,13 +77,13 @@ class TransitEnds:
             seconds[cells] = np.minimum(seconds[cells], ways.seconds[:, np.newaxis])
 
 
-def quickest_of(one: Ways, other: Ways) -> Ways:
+def quickest_of(one: LinkTimes, other: LinkTimes) -> LinkTimes:
     """Two tables for the same places as one."""
     columns = zip(
         *((owners(each.first), each.target, each.seconds) for each in (one, other)), strict=True
     )
     place, stop, seconds = map(np.concatenate, columns)
-    return Ways(*Links.shortest(place, stop, seconds, len(one.first) - 1))
+    return LinkTimes(*Links.shortest(place, stop, seconds, len(one.first) - 1))
 
 
 class TransitBlocks:
@@ -122,14 +122,14 @@ class TransitBlocks:
         return seconds
 
     def _sweep(
-        self, sources: Points, access: Ways, some: slice, starts: Array, labels: LaneLabels
+        self, sources: Points, access: LinkTimes, some: slice, starts: Array, labels: LaneLabels
     ) -> Array:
         """Travel times [target, source, minute] for up to 64 pairs of a source and a minute."""
         query, options = self._query, self._query.options
         rows = np.arange(some.start, some.stop, dtype=np.int32).repeat(len(starts))
         lane_start = np.tile(starts - starts[0], some.stop - some.start).astype(np.int32)
         base = int(starts[0]) - query.direction * self._origin
-        batch = without_car = Sweep(
+        batch = without_car = RaptorBatch(
             base, self._horizon, options.max_rides, access, rows, lane_start
         )
         by_car = options.mode == "car+transit"
@@ -138,7 +138,7 @@ class TransitBlocks:
             batch = batch._replace(access=access, lane_row=np.arange(len(rows), dtype=np.int32))
         self._search(batch, without_car, labels)
         reached = new_rows(len(query.targets.lat), labels.arrived.dtype.type)
-        walk_to_targets(self._transit.first_gate, self._ends.egress, labels, reached)
+        add_egress(self._transit.first_gate, self._ends.egress, labels, reached)
         reached = reached[:, : len(rows)]
         if by_car and not query.is_forward:
             reached = np.minimum(reached, self._drives_back(labels, len(rows), int(starts[0])))
@@ -147,21 +147,23 @@ class TransitBlocks:
         seconds: Array = reached - lane_start
         return seconds.reshape(len(reached), -1, len(starts))
 
-    def _search(self, batch: Sweep, without_car: Sweep, labels: LaneLabels) -> None:
+    def _search(self, batch: RaptorBatch, without_car: RaptorBatch, labels: LaneLabels) -> None:
         """Fill `labels.arrived`. By the timetable it is all one how a first stop is reached."""
-        sweep(self._service.pruned(self._query.direction), batch, labels)
+        raptor(self._service.pruned(self._query.direction), batch, labels)
 
-    def _with_drives(self, sources: Points, walks: Ways, rows: Int32s, departures: Array) -> Ways:
+    def _with_drives(
+        self, sources: Points, walks: LinkTimes, rows: Int32s, departures: Array
+    ) -> LinkTimes:
         """A row of access for each lane, since a drive depends on the minute."""
         tables = []
         for row, departure in zip(rows.tolist(), departures.tolist(), strict=True):
             own = slice(walks.first[row], walks.first[row + 1])
-            walked = Ways(
+            walked = LinkTimes(
                 walks.first[row : row + 2] - own.start, walks.target[own], walks.seconds[own]
             )
             driven = self._ends.drives(sources.take(slice(row, row + 1)), departure)
             tables.append(Links(*quickest_of(walked, driven)))
-        return Ways(*Links.stacked(tables))
+        return LinkTimes(*Links.stacked(tables))
 
     def _drives_back(self, labels: LaneLabels, lanes: int, start: int) -> Array:
         """Labels [origin, lane] for driving off in time for the rides of a backward sweep."""

@@ -8,7 +8,7 @@ import numpy as np
 from planner.arrays import Array, Float32s, Float64s, Int32s, group_by, items_of
 from planner.graph.costs import Costs, highest_shares
 from planner.queries.context.routing_context import RoutingContext
-from planner.solvers.convolution import Cloud, convolve
+from planner.solvers.convolution import Particles, convolve
 from planner.solvers.streets.one_to_one import Path
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.normal import normal_grid, normal_score
@@ -66,7 +66,7 @@ class RandomDrives:
         costs = RandomCosts.of(Stretches.of(path).costs(self.usual), self.spread)
         severity = self._severities(_SHARED_SCORES, self.model.correlation)
         chance = np.tile(_OWN_CHANCE, (len(severity), 1))
-        cloud = Cloud.at(label, len(severity))
+        cloud = Particles.at(label, len(severity))
         for stretch in range(len(path.arcs))[::direction]:
             outcomes = Outcomes(np.full(len(_OWN_SCORES), stretch, np.int32), severity, chance)
             cloud = convolve(cloud, costs, outcomes, direction, _BINS)

@@ -15,8 +15,8 @@ from planner.queries.reliable.street_journeys import learned_share, trip_distrib
 from planner.results.forecast import Boarding, Forecast
 from planner.results.journey import Journey, Leg
 from planner.results.leg_stops import IntermediateStop
-from planner.solvers.calibrated.ride_forecast import NEGLIGIBLE, follow, new_arrivals
-from planner.solvers.rider.random_transit import NO_EVENT, Ends
+from planner.solvers.calibrated.ride_forecast import NEGLIGIBLE, forecast_plan, new_arrivals
+from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, RANKS
 
@@ -34,7 +34,7 @@ def drive_excess(request: Request, trip: StreetTrip | None) -> Float64s:
 
 
 def ride_forecast(
-    journey: Journey, writer: LegWriter, planned_with: Ends | None = None
+    journey: Journey, writer: LegWriter, planned_with: AccessEgressTimes | None = None
 ) -> Forecast:
     """Convolve a journey's rides, between its own ends or those that it was planned with."""
     request, trip, service, rides = journey._plan[:4]
@@ -53,10 +53,12 @@ def ride_forecast(
     egress = everywhere(arrival - network.transit.patterns.arrival[rides[-1].alighted])
     drives = trip is not None and trip.mode == "car"
     driven = everywhere(trip.arrival - trip.departure if trip and drives else 0)
-    ends = planned_with or Ends(everywhere(0), egress, driven, drive_excess(request, trip))
+    ends = planned_with or AccessEgressTimes(
+        everywhere(0), egress, driven, drive_excess(request, trip)
+    )
     limit = arrival + max(request.options.max_duration, DAY_SECONDS)
     outcomes, plan = new_arrivals(network, limit - start, len(rides)), np.array(rides, np.int32)
-    count = follow(network, ends, plan, start, limit, outcomes)
+    count = forecast_plan(network, ends, plan, start, limit, outcomes)
 
     mass = outcomes.mass[:count]
     stranded = 1 - mass.sum()

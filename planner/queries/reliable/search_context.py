@@ -16,9 +16,9 @@ from planner.results.journey import Journey
 from planner.solvers.calibrated.plan_scores import chances
 from planner.solvers.calibrated.plan_search import Corridor, search_plans
 from planner.solvers.calibrated.ride_forecast import Arrivals, new_arrivals
-from planner.solvers.rider.random_transit import NO_EVENT, Ends
+from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
 from planner.solvers.transit import transit_dijkstra
-from planner.solvers.transit.transit_dijkstra import NEVER, NearbyStops, Question
+from planner.solvers.transit.transit_dijkstra import NEVER, DijkstraQuery, NearbyStops
 
 
 class Choice(NamedTuple):
@@ -49,7 +49,7 @@ class SearchContext:
         driven = (seconds - self.request.options.parking_time) * by_car
         trip = self._typical_drive(usual, driven) if by_car.any() else None
         egress = self._by_stop(self._access_egress.egress)
-        self.ends = Ends(seconds, egress, driven, drive_excess(self.request, trip))
+        self.ends = AccessEgressTimes(seconds, egress, driven, drive_excess(self.request, trip))
 
     def span(self, seconds: int) -> tuple[int, int]:
         """The earliest departure and the latest arrival, within so long of the asked time."""
@@ -57,7 +57,7 @@ class SearchContext:
             return self.time, self.time + seconds
         return self.time - seconds, self.time
 
-    def ends_at(self, departure: int) -> Ends:
+    def ends_at(self, departure: int) -> AccessEgressTimes:
         """The ends for someone who sets out at a moment."""
         if not self.drives:
             return self.ends
@@ -72,7 +72,7 @@ class SearchContext:
         if direction == FORWARD:
             near = self._access_egress.access(self.origin + start)
         graph, max_rides = self._service.transit(direction), self.request.options.max_rides
-        question = Question(transit_dijkstra.EARLIEST, start, limit, max_rides)
+        question = DijkstraQuery(transit_dijkstra.EARLIEST, start, limit, max_rides)
         with self._service.labels.lend() as labels:
             return self._service.search(
                 graph, question, (near, transit_dijkstra.NO_END), labels

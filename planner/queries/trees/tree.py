@@ -20,7 +20,7 @@ from planner.solvers.trees.partial_tree_dijkstra import complete, grow
 from planner.solvers.trees.rebuilding import rebuild
 from planner.solvers.trees.repair import cut_off, renumbered, repair
 from planner.solvers.trees.touched_departures import departures_meeting
-from planner.solvers.trees.tree import Branches, Problem
+from planner.solvers.trees.tree import Problem, TreeLabels
 
 if TYPE_CHECKING:
     import folium
@@ -50,7 +50,7 @@ class Tree:
     _rooted: Root
     _graph: PlainGraph
     _problem: Problem
-    _branches: Branches
+    _branches: TreeLabels
     _is_shortest: bool = True
 
     @classmethod
@@ -99,7 +99,7 @@ class Tree:
 
     def without(self, node: Any) -> Tree:
         """The partial tree that is left when a node and all beyond it are cut off."""
-        branches = Branches(self._branches.label.copy(), self._branches.parent_edge.copy())
+        branches = TreeLabels(self._branches.label.copy(), self._branches.parent_edge.copy())
         cut_off(self._problem.graph, branches, self._nodes(node))
         return replace(self, _branches=branches, _is_shortest=False)
 

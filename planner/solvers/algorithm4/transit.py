@@ -18,12 +18,13 @@ from planner.arrays import Float64s, Int32s, UInt8s
 from planner.graph.transit.patterns import event_at, next_row, run_count
 from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
+from planner.solvers.algorithm4.plain_graphs import DEFAULT_STEPS
 from planner.solvers.rider.random_transit import (
     HOLD_SECONDS,
     IS_TIMED,
     SECONDS,
     TO_GATE,
-    Ends,
+    AccessEgressTimes,
     RandomTransit,
     list_onward,
     new_onward,
@@ -32,8 +33,6 @@ from planner.solvers.transit.transit_dijkstra import ARRIVED, NEVER, NO_LABEL, R
 from planner.uncertainty.distribution import ROUNDING
 from planner.uncertainty.transit.event_delays import TIMETABLED
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANKS
-
-RISK_STEPS = 20
 
 # The columns of a label. _DUE is its timetabled time, and _HELD tells that the next vehicle waits.
 _NODE, _TIME, _STEPS, _PARENT, _BOARDED, _ALIGHTED, _DUE, _HELD = range(8)
@@ -60,11 +59,11 @@ class _Search(NamedTuple):
 
 def guaranteed_plan(
     network: RandomTransit,
-    ends: Ends,
+    ends: AccessEgressTimes,
     span: tuple[int, int],
     probability: float,
     opposite: Int32s,
-    steps: int = RISK_STEPS,
+    steps: int = DEFAULT_STEPS,
 ) -> Guarantee | None:
     """The plan with the earliest guarantee, and then the fewest rides, within a span of time.
 
@@ -94,7 +93,7 @@ def guaranteed_plan(
 
 
 @kernel
-def _search(network: RandomTransit, ends: Ends, start: int, search: _Search) -> bool:
+def _search(network: RandomTransit, ends: AccessEgressTimes, start: int, search: _Search) -> bool:
     """Return False if the store was too small."""
     state, first = search.state, 0
     for gate in range(len(network.gate_stop)):
@@ -218,7 +217,7 @@ def _ride(
 
 
 @inline
-def _walk_on(network: RandomTransit, ends: Ends, search: _Search, label: int) -> None:
+def _walk_on(network: RandomTransit, ends: AccessEgressTimes, search: _Search, label: int) -> None:
     """Go from a vehicle to the destination, and to the gates where one can change."""
     transfers, own, state = network.transit.transfers, search.store[label], search.state
     gate, time, steps = widen(own[_NODE] >> 1), widen(own[_TIME]), widen(own[_STEPS])

@@ -8,7 +8,7 @@ from planner.jit import inline, kernel, widen
 from planner.solvers.calibrated.ride_forecast import next_ride, open_lines, ride_count
 from planner.solvers.rider.random_transit import (
     NO_EVENT,
-    Ends,
+    AccessEgressTimes,
     RandomTransit,
     gate_of,
     stop_of,
@@ -18,7 +18,7 @@ from planner.solvers.rider.random_transit import (
 
 @kernel
 def shift_to_earlier_runs(
-    network: RandomTransit, ends: Ends, start: int, lines: Int32s, plans: Int32s
+    network: RandomTransit, ends: AccessEgressTimes, start: int, lines: Int32s, plans: Int32s
 ) -> None:
     """Move each ride to the run that arrives soonest. From a `start` of NEVER, the first stays."""
     for at in range(len(plans)):

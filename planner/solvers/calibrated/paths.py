@@ -14,15 +14,15 @@ import numpy as np
 
 from planner.arrays import Float64s
 from planner.graph.adjacency import Adjacency
-from planner.solvers.convolution import Cloud
+from planner.solvers.convolution import Particles
 from planner.uncertainty.distribution import ROUNDING
 
 
 def best_path_at_quantile(
     graph: Adjacency,
-    extend: Callable[[Cloud, int], Cloud],
-    quantile: Callable[[Cloud], float],
-    start: Cloud,
+    extend: Callable[[Particles, int], Particles],
+    quantile: Callable[[Particles], float],
+    start: Particles,
     source: int,
     target: int,
 ) -> tuple[float, tuple[int, ...]]:
@@ -30,9 +30,9 @@ def best_path_at_quantile(
 
     No edge lowers a quantile, so the first path to reach the target in order of quantile is best.
     """
-    kept: dict[int, list[Cloud]] = {}
+    kept: dict[int, list[Particles]] = {}
     tie_breaker = count()
-    queue: list[tuple[float, int, int, tuple[int, ...], Cloud]] = [
+    queue: list[tuple[float, int, int, tuple[int, ...], Particles]] = [
         (quantile(start), next(tie_breaker), source, (), start)
     ]
     while queue and queue[0][0] < math.inf:
@@ -51,7 +51,7 @@ def best_path_at_quantile(
     return math.inf, ()
 
 
-def _dominates(one: Cloud, other: Cloud) -> bool:
+def _dominates(one: Particles, other: Particles) -> bool:
     """Whether one cloud is as likely as the other, or more, to beat any label at any level."""
     labels: Float64s = np.hstack([one.label, other.label])
     order = np.argsort(labels, axis=1, kind="stable")

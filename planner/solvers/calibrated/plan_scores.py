@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from planner.arrays import Float64s, Int32s, Int64s
 from planner.jit import inline, kernel, widen
-from planner.solvers.calibrated.ride_forecast import Arrivals, follow
-from planner.solvers.rider.random_transit import Ends, RandomTransit, stop_of
+from planner.solvers.calibrated.ride_forecast import Arrivals, forecast_plan
+from planner.solvers.rider.random_transit import AccessEgressTimes, RandomTransit, stop_of
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.distribution import ROUNDING
 
@@ -27,7 +27,7 @@ class Goal(NamedTuple):
 @kernel
 def chances(
     network: RandomTransit,
-    ends: Ends,
+    ends: AccessEgressTimes,
     plans: Int32s,
     ready: Int64s,
     limit: int,
@@ -42,7 +42,7 @@ def chances(
 @kernel
 def reliable_arrivals(
     network: RandomTransit,
-    ends: Ends,
+    ends: AccessEgressTimes,
     plans: Int32s,
     ready: Int64s,
     goal: Goal,
@@ -55,7 +55,7 @@ def reliable_arrivals(
         soonest, reached, arrival[at] = arrival[at], 0.0, NEVER
         if soonest > limit:
             continue
-        for outcome in range(follow(network, ends, plans[at], ready[at], limit, outcomes)):
+        for outcome in range(forecast_plan(network, ends, plans[at], ready[at], limit, outcomes)):
             reached += outcomes.mass[outcome]
             if reached >= goal.probability - ROUNDING:
                 arrival[at] = max(soonest, outcomes.time[outcome])
@@ -66,7 +66,7 @@ def reliable_arrivals(
 @kernel
 def latest_starts(
     network: RandomTransit,
-    ends: Ends,
+    ends: AccessEgressTimes,
     plans: Int32s,
     earliest: Int64s,
     goal: Goal,
@@ -94,9 +94,14 @@ def latest_starts(
 
 @inline
 def _chance(
-    network: RandomTransit, ends: Ends, plan: Int32s, ready: int, limit: int, outcomes: Arrivals
+    network: RandomTransit,
+    ends: AccessEgressTimes,
+    plan: Int32s,
+    ready: int,
+    limit: int,
+    outcomes: Arrivals,
 ) -> float:
     chance = 0.0
-    for outcome in range(follow(network, ends, plan, ready, limit, outcomes)):
+    for outcome in range(forecast_plan(network, ends, plan, ready, limit, outcomes)):
         chance += outcomes.mass[outcome]
     return chance

@@ -23,7 +23,7 @@ from planner.solvers.rider.random_transit import (
     NO_EVENT,
     SECONDS,
     TO_GATE,
-    Ends,
+    AccessEgressTimes,
     RandomTransit,
     is_timed,
     list_onward,
@@ -71,7 +71,7 @@ class _Labels(NamedTuple):
     onward: Int32s
 
 
-def search_plans(network: RandomTransit, corridor: Corridor, ends: Ends) -> Int32s:
+def search_plans(network: RandomTransit, corridor: Corridor, ends: AccessEgressTimes) -> Int32s:
     """Plans, as [plan, ride, boarded or alighted], whose timetabled times lie in the corridor."""
     forward = corridor.direction == FORWARD
     near, far = (ends.access, ends.egress) if forward else (ends.egress, ends.access)

@@ -20,7 +20,7 @@ from planner.solvers.rider.random_transit import (
     HOLD_SECONDS,
     NO_EVENT,
     NO_GATE,
-    Ends,
+    AccessEgressTimes,
     RandomTransit,
     gate_of,
     is_timed,
@@ -73,8 +73,13 @@ def new_lines(network: RandomTransit) -> Int32s:
 
 
 @kernel
-def follow(
-    network: RandomTransit, ends: Ends, plan: Int32s, ready: int, limit: int, outcomes: Arrivals
+def forecast_plan(
+    network: RandomTransit,
+    ends: AccessEgressTimes,
+    plan: Int32s,
+    ready: int,
+    limit: int,
+    outcomes: Arrivals,
 ) -> int:
     """Forecast a plan for a rider due at its first stop at `ready`. Return the number of outcomes.
 

@@ -28,7 +28,7 @@ from planner.solvers.raptor.lanes import (
 from planner.solvers.transit.transit_dijkstra import NEVER, Transit
 
 
-class Ways(NamedTuple):
+class LinkTimes(NamedTuple):
     """For each of some places, other places and the seconds between them."""
 
     first: Int32s
@@ -36,13 +36,13 @@ class Ways(NamedTuple):
     seconds: Int32s
 
 
-class Sweep(NamedTuple):
+class RaptorBatch(NamedTuple):
     """The searches of one batch. Each lane has a row of `access` and a time to start."""
 
     base: int  # the schedule's label that counts as 0
     horizon: int  # the last label of interest
     max_rides: int
-    access: Ways
+    access: LinkTimes
     lane_row: Int32s
     lane_start: Int32s
 
@@ -57,7 +57,7 @@ class LaneLabels(NamedTuple):
     first_waiting: Int32s  # by pattern: the first slot at which a lane waits, or NEVER
     aboard: Int64s  # by run of one pattern: the lanes that ride it
     unreached: int
-    inward: Ways  # the changes, listed by the gate at which they end
+    inward: LinkTimes  # the changes, listed by the gate at which they end
 
 
 def new_lane_labels(transit: Transit, inward: Transfers, horizon: int) -> LaneLabels:
@@ -74,12 +74,12 @@ def new_lane_labels(transit: Transit, inward: Transfers, horizon: int) -> LaneLa
             (np.diff(patterns.first_event) // np.diff(patterns.first_slot)).max(initial=0), np.int64
         ),
         int(np.iinfo(dtype).max),
-        Ways(inward.first, inward.gate, inward.seconds),
+        LinkTimes(inward.first, inward.gate, inward.seconds),
     )
 
 
 @kernel
-def sweep(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
+def raptor(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
     """Fill `labels.arrived` with the earliest time to get off at each gate."""
     _set_out(transit, batch, labels)
     for ride in range(batch.max_rides):
@@ -94,7 +94,7 @@ def sweep(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
 
 
 @kernel
-def walk_to_targets(first_gate: Int32s, egress: Ways, labels: LaneLabels, reached: Array) -> None:
+def add_egress(first_gate: Int32s, egress: LinkTimes, labels: LaneLabels, reached: Array) -> None:
     """Fill `reached[target, lane]` from the stops that `egress` lists for each target."""
     by_stop = labels.ready  # The sweep has no more use for it.
     for stop in range(len(first_gate) - 1):
@@ -113,7 +113,7 @@ def _clear(rows: Array, row: int, unreached: int) -> None:
 
 
 @inline
-def _set_out(transit: Transit, batch: Sweep, labels: LaneLabels) -> None:
+def _set_out(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
     for gate in range(len(labels.ready)):
         labels.waiting[gate] = labels.alighted[gate] = 0
         _clear(labels.ready, gate, labels.unreached)
@@ -148,7 +148,7 @@ def _mark_patterns(patterns: Patterns, labels: LaneLabels) -> bool:
 
 
 @inline
-def _ride(patterns: Patterns, batch: Sweep, labels: LaneLabels, pattern: int) -> None:
+def _ride(patterns: Patterns, batch: RaptorBatch, labels: LaneLabels, pattern: int) -> None:
     """Move all of a pattern's runs along it together, stop by stop, without a branch for each."""
     start, end = labels.first_waiting[pattern], patterns.first_slot[pattern + 1]
     stride, aboard, rows = (
@@ -218,7 +218,7 @@ def _go_out(transfers: Transfers, rows: Array, row: int, labels: LaneLabels) -> 
 
 
 @inline
-def _come_in(ways: Ways, others: Array, rows: Array, row: int, unreached: int) -> int:
+def _come_in(ways: LinkTimes, others: Array, rows: Array, row: int, unreached: int) -> int:
     """Lower a row by the best of its ways from `others`. Return the mask of the lanes that fell."""
     best = load(rows, row)
     for way in range(ways.first[row], ways.first[row + 1]):

@@ -36,7 +36,7 @@ class RandomTransit(NamedTuple):
     is_mirrored: bool
 
 
-class Ends(NamedTuple):
+class AccessEgressTimes(NamedTuple):
     """By stop, the seconds to it from the origin and from it to the destination, or NEVER.
 
     Of the way to a stop, `driven` seconds are by car, and take longer by the share `excess[rank]`.

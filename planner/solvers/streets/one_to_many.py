@@ -22,9 +22,9 @@ from planner.solvers.dijkstra import (
 )
 from planner.solvers.streets.one_to_one import (
     LONGEST_STRAIGHT_CM,
-    Travel,
+    StreetMetric,
     along_one_arc,
-    set_out,
+    seed_from_site,
     share_before,
     straight_cm,
     walk_cost,
@@ -77,7 +77,7 @@ def targets_at(view: StreetView, sites: Sites) -> Targets:
     return Targets(sites, first_door, arc[order], door_site, sites.lat[by_lat], by_lat, longest)
 
 
-def with_upward_searches(targets: Targets, back: Travel, search: Search) -> Targets:
+def with_upward_searches(targets: Targets, back: StreetMetric, search: Search) -> Targets:
     """Prepare targets for a contracted graph. `back` only climbs, and charges nothing for links."""
     site, node, cost = _climbs(back, NO_POTENTIAL, search, targets.sites)
     first, order = group_by(node, len(search.label))
@@ -86,14 +86,14 @@ def with_upward_searches(targets: Targets, back: Travel, search: Search) -> Targ
 
 @jit
 def _climbs(
-    back: Travel, potential: Potential, search: Search, sites: Sites
+    back: StreetMetric, potential: Potential, search: Search, sites: Sites
 ) -> tuple[Int32s, Int32s, Float64s]:
     site, node, cost, size = np.empty(256, np.int32), np.empty(256, np.int32), np.empty(256), 0
     for climber in range(len(sites.lat)):
         if sites.spot[climber] == OFF_STREET:
             continue
         reset(search)
-        set_out(back, potential, search, sites, climber, np.float64(0))
+        seed_from_site(back, potential, search, sites, climber, np.float64(0))
         settle(back.streets.graph, back.costs, potential, search, math.inf, widen(NO_NODE))
         room = size + search.sizes[TOUCHED]
         if room > len(site):
@@ -109,14 +109,14 @@ def _climbs(
 
 
 def new_found(targets: Targets) -> Found:
-    """Scratch state for `spread`."""
+    """Scratch state for `one_to_many`."""
     count = len(targets.sites.lat)
     return Found(np.full(count, np.inf), np.empty(count + 1, np.int32))
 
 
 @jit
-def spread(
-    travel: Travel,
+def one_to_many(
+    travel: StreetMetric,
     potential: Potential,
     search: Search,
     starts: Starts,
@@ -146,7 +146,7 @@ def spread(
 
 @kernel
 def _search(
-    travel: Travel,
+    travel: StreetMetric,
     potential: Potential,
     search: Search,
     starts: Starts,
@@ -158,7 +158,7 @@ def _search(
     reset(search)
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
         if sources.spot[source] != OFF_STREET:
-            set_out(travel, potential, search, sources, source, starts.label[source])
+            seed_from_site(travel, potential, search, sources, source, starts.label[source])
     settle(travel.streets.graph, travel.costs, potential, search, limit, widen(NO_NODE))
     count = _collect(travel, search, targets, found, limit)
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
@@ -170,7 +170,9 @@ def _search(
 
 
 @inline
-def _collect(travel: Travel, search: Search, targets: Targets, found: Found, limit: float) -> int:
+def _collect(
+    travel: StreetMetric, search: Search, targets: Targets, found: Found, limit: float
+) -> int:
     """Carry a search's labels on to the targets beside its nodes. Return how many were found."""
     view, sites, count = travel.streets, targets.sites, 0
     for at in range(search.sizes[TOUCHED]):
@@ -196,7 +198,7 @@ def _collect(travel: Travel, search: Search, targets: Targets, found: Found, lim
 
 @inline
 def _collect_on_first_arcs(
-    travel: Travel,
+    travel: StreetMetric,
     sources: Sites,
     source: int,
     targets: Targets,
@@ -216,7 +218,7 @@ def _collect_on_first_arcs(
 
 @inline
 def _walk_straight(
-    travel: Travel,
+    travel: StreetMetric,
     sources: Sites,
     source: int,
     targets: Targets,

@@ -20,7 +20,7 @@ from planner.solvers.dijkstra import NO_EDGE, Potential, Search, reach, reset, s
 LONGEST_STRAIGHT_CM = 500_000
 
 
-class Travel(NamedTuple):
+class StreetMetric(NamedTuple):
     """A street mode in one direction, ready to search."""
 
     streets: StreetView
@@ -38,7 +38,7 @@ class Path(NamedTuple):
 
 
 @inline
-def walk_cost(travel: Travel, cm: int) -> float:
+def walk_cost(travel: StreetMetric, cm: int) -> float:
     """The cost of walking off the street, in the mode's own unit."""
     return float(np.rint(cm * travel.walk_cost_per_cm))
 
@@ -66,8 +66,13 @@ def share_before(view: StreetView, sites: Sites, site: int, arc: int, at_junctio
 
 
 @kernel
-def set_out(
-    travel: Travel, potential: Potential, search: Search, sites: Sites, site: int, label: float
+def seed_from_site(
+    travel: StreetMetric,
+    potential: Potential,
+    search: Search,
+    sites: Sites,
+    site: int,
+    label: float,
 ) -> None:
     """Seed a search from an on-street site. A seed's parent is the complement of its arc."""
     view, spot = travel.streets, sites.spot[site]
@@ -81,7 +86,12 @@ def set_out(
 
 @kernel
 def come_in(
-    travel: Travel, potential: Potential, search: Search, sites: Sites, site: int, limit: float
+    travel: StreetMetric,
+    potential: Potential,
+    search: Search,
+    sites: Sites,
+    site: int,
+    limit: float,
 ) -> tuple[float, int]:
     """Search on until an on-street site is reached. Its label, and the last arc."""
     view, spot = travel.streets, sites.spot[site]
@@ -99,7 +109,7 @@ def come_in(
 
 @kernel
 def along_one_arc(
-    travel: Travel, sources: Sites, source: int, targets: Sites, target: int, label: float
+    travel: StreetMetric, sources: Sites, source: int, targets: Sites, target: int, label: float
 ) -> tuple[float, int]:
     """The label and the arc of a trip between on-street sites that passes no junction."""
     view, spot, goal = travel.streets, sources.spot[source], targets.spot[target]
@@ -120,7 +130,7 @@ def along_one_arc(
 
 @jit
 def shortest_path(
-    travel: Travel,
+    travel: StreetMetric,
     potential: Potential,
     search: Search,
     ends: Sites,
@@ -141,7 +151,7 @@ def shortest_path(
         potential.cost_per_metre, potential.node_position, goal, potential.cost_to_goal
     )
     reset(search)
-    set_out(travel, potential, search, ends, source, label)
+    seed_from_site(travel, potential, search, ends, source, label)
     direct, direct_arc = along_one_arc(travel, ends, source, ends, target, label)
     best, last_arc = come_in(travel, potential, search, ends, target, min(direct, walked, limit))
     if min(best, direct) > limit or min(best, direct) >= walked:

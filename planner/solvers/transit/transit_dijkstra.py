@@ -55,7 +55,7 @@ class NearbyStops(NamedTuple):
 NO_END = NearbyStops(*np.zeros((3, 0), np.int32))  # for a search that goes on until its limit
 
 
-class Question(NamedTuple):
+class DijkstraQuery(NamedTuple):
     """Times are labels: negated, when the search runs backward."""
 
     wanted: int
@@ -111,7 +111,7 @@ def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) ->
 @kernel
 def search(
     transit: Transit,
-    question: Question,
+    question: DijkstraQuery,
     access: NearbyStops,
     egress: NearbyStops,
     opposite: Int32s,
@@ -179,7 +179,7 @@ def _next_label(labels: Labels) -> int:
 @inline
 def _board(
     patterns: Patterns,
-    question: Question,
+    question: DijkstraQuery,
     egress: NearbyStops,
     opposite: Int32s,
     labels: Labels,
@@ -217,7 +217,7 @@ def _board(
 
 @inline
 def _transfer(
-    transfers: Transfers, question: Question, opposite: Int32s, labels: Labels, label: int
+    transfers: Transfers, question: DijkstraQuery, opposite: Int32s, labels: Labels, label: int
 ) -> None:
     gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
     rides, walk_cm = labels.store[label, RIDES], labels.store[label, WALK_CM]
@@ -239,7 +239,7 @@ def _transfer(
 
 
 @inline
-def _leave(question: Question, egress: NearbyStops, labels: Labels, label: int) -> None:
+def _leave(question: DijkstraQuery, egress: NearbyStops, labels: Labels, label: int) -> None:
     """Go from a gate to the journey's end, if they are joined."""
     at = labels.exit_at[labels.store[label, NODE] >> 1]
     if at < 0:
@@ -262,7 +262,7 @@ def _leave(question: Question, egress: NearbyStops, labels: Labels, label: int) 
 
 @inline
 def _is_useful(
-    question: Question, opposite: Int32s, labels: Labels, node: int, time: int, rides: int
+    question: DijkstraQuery, opposite: Int32s, labels: Labels, node: int, time: int, rides: int
 ) -> bool:
     if (
         time >= labels.best[rides, node]
@@ -279,7 +279,7 @@ def facing(node: int, gates: int) -> int:
 
 
 @inline
-def _can_meet(question: Question, opposite: Int32s, node: int, time: int, rides: int) -> bool:
+def _can_meet(question: DijkstraQuery, opposite: Int32s, node: int, time: int, rides: int) -> bool:
     if len(opposite) == 0:
         return True
     return bool(opposite[min(question.max_rides - rides, len(opposite) - 1), node] + time <= 0)
@@ -287,7 +287,13 @@ def _can_meet(question: Question, opposite: Int32s, node: int, time: int, rides:
 
 @inline
 def _add(
-    question: Question, labels: Labels, node: int, time: int, rides: int, walk_cm: int, parent: int
+    question: DijkstraQuery,
+    labels: Labels,
+    node: int,
+    time: int,
+    rides: int,
+    walk_cm: int,
+    parent: int,
 ) -> int:
     """Store and queue a label. A full store ends the search, and its last row takes the spill."""
     label: int = min(labels.tally[_STORED], len(labels.store) - 1)
@@ -306,7 +312,7 @@ def _add(
 
 
 @inline
-def _lower_bound(question: Question, node: int) -> int:
+def _lower_bound(question: DijkstraQuery, node: int) -> int:
     return int(question.lower_bound[np.uint32(node >> 1)]) if len(question.lower_bound) else 0
 
 
@@ -341,7 +347,7 @@ def _mark_exits(transit: Transit, egress: NearbyStops, labels: Labels, marked: b
 
 
 @inline
-def _reset(labels: Labels, question: Question) -> None:
+def _reset(labels: Labels, question: DijkstraQuery) -> None:
     for level in range(len(labels.best)):
         labels.goal_time[level], labels.goal_label[level] = NEVER, NO_LABEL
         labels.limit[level] = question.limit

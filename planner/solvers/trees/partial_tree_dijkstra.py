@@ -9,8 +9,8 @@ time need not be at another; here its own edges are tried too, so the result is 
 import numpy as np
 
 from planner.solvers.trees.tree import (
-    Branches,
     Problem,
+    TreeLabels,
     offers_along,
     offers_from_root,
     search_from,
@@ -18,14 +18,14 @@ from planner.solvers.trees.tree import (
 )
 
 
-def complete(problem: Problem, partial: Branches) -> Branches:
+def complete(problem: Problem, partial: TreeLabels) -> TreeLabels:
     """The shortest-path tree. The labels of `partial` must be those of its paths (Algorithm 1)."""
     leaving = np.flatnonzero(partial.label[problem.graph.tail] < np.inf).astype(np.int32)
     offers = offers_along(problem, partial.label, leaving)
     return settled(problem, search_from(partial), offers_from_root(problem), offers)
 
 
-def grow(problem: Problem) -> Branches:
+def grow(problem: Problem) -> TreeLabels:
     """The shortest-path tree when nothing is known: the paper's case of T = {s}."""
-    search = search_from(Branches.none(len(problem.graph.first_out) - 1))
+    search = search_from(TreeLabels.none(len(problem.graph.first_out) - 1))
     return settled(problem, search, offers_from_root(problem))

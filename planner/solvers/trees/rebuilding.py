@@ -9,12 +9,12 @@ from planner.graph.adjacency import Adjacency
 from planner.graph.costs import Costs, cross
 from planner.jit import kernel
 from planner.solvers.dijkstra import NO_EDGE
-from planner.solvers.trees.tree import Branches, Problem, offers_from_root
+from planner.solvers.trees.tree import Problem, TreeLabels, offers_from_root
 
 
-def rebuild(problem: Problem, tree: Branches) -> Branches:
+def rebuild(problem: Problem, tree: TreeLabels) -> TreeLabels:
     """Algorithm 1. The paths need no longer be the shortest, and some may not arrive at all."""
-    rebuilt = Branches.none(len(tree.label))
+    rebuilt = TreeLabels.none(len(tree.label))
     node, label, _ = offers_from_root(problem)
     is_child = (tree.label[node] < np.inf) & (tree.parent_edge[node] == NO_EDGE)
     is_child &= (label <= problem.limit) & (label < np.inf)
@@ -31,8 +31,8 @@ def rebuild(problem: Problem, tree: Branches) -> Branches:
 def _explore(
     graph: Adjacency,
     costs: Costs,
-    tree: Branches,
-    rebuilt: Branches,
+    tree: TreeLabels,
+    rebuilt: TreeLabels,
     limit: float,
     stack: Int32s,
     height: int,

@@ -15,8 +15,8 @@ from planner.graph.plain_graph import GONE, Difference
 from planner.jit import kernel
 from planner.solvers.dijkstra import NO_EDGE
 from planner.solvers.trees.tree import (
-    Branches,
     Problem,
+    TreeLabels,
     offers_along,
     offers_from_root,
     search_from,
@@ -24,7 +24,7 @@ from planner.solvers.trees.tree import (
 )
 
 
-def repair(problem: Problem, tree: Branches, difference: Difference) -> Branches:
+def repair(problem: Problem, tree: TreeLabels, difference: Difference) -> TreeLabels:
     """The shortest-path tree on a changed graph. It is `tree` itself if the change misses it."""
     from_root = offers_from_root(problem)
     tree, orphans = renumbered(tree, difference, problem)
@@ -37,13 +37,13 @@ def repair(problem: Problem, tree: Branches, difference: Difference) -> Branches
         return tree
 
     search = search_from(tree)
-    cut = cut_off(problem.graph, Branches(search.label, search.parent_edge), node[rose], orphans)
+    cut = cut_off(problem.graph, TreeLabels(search.label, search.parent_edge), node[rose], orphans)
     into_cut = problem.reverse.out_edge[items_of(problem.reverse.first_out, cut)[0]]
     offers = offers_along(problem, search.label, np.append(into_cut, difference.changed_edges))
     return settled(problem, search, from_root, offers)
 
 
-def cut_off(graph: Adjacency, tree: Branches, *tops: Int32s) -> Int32s:
+def cut_off(graph: Adjacency, tree: TreeLabels, *tops: Int32s) -> Int32s:
     """Take the subtrees at some nodes out of a tree, in place. Return all their nodes."""
     top = np.unique(np.concatenate(tops))
     cut = np.empty(len(tree.label), np.int32)
@@ -53,7 +53,7 @@ def cut_off(graph: Adjacency, tree: Branches, *tops: Int32s) -> Int32s:
 
 
 @kernel
-def _cut_below(graph: Adjacency, tree: Branches, cut: Int32s, count: int) -> int:
+def _cut_below(graph: Adjacency, tree: TreeLabels, cut: Int32s, count: int) -> int:
     done = 0
     while done < count:
         for out in range(graph.first_out[cut[done]], graph.first_out[cut[done] + 1]):
@@ -66,7 +66,9 @@ def _cut_below(graph: Adjacency, tree: Branches, cut: Int32s, count: int) -> int
     return count
 
 
-def renumbered(tree: Branches, difference: Difference, problem: Problem) -> tuple[Branches, Int32s]:
+def renumbered(
+    tree: TreeLabels, difference: Difference, problem: Problem
+) -> tuple[TreeLabels, Int32s]:
     """A tree in the numbers of the changed graph, and the nodes that have lost their parent."""
     if difference.new_node is None or difference.new_edge is None:
         return tree, np.zeros(0, np.int32)
@@ -75,7 +77,7 @@ def renumbered(tree: Branches, difference: Difference, problem: Problem) -> tupl
     is_seed = parent_edge == NO_EDGE
     parent_edge[~is_seed] = difference.new_edge[parent_edge[~is_seed]]
     is_orphan = np.where(is_seed, ~np.isin(node, problem.seeds.node), parent_edge == GONE)
-    moved = Branches.none(len(problem.graph.first_out) - 1)
+    moved = TreeLabels.none(len(problem.graph.first_out) - 1)
     moved.label[node] = tree.label[kept]
     moved.parent_edge[node] = np.where(is_orphan, NO_EDGE, parent_edge)
     return moved, node[is_orphan]

@@ -59,14 +59,14 @@ class Problem(NamedTuple):
     limit: float
 
 
-class Branches(NamedTuple):
+class TreeLabels(NamedTuple):
     """The paper's l and p. Outside the tree a label is infinite. Never written to once made."""
 
     label: Float64s
     parent_edge: Int32s  # NO_EDGE outside the tree, and where the parent is the root
 
     @classmethod
-    def none(cls, node_count: int) -> "Branches":
+    def none(cls, node_count: int) -> "TreeLabels":
         """The tree that is only its root."""
         return cls(np.full(node_count, np.inf), np.full(node_count, NO_EDGE, np.int32))
 
@@ -95,21 +95,21 @@ def offers_along(problem: Problem, label: Float64s, edges: Int32s) -> Offers:
     return Offers(problem.graph.head[edges], offered, edges)
 
 
-def search_from(tree: Branches) -> Search:
+def search_from(tree: TreeLabels) -> Search:
     """A search that holds a copy of a tree, with nothing in its queue."""
     search = new_search(len(tree.label))
     search.label[:], search.parent_edge[:] = tree
     return search
 
 
-def settled(problem: Problem, search: Search, *offers: Offers) -> Branches:
+def settled(problem: Problem, search: Search, *offers: Offers) -> TreeLabels:
     """Take the offers that improve on a search's labels, and run it to its end."""
     for each in offers:
         _take(NO_POTENTIAL, search, each)
     settle(problem.graph, problem.costs, NO_POTENTIAL, search, problem.limit, NO_NODE)
     beyond_limit = search.queue_node[: search.sizes[QUEUED]]
     search.label[beyond_limit], search.parent_edge[beyond_limit] = np.inf, NO_EDGE
-    return Branches(search.label, search.parent_edge)
+    return TreeLabels(search.label, search.parent_edge)
 
 
 @kernel

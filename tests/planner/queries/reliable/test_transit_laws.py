@@ -9,7 +9,8 @@ import pytest
 
 import leaveby
 from planner.graph.costs import BACKWARD
-from planner.solvers.algorithm4.transit import RISK_STEPS, guaranteed_plan
+from planner.solvers.algorithm4.plain_graphs import DEFAULT_STEPS
+from planner.solvers.algorithm4.transit import guaranteed_plan
 from planner.solvers.calibrated import plan_search
 from tests.support.delays import Reference, answer, random_network, random_questions
 
@@ -91,7 +92,7 @@ def test_guaranteed_arrive_by_is_the_dual_of_depart_at(seed):
         ground, opposite = reference.ground, reference.ground.reach(BACKWARD, reference.span)
 
         def meets(*span, ground=ground, opposite=opposite):
-            found = guaranteed_plan(ground.network, ground.ends, span, 0.9, opposite, RISK_STEPS)
+            found = guaranteed_plan(ground.network, ground.ends, span, 0.9, opposite, DEFAULT_STEPS)
             return found is not None
 
         expected = best_by_trying(reference, asked, meets)
