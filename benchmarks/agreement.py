@@ -23,7 +23,7 @@ def run(data: Path | None) -> list[Row]:
 
     city, chance = cities.porto(data), np.random.default_rng(1)
     ours, theirs = leaveby.build(gtfs=city.gtfs), cafein.TransportNetwork.from_gtfs(city.gtfs)
-    indexes, day = ours._context.indexes, pd.Timestamp(city.time).normalize()
+    indexes, day = ours.context.indexes, pd.Timestamp(city.time).normalize()
     stops = np.array(list(indexes.timetable.stop_id))[indexes.served_stops]
     outcomes = []
     for _ in range(QUERIES):

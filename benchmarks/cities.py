@@ -33,7 +33,7 @@ class City(NamedTuple):
 
 def points_on_streets(network: leaveby.Network, count: int) -> pd.DataFrame:
     """Seeded random points, each some 30 m from a street that is near a served stop."""
-    indexes, chance = network._context.indexes, np.random.default_rng(1)
+    indexes, chance = network.context.indexes, np.random.default_rng(1)
     streets, table = indexes.streets, indexes.timetable
     stops = positions_m(table.stop_lat[indexes.served_stops], table.stop_lon[indexes.served_stops])
     metres, _ = KDTree(stops).query(positions_m(streets.point_lat, streets.point_lon))

@@ -186,7 +186,7 @@ def _unpacked_and_filled(feed: Path) -> Path:
     folder = Path(tempfile.mkdtemp())
     with zipfile.ZipFile(feed) as archive:
         archive.extractall(folder)
-    table = leaveby.build(gtfs=feed)._context.indexes.timetable
+    table = leaveby.build(gtfs=feed).context.indexes.timetable
 
     def clock(seconds: np.ndarray) -> list[str]:
         return [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.tolist()]

@@ -29,7 +29,7 @@ def run(data: Path | None) -> list[Row]:
 def _repair(city: cities.City, *, has_target: bool = True) -> list[Row]:
     """Trees a minute apart from the middle of the city. Each closure is of one way, for 3 hours."""
     network = leaveby.build(osm=city.osm)
-    streets, start = network._context.indexes.streets, datetime.fromisoformat(city.time)
+    streets, start = network.context.indexes.streets, datetime.fromisoformat(city.time)
     middle = float(np.median(streets.point_lat)), float(np.median(streets.point_lon))
     times = [start + timedelta(minutes=minute) for minute in range(TREES)]
     for_cars = np.flatnonzero(streets.edge_access & CAR) >> 1

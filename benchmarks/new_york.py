@@ -57,7 +57,7 @@ def _measure(city: cities.City) -> list[Row]:
 
 def _near_stops(network: leaveby.Network, count: int) -> pd.DataFrame:
     """Seeded random points, each some 100 m from a served stop of any feed."""
-    indexes, chance = network._context.indexes, np.random.default_rng(1)
+    indexes, chance = network.context.indexes, np.random.default_rng(1)
     stop = chance.choice(np.flatnonzero(indexes.served_stops), count, replace=False)
     lat, lon = (
         axis[stop] + chance.normal(0, 0.001, count)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from importers.decoding import code_page_named
 from importers.gtfs import import_feeds
 from importers.osm import import_streets
-from importers.speeds import apply_speeds
+from importers.speeds.user_speeds import apply_speeds
+from importers.tables.decoding import code_page_named
 from planner.errors import InputError
 from planner.graph.clock import zone_named
 from planner.graph.streets.streets import Streets

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from importers.tables import read_table
+from importers.tables.table import read_table
 from planner.errors import InputError
 
 _FROM = ("from_id", "origin", "origin_id", "from")

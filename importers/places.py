@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from importers.decoding import Decoder, code_page_named
-from importers.delimited import column_name, read_bytes
-from importers.tables import Table, TableSource, frame_table, read_table
+from importers.tables.decoding import Decoder, code_page_named
+from importers.tables.delimited import column_name, read_bytes
+from importers.tables.table import Table, TableSource, frame_table, read_table
 from planner.arrays import Float64s
 from planner.errors import InputError
 

@@ -98,7 +98,7 @@ def _batches(
 
     if not isinstance(network, NetworkBase):
         raise InputError(f"The first argument is a Network, not {type(network).__name__}.")
-    indexes = network._context.indexes
+    indexes = network.context.indexes
     indexes.require_timetable()
     return read_archive(
         indexes.as_built.timetable,

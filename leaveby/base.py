@@ -28,14 +28,19 @@ class NetworkBase:
         self._context = context
 
     @property
+    def context(self) -> RoutingContext:
+        """The indexes, disruptions and model that queries run on. Internal: it may change."""
+        return self._context
+
+    @property
     def report(self) -> Report:
         """What the import repaired, dropped or ignored, and each feed's served dates."""
-        return self._context.indexes.data.report
+        return self.context.indexes.data.report
 
     @property
     def timezone(self) -> ZoneInfo:
         """The zone of results, and of times that are given without one."""
-        return self._context.zone
+        return self.context.zone
 
     @property
     def served_dates(self) -> tuple[date, date] | None:
@@ -46,7 +51,7 @@ class NetworkBase:
     @property
     def bounds(self) -> tuple[float, float, float, float] | None:
         """West, south, east and north of the streets or, without streets, of the stops."""
-        streets, table = self._context.indexes.streets, self._context.indexes.timetable
+        streets, table = self.context.indexes.streets, self.context.indexes.timetable
         lat, lon = streets.point_lat, streets.point_lon
         if len(lat) == 0:
             placed = ~np.isnan(table.stop_lat + table.stop_lon)
@@ -61,7 +66,7 @@ class NetworkBase:
         The file holds the network as built. An uncertainty model has a file of its own, and
         incidents and live updates are not saved.
         """
-        self._context.indexes.as_built.archive().save(path)
+        self.context.indexes.as_built.archive().save(path)
 
     def to_osmnx(
         self, at: TimeLike | None = None, *, mode: str = "car", **options: Any
@@ -83,12 +88,12 @@ class NetworkBase:
             raise InputError(f"mode must be one of {', '.join(STREET_MODES)}, not {mode!r}.")
         moment = time.time() if at is None else parse_time(at, self.timezone, "at")
         mode_bit, seconds = edge_seconds(
-            self._context, Options.parse({"mode": mode, **options}), moment
+            self.context, Options.parse({"mode": mode, **options}), moment
         )
-        return to_osmnx(self._context.indexes.streets, mode_bit, seconds)
+        return to_osmnx(self.context.indexes.streets, mode_bit, seconds)
 
     def __repr__(self) -> str:
-        streets, table = self._context.indexes.streets, self._context.indexes.timetable
+        streets, table = self.context.indexes.streets, self.context.indexes.timetable
         parts = []
         if len(streets.segment_cm):
             parts.append(f"{streets.segment_cm.sum(dtype=np.int64) / 1e5:,.0f} km of streets")

@@ -85,7 +85,7 @@ def example(
 
 def example_in(network: Network) -> Example:
     """A trip of some kilometres between busy stops, at a busy hour of a well-served day."""
-    indexes = network._context.indexes
+    indexes = network.context.indexes
     time, mode = _busy_time(indexes), "transit" if network.served_dates else "car"
     places, lat, lon = _candidates(indexes)
     cause = "it has no two places"

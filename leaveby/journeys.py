@@ -50,7 +50,7 @@ class JourneyQueries(NetworkBase):
             If a place, the time or an option cannot be used.
         """
         places = origin, destination
-        request = Request.parse(self._context, places, depart_at, arrive_by, Options.parse(options))
+        request = Request.parse(self.context, places, depart_at, arrive_by, Options.parse(options))
         return best_journey(request)
 
     @takes_options
@@ -69,7 +69,7 @@ class JourneyQueries(NetworkBase):
         """
         places = origin, destination
         return alternatives(
-            Request.parse(self._context, places, depart_at, arrive_by, Options.parse(options))
+            Request.parse(self.context, places, depart_at, arrive_by, Options.parse(options))
         )
 
     @takes_options
@@ -97,6 +97,6 @@ class JourneyQueries(NetworkBase):
         last = math.floor(parse_time(latest, self.timezone, "latest"))
         places = origin, destination
         request = Request.parse(
-            self._context, places, self._context.local(first), None, Options.parse(options)
+            self.context, places, self.context.local(first), None, Options.parse(options)
         )
         return profile(request, last, parse_duration(step, "step"))

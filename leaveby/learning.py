@@ -36,7 +36,7 @@ class LearnedModels(NetworkBase):
     @property
     def uncertainty(self) -> Uncertainty | None:
         """The model that this network plans with, or None for the default priors."""
-        return self._context.uncertainty
+        return self.context.uncertainty
 
     def with_uncertainty(self, model: Uncertainty | None) -> Self:
         """A network that plans with a learned model; with None, with the default priors.
@@ -49,7 +49,7 @@ class LearnedModels(NetworkBase):
                 f"with_uncertainty needs a model, not {type(model).__name__}. "
                 "Get one from leaveby.learn or leaveby.Uncertainty.load."
             )
-        context = RoutingContext(self._context.indexes, self._context.disruptions, model)
+        context = RoutingContext(self.context.indexes, self.context.disruptions, model)
         if model is not None:
             model.transit.warn_if_foreign(context.indexes.timetable)
         return type(self)(context)
@@ -201,7 +201,7 @@ def _router_of(network: NetworkBase) -> RoutingContext:
             f"The first argument must be a network, not {type(network).__name__}. "
             "Get one from leaveby.build or leaveby.load."
         )
-    return network._context
+    return network.context
 
 
 def _read(

@@ -66,7 +66,7 @@ class LiveChanges(NetworkBase):
         from importers.realtime.messages import read_message
         from importers.realtime.snapshots import read_snapshots, source_of
 
-        context = self._context
+        context = self.context
         context.indexes.require_timetable()
         limit = math.inf if stale_after is None else parse_duration(stale_after, "stale_after")
         if source is not None and not (isinstance(source, str) and source):
@@ -145,7 +145,7 @@ class LiveChanges(NetworkBase):
                 "Give an incident exactly one of road, stop, trip and route. "
                 "For several kinds, add one incident after another."
             )
-        kind, context = given[0], self._context
+        kind, context = given[0], self.context
         if speed_factor is not None and kind != "road":
             raise InputError(
                 f"speed_factor is for a road, not a {kind}. A trip or route takes delay."
@@ -185,7 +185,7 @@ class LiveChanges(NetworkBase):
         InputError
             If the journey is over by then, or is from another network.
         """
-        plan, context = getattr(journey, "_plan", None), self._context
+        plan, context = getattr(journey, "_plan", None), self.context
         if plan is None or plan.request.context.indexes.as_built is not context.indexes.as_built:
             raise InputError(
                 "replan needs a journey from this network, or from one that shares its origin "
@@ -204,12 +204,12 @@ class LiveChanges(NetworkBase):
     @property
     def realtime(self) -> tuple[RealtimeReport, ...]:
         """For each feed with a snapshot: its timestamp, what was applied and what was not."""
-        return reports_of(self._context)
+        return reports_of(self.context)
 
     @property
     def incidents(self) -> tuple[str, ...]:
         """What each incident touches, in words."""
-        return self._context.disruptions.incident_texts
+        return self.context.disruptions.incident_texts
 
 
 def fetch_realtime(

@@ -129,10 +129,10 @@ class MatrixQueries(NetworkBase):
         from planner.queries.matrices.matrix import Cells
         from planner.queries.matrices.request import Window
 
-        parsed, asked = Options.parse(options, CITY_MAX_DURATION), asked_time(self._context, *times)
+        parsed, asked = Options.parse(options, CITY_MAX_DURATION), asked_time(self.context, *times)
         origins, destinations, pairs = read_ends(*places)
         query = matrix_request(
-            self._context, origins, destinations, asked, parsed, Window.parse(*window)
+            self.context, origins, destinations, asked, parsed, Window.parse(*window)
         )
         return Cells(query, origins["id"], destinations["id"], pairs)
 

@@ -60,7 +60,7 @@ class CityStudies(NetworkBase):
         from planner.queries.studies.isochrones import isochrones
 
         request = Request.parse(
-            self._context, (place, place), depart_at, arrive_by, Options.parse(options)
+            self.context, (place, place), depart_at, arrive_by, Options.parse(options)
         )
         return isochrones(request, parse_cutoffs(cutoffs), Window.parse(window, percentile))
 
@@ -118,11 +118,11 @@ class CityStudies(NetworkBase):
             parsed = replace(parsed, max_duration=weighting.reach(max(limits), parsed.max_duration))
         if parsed.max_duration < max(limits):
             raise InputError("max_duration is shorter than a cut-off. Raise it, or leave it out.")
-        asked = asked_time(self._context, depart_at, arrive_by)
+        asked = asked_time(self.context, depart_at, arrive_by)
         origins, destinations, _ = read_ends(origins, destinations, encoding=encoding)
         counts = opportunity_columns(destinations, opportunities)
         query = matrix_request(
-            self._context, origins, destinations, asked, parsed, Window.parse(window, percentiles)
+            self.context, origins, destinations, asked, parsed, Window.parse(window, percentiles)
         )
         with progress_bar(len(query.sources.lat), progress) as advance:
             return accessibility(
@@ -169,7 +169,7 @@ class CityStudies(NetworkBase):
         from planner.queries.matrices.matrix import Effort
         from planner.queries.studies import compare
 
-        context, parsed = self._context, Options.parse(options, CITY_MAX_DURATION)
+        context, parsed = self.context, Options.parse(options, CITY_MAX_DURATION)
         asked = times, direction = compare.asked_times(context, depart_at, arrive_by, hours)
         ends = [
             context.indexes.gazetteer.resolve(each) if compare.is_one_place(each) else each

@@ -45,7 +45,7 @@ class TreeQueries(NetworkBase):
         InputError
             If the place, the time or an option cannot be used.
         """
-        context, parsed = self._context, Options.parse(options)
+        context, parsed = self.context, Options.parse(options)
         if "max_rides" in options or parsed.reliability is not None or parsed.parking_time:
             raise InputError(
                 "A tree keeps one time for each node, so it takes no max_rides, reliability or "

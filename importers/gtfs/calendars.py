@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers.gtfs.reader import Columns, FeedReader, whole_numbers
-from importers.spellings import matching
-from importers.tables import Table
+from importers.tables.spellings import matching
+from importers.tables.table import Table
 from planner.arrays import Int32s
 from planner.graph.transit.timetable import FIRST_DAY
 

@@ -19,7 +19,7 @@ from importers.gtfs.reader import (
 )
 from importers.gtfs.stops import Stops
 from importers.gtfs.times import interpolate, repair_backward_times, trips_running_backwards
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Array, Bools, Float32s, Int32s, UInt8s, offsets_from_counts
 from planner.graph.transit.timetable import (
     ALIGHT,

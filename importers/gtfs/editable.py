@@ -18,7 +18,7 @@ from gtfs_kit.constants import DIST_UNITS, DTYPES
 
 from importers.gtfs.files import feed_name, open_feed
 from importers.gtfs.reader import FeedReader, decimals
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.errors import InputError, LeavebyWarning
 from planner.report import Report
 

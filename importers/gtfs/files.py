@@ -13,9 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-from importers.decoding import Decoder
-from importers.delimited import read_bytes, unpack, unpacked_limit
-from importers.tables import Table, frame_table, text_table
+from importers.tables.decoding import Decoder
+from importers.tables.delimited import read_bytes, unpack, unpacked_limit
+from importers.tables.table import Table, frame_table, text_table
 from planner.errors import InputError
 
 # Columns by which each table's header is known.

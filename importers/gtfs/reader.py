@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers.gtfs.files import Readers
-from importers.spellings import matching
-from importers.tables import Table
+from importers.tables.spellings import matching
+from importers.tables.table import Table
 from planner.arrays import Array, Bools, Float64s, Int32s, UInt8s, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.columns import Texts

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from importers.gtfs.reader import Columns, FeedReader, repeated
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Array, Int32s, group_by, items_of
 from planner.errors import InputError
 from planner.graph.transit.calendar import runs_on_weekday

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers.gtfs.reader import Columns, FeedReader, packed, whole_numbers
-from importers.spellings import matching
-from importers.tables import Table
+from importers.tables.spellings import matching
+from importers.tables.table import Table
 from planner.arrays import UInt8s
 from planner.errors import InputError
 from planner.graph.columns import Texts

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from importers.gtfs.reader import Columns, FeedReader
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Bools, Int32s, Int64s, items_of
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.transit.timetable import FORBIDDEN, LONGEST_WAIT_FOR_NEXT_DAY_SECONDS

@@ -10,7 +10,7 @@ from importers.gtfs.calls import Calls
 from importers.gtfs.projection import Lines, place_on_shapes
 from importers.gtfs.reader import Columns, FeedReader, coordinates, decimals, whole_numbers
 from importers.gtfs.stops import Stops
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Int32s, Int64s, items_of, offsets_from_counts
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers.gtfs.reader import Columns, FeedReader, coordinates, packed, whole_numbers
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Array, Float64s, Int32s, Int64s, UInt8s, items_of
 from planner.errors import InputError
 from planner.graph.transit.timetable import (

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from importers.observations.visit_columns import names_something, read_days, relationship_is
 from importers.observations.visit_matching import id_codes
-from importers.tables import Table, TableSource, read_table
+from importers.tables.table import Table, TableSource, read_table
 from planner.arrays import Array, Bools, Float64s
 from planner.graph.transit.timetable import Timetable
 

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from importers.observations.roads_measured import read_flows, read_speeds
 from importers.observations.roads_trips import read_timed_trips
-from importers.tables import TableSource
+from importers.tables.table import TableSource
 from planner.graph.streets.streets import CAR
 from planner.queries.context.routing_context import RoutingContext
 from planner.report import Report

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from importers.observations.roads_rows import Sieve, local_seconds, seconds_into_week
 from importers.observations.roads_sensors import LAT_COLUMNS, LON_COLUMNS, NEAR_M, match_sensors
-from importers.road_matching import FROM_COLUMNS, WAY_COLUMNS, match_rows
-from importers.speed_columns import read_periods, speed_column, unit_of
-from importers.tables import Table, TableSource, read_table
+from importers.speeds.columns import read_periods, speed_column, unit_of
+from importers.speeds.road_matching import FROM_COLUMNS, WAY_COLUMNS, match_rows
+from importers.tables.table import Table, TableSource, read_table
 from planner.arrays import Array, Float64s, Int64s
 from planner.errors import InputError
 from planner.graph.streets.streets import CAR, ROAD_CLASSES

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Array, Bools, Float64s
 from planner.errors import InputError
 from planner.report import Action, Report

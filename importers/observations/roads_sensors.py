@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from importers.road_matching import Matches
-from importers.tables import Table
+from importers.speeds.road_matching import Matches
+from importers.tables.table import Table
 from planner.arrays import Float64s, Int64s
 from planner.graph.geo import distances_m, positions_m
 from planner.graph.streets.streets import CAR, Streets

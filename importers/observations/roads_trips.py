@@ -4,7 +4,7 @@ import numpy as np
 
 from importers.observations.roads_rows import Sieve, on_local_clock, seconds_into_week
 from importers.observations.roads_sensors import LAT_COLUMNS, LON_COLUMNS
-from importers.tables import Table, TableSource, read_table
+from importers.tables.table import Table, TableSource, read_table
 from planner.arrays import Array, Float64s
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS, clock_near

@@ -28,7 +28,7 @@ from importers.observations.visit_matching import (
     match,
 )
 from importers.observations.visit_sequences import Numbering, read_numbering
-from importers.tables import Table, TableSource
+from importers.tables.table import Table, TableSource
 from planner.arrays import Bools, Float64s, Int64s, items_of, owners
 from planner.errors import InputError
 from planner.graph.clock import date_of

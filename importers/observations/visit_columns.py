@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.delimited import column_name
-from importers.spellings import matching, missing
-from importers.tables import Table, TableSource, read_table
+from importers.tables.delimited import column_name
+from importers.tables.spellings import matching, missing
+from importers.tables.table import Table, TableSource, read_table
 from planner.arrays import Array, Bools, Float64s
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS

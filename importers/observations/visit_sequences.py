@@ -11,7 +11,7 @@ import pandas as pd
 
 from importers.observations.visit_columns import relationship_is
 from importers.observations.visit_matching import id_codes
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Array, Bools, Float64s, owners
 from planner.graph.transit.timetable import Timetable
 

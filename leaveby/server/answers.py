@@ -19,7 +19,7 @@ class Refusal(BaseModel):
     detail: str = Field(description="The cause, and what to try.")
 
 
-class Snapshot(BaseModel):
+class SnapshotSchema(BaseModel):
     """The live updates of one feed."""
 
     feed: str
@@ -36,7 +36,7 @@ class Answer(BaseModel):
     """What comes with every result."""
 
     warnings: list[str] = Field(description="Reasons to doubt the result.")
-    realtime: list[Snapshot] = Field(description="The live updates that it was planned with.")
+    realtime: list[SnapshotSchema] = Field(description="The live updates that it was planned with.")
 
 
 class Point(BaseModel):
@@ -109,11 +109,11 @@ class LegFacts(BaseModel):
     notes: list[str] = Field(description="Alerts, and what must be booked or asked for.")
 
 
-class Leg(LegFacts):
+class LegSchema(LegFacts):
     geometry: LineString | None
 
 
-class Boarding(BaseModel):
+class BoardingSchema(BaseModel):
     """One vehicle to catch."""
 
     leg: int = Field(description="Its position in legs.")
@@ -121,7 +121,7 @@ class Boarding(BaseModel):
     backup: LegFacts | None = Field(description="The next ride between the same two stops.")
 
 
-class Journey(BaseModel):
+class JourneySchema(BaseModel):
     """The fields from `reliability` on are there only with a reliability, or a forecast."""
 
     departure: Moment
@@ -129,17 +129,17 @@ class Journey(BaseModel):
     duration_seconds: float
     rides: int
     notes: list[str]
-    legs: list[Leg]
+    legs: list[LegSchema]
     reliability: float | None = None
     method: str | None = None
     reliable_arrival: Moment | None = None
     deadline: Moment | None = None
     probability: float | None = Field(None, description="Of arriving by the deadline.")
     distributions: Basis | None = None
-    boardings: list[Boarding] | None = None
+    boardings: list[BoardingSchema] | None = None
 
 
-class JourneyAnswer(Answer, Journey):
+class JourneyAnswer(Answer, JourneySchema):
     """The best journey."""
 
 
@@ -152,7 +152,7 @@ class JourneyLines(Collection):
 class Alternatives(Answer):
     """The best journey, and then each that is the best with fewer rides."""
 
-    journeys: list[Journey]
+    journeys: list[JourneySchema]
 
 
 class Curve(Answer):
@@ -164,7 +164,7 @@ class Curve(Answer):
     distributions: Basis
 
 
-class Sample(BaseModel):
+class SampleSchema(BaseModel):
     departure: Moment
     arrival: Moment | None
     travel_time: float | None = Field(description="Minutes, with waiting.")
@@ -175,12 +175,12 @@ class Step(BaseModel):
     arrival: Moment
 
 
-class Profile(Answer):
+class ProfileSchema(Answer):
     """Duration against departure time."""
 
-    samples: list[Sample]
+    samples: list[SampleSchema]
     steps: list[Step]
-    best: Journey
+    best: JourneySchema
     error_bound_seconds: float
 
 
@@ -198,7 +198,7 @@ class Compared(BaseModel):
     reliable_ratio: float | None = None
 
 
-class Comparison(Answer):
+class ComparisonSchema(Answer):
     """Transit beside car."""
 
     rows: list[Compared]
@@ -228,7 +228,7 @@ class Matrix(Answer):
     rows: list[Cell]
 
 
-class Place(BaseModel):
+class PlaceSchema(BaseModel):
     place: str = Field(description="The text to give as from, to or place.")
     name: str
     lat: float | None
@@ -236,14 +236,14 @@ class Place(BaseModel):
     street: str | None = Field(description="The name of a street close by.")
 
 
-class PlaceAnswer(Answer, Place):
+class PlaceAnswer(Answer, PlaceSchema):
     """Where a place is."""
 
 
-class Stops(Answer):
+class StopsSchema(Answer):
     """Stops that share a name and lie together are listed once."""
 
-    stops: list[Place]
+    stops: list[PlaceSchema]
 
 
 class Drawn(BaseModel):
@@ -273,10 +273,10 @@ class Health(BaseModel):
 
     status: Literal["ok", "degraded"]
     polls: list[Poll]
-    realtime: list[Snapshot]
+    realtime: list[SnapshotSchema]
 
 
-class Example(BaseModel):
+class ExampleSchema(BaseModel):
     """A question that has an answer."""
 
     origin: str = Field(alias="from")
@@ -298,6 +298,6 @@ class About(BaseModel):
     served_dates: tuple[str, str] | None
     has_streets: bool
     has_realtime: bool
-    example: Example | None
+    example: ExampleSchema | None
     tiles: str | None
     tile_credit: str | None

@@ -29,8 +29,8 @@ _PLANNING: dict[str, tuple[Any, Any, Callable[[Network, Any], planning.Json]]] =
     "/route.geojson": (questions.JourneyQuestion, answers.JourneyLines, planning.route_lines),
     "/alternatives": (questions.RouteQuestion, answers.Alternatives, planning.alternatives),
     "/on-time": (questions.CurveQuestion, answers.Curve, planning.on_time),
-    "/profile": (questions.ProfileQuestion, answers.Profile, planning.profile),
-    "/compare": (questions.CompareQuestion, answers.Comparison, planning.compare),
+    "/profile": (questions.ProfileQuestion, answers.ProfileSchema, planning.profile),
+    "/compare": (questions.CompareQuestion, answers.ComparisonSchema, planning.compare),
     "/isochrones": (questions.IsochroneQuestion, answers.Isochrones, planning.isochrones),
     "/matrix": (questions.MatrixQuestion, answers.Matrix, planning.matrix),
 }
@@ -98,7 +98,7 @@ def _add_questions(app: FastAPI, site: Site) -> None:
 
     for path, parts in _PLANNING.items():
         add(path, *parts, plans=True)
-    add("/stops", questions.StopQuestion, answers.Stops, site.lookup.stops, plans=False)
+    add("/stops", questions.StopQuestion, answers.StopsSchema, site.lookup.stops, plans=False)
     add("/place", questions.PlaceQuestion, answers.PlaceAnswer, site.lookup.place, plans=False)
     add("/map", questions.MapQuestion, answers.Map, site.basemap.view, plans=False)
 

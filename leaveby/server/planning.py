@@ -108,7 +108,7 @@ def _journey(journey: Journey, asked: questions.RouteQuestion) -> Json:
 
 def _resolved(network: Network, text: str) -> Any:
     """Some library calls take text for a file's name. None takes a `Place` for one."""
-    return network._context.indexes.gazetteer.resolve(text)
+    return network.context.indexes.gazetteer.resolve(text)
 
 
 def _ends(network: Network, asked: questions.Pair) -> tuple[Any, Any]:

@@ -48,7 +48,7 @@ class LiveNetwork:
 
     def __init__(self, network: Network, sources: Sequence[Source] = ()) -> None:
         if sources:
-            network._context.indexes.require_timetable()
+            network.context.indexes.require_timetable()
         self.network, self.sources = network, sources
         self._outcomes = [_Outcome()] * len(sources)
 
@@ -107,10 +107,10 @@ class LiveNetwork:
         )
 
 
-def snapshots_of(network: Network) -> list[answers.Snapshot]:
+def snapshots_of(network: Network) -> list[answers.SnapshotSchema]:
     """The live updates that a network holds."""
     return [
-        answers.Snapshot(
+        answers.SnapshotSchema(
             feed=report.feed,
             timestamp=report.timestamp.isoformat() if report.timestamp else None,
             age_seconds=round(time.time() - report.timestamp.timestamp())

@@ -43,7 +43,7 @@ class Site:
         example: Example | None = None,
         sources: Sequence[Source] = (),
     ) -> None:
-        indexes = network._context.indexes
+        indexes = network.context.indexes
         self.look, self.policy = look, content_policy(look.tiles)
         self.live = LiveNetwork(network, sources)
         self.basemap = Basemap(indexes.streets, indexes.timetable)
@@ -67,9 +67,9 @@ class Site:
             now=datetime.now(network.timezone).isoformat(timespec="seconds"),
             bounds=network.bounds,
             served_dates=dates and (dates[0].isoformat(), dates[1].isoformat()),
-            has_streets=len(network._context.indexes.streets.node_id) > 0,
+            has_streets=len(network.context.indexes.streets.node_id) > 0,
             has_realtime=bool(self.live.sources),
-            example=answers.Example.model_validate(self._example) if self._example else None,
+            example=answers.ExampleSchema.model_validate(self._example) if self._example else None,
         )
 
     def warm(self) -> None:

@@ -117,13 +117,13 @@ def test_dates_that_share_a_schedule_answer_as_if_each_had_its_own(town, asked):
         alone = net.with_incident(stop=any_stop(net), start="2027-02-01 08:00", duration="2h")
         assert net.route(home, work, **question) == alone.route(home, work, **question)
         time, options = parse_time(question[asked], net.timezone), Options.parse({})
-        shared, own = (each._context.service(time, options).schedule for each in (net, alone))
+        shared, own = (each.context.service(time, options).schedule for each in (net, alone))
         assert shared.origin == own.origin
         assert all(map(np.array_equal, shared.runs, own.runs))
 
 
 def any_stop(net):
-    return f"stop:{net._context.indexes.timetable.stop_id[0]}"
+    return f"stop:{net.context.indexes.timetable.stop_id[0]}"
 
 
 def test_evicted_tables_are_freed_at_once_though_journeys_are_kept(

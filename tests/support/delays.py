@@ -102,9 +102,7 @@ class Reference:
     def __init__(self, net, asked):
         options = {k: v for k, v in asked.items() if k.startswith("max_")}
         places, times = (asked["origin"], asked["destination"]), ("depart_at", "arrive_by")
-        request = Request.parse(
-            net._context, places, *map(asked.get, times), Options.parse(options)
-        )
+        request = Request.parse(net.context, places, *map(asked.get, times), Options.parse(options))
         query = TransitQuery(request)
         self.search, direct = SearchContext(query, query.journeys()[0]), query.without_riding()
         self.direct = direct.duration.total_seconds() if direct else np.inf

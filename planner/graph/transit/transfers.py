@@ -15,7 +15,7 @@ from planner.jit import inline, kernel, widen
 # The columns of Transfers.hubs. Going forward, a hub leads only to gates from FIRST_GATE up to
 # END_GATE. If IS_WHOLE, it leads to all of those, and takes no time.
 HUB_NODE, FIRST_GATE, END_GATE, IS_WHOLE = range(4)
-NO_CHANGE, ANY_LENGTH = -1, 2**31 - 1
+NO_TRANSFER, ANY_LENGTH = -1, 2**31 - 1
 
 
 class Transfers(NamedTuple):
@@ -87,13 +87,13 @@ def gate_count(transfers: Transfers) -> int:
 def transfer_between(transfers: Transfers, source: int, target: int, longest: int) -> int:
     """In a forward table, the row with the time and walk between two gates.
 
-    It is NO_CHANGE if there is no change of up to `longest` seconds.
+    It is NO_TRANSFER if there is no change of up to `longest` seconds.
     Of a gate's hubs, two at most span the target: one for the stops that have rules for single
     routes or trips, and a wider one for all other stops.
     """
     gates, node, wider = gate_count(transfers), widen(source), widen(-1)
     while node >= 0:
-        narrowest, width = widen(NO_CHANGE), widen(gates + 2)
+        narrowest, width = widen(NO_TRANSFER), widen(gates + 2)
         for transfer in range(transfers.first[node], transfers.first[node + 1]):
             head = widen(transfers.gate[transfer])
             if transfers.seconds[transfer] > longest:
@@ -108,18 +108,18 @@ def transfer_between(transfers: Transfers, source: int, target: int, longest: in
             )
             if first <= target < end:
                 if end - first < width:
-                    if narrowest != NO_CHANGE:
+                    if narrowest != NO_TRANSFER:
                         wider = widen(transfers.gate[narrowest])
                     narrowest, width = widen(transfer), widen(end - first)
                 else:
                     wider = head
-        if narrowest == NO_CHANGE:
+        if narrowest == NO_TRANSFER:
             node, wider = wider, widen(-1)
         else:
             node = widen(transfers.gate[narrowest])
             if transfers.hubs[node - gates, IS_WHOLE]:
                 return narrowest
-    return widen(NO_CHANGE)
+    return widen(NO_TRANSFER)
 
 
 @kernel

@@ -9,7 +9,7 @@ from planner.graph.live.added_trips import positions_of
 from planner.graph.schedule import Schedule
 from planner.graph.transit.runs import LIVE
 from planner.graph.transit.timetable import ALIGHT, BOARD
-from planner.graph.transit.transfers import NO_CHANGE
+from planner.graph.transit.transfers import NO_TRANSFER
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.queries.journeys.plan import Plan, Ride
@@ -70,7 +70,7 @@ class RideFollower:
         if last is not None:
             transfers = self._service.transit(FORWARD).transfers
             transfer = transfers.between(last.gate, self._gate(event))
-            needed = 0 if transfer == NO_CHANGE else int(transfers.seconds[transfer])
+            needed = 0 if transfer == NO_TRANSFER else int(transfers.seconds[transfer])
             ready = max(ready, last.time + needed)
         departure, flags = _departure(schedule, event), schedule.event_flags[event]
         # A feed drops the stops that are passed, and with them the delay that was known there.

@@ -43,7 +43,7 @@ class NetworkRoot(Root):
         self._context, self._place, self._options = context, place, options
 
     def moved_to(self, changed: Any) -> Root:
-        context = getattr(changed, "_context", None)
+        context = getattr(changed, "context", None)
         if not (
             isinstance(context, RoutingContext)
             and context.indexes.as_built is self._context.indexes.as_built

@@ -7,7 +7,7 @@ import numpy as np
 from planner.arrays import Bools, Float64s, Int32s
 from planner.graph.transit.transfers import (
     ANY_LENGTH,
-    NO_CHANGE,
+    NO_TRANSFER,
     Transfers,
     gate_count,
     transfer_between,
@@ -66,7 +66,7 @@ def is_timed(network: RandomTransit, source: int, target: int) -> bool:
     if not network.has_timed:
         return False
     transfer = _row(network, source, target, widen(0))
-    return bool(transfer != NO_CHANGE and network.forward_changes.timed[transfer])
+    return bool(transfer != NO_TRANSFER and network.forward_changes.timed[transfer])
 
 
 @inline
@@ -75,7 +75,7 @@ def transfer_seconds(network: RandomTransit, source: int, target: int) -> int:
     if source == NO_GATE:
         return 0
     transfer = _row(network, source, target, widen(ANY_LENGTH))
-    return widen(network.forward_changes.seconds[transfer]) if transfer != NO_CHANGE else NEVER
+    return widen(network.forward_changes.seconds[transfer]) if transfer != NO_TRANSFER else NEVER
 
 
 @inline

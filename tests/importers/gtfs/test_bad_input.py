@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import leaveby
-from importers import delimited
+from importers.tables import delimited
 from planner.arrays import owners
 from tests.support.feeds import as_csv, at, feed_tables, rows, summary, timetable, write_feed
 from tests.support.imports import imported, refusals_under_caps

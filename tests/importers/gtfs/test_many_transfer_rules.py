@@ -11,7 +11,7 @@ import pytest
 
 import leaveby
 from planner.graph.transit import gates
-from planner.graph.transit.transfers import NO_CHANGE
+from planner.graph.transit.transfers import NO_TRANSFER
 from planner.queries.inputs.options import Options as ParsedOptions
 from tests.support.feeds import TIMEZONE, at, feed_tables, network, north, summary, timetable
 from tests.support.reference_feed import read_tables
@@ -55,7 +55,7 @@ def junction(seed, trips=40):
 
 
 def changes_of(net, options):
-    return net._context.indexes.transfers(ParsedOptions.parse(options.keywords()), 1)
+    return net.context.indexes.transfers(ParsedOptions.parse(options.keywords()), 1)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -63,9 +63,9 @@ def test_every_pair_of_trips_has_the_change_of_its_winning_rule(seed):
     tables = junction(seed, trips=70)
     net, feed = network(tables), Reference(tables).feed
     options = Options(max_walk=(1200, 1200, 100, 0)[seed % 4])
-    table, changes = net._context.indexes.timetable, changes_of(net, options)
+    table, changes = net.context.indexes.timetable, changes_of(net, options)
     call = table.first_call[:-1] + 1
-    gate = net._context.indexes.gates.call_gate[call]
+    gate = net.context.indexes.gates.call_gate[call]
     ends = [(table.stop_id[table.call_stop[c]], table.trip_id[n]) for n, c in enumerate(call)]
     paths = {
         (off, onto): (s, cm) for off, onto, s, cm in zip(*changes.from_gates(gate), strict=True)
@@ -73,7 +73,7 @@ def test_every_pair_of_trips_has_the_change_of_its_winning_rule(seed):
     for off, on in product(range(len(call)), repeat=2):
         expected = feed.change(*ends[off], *ends[on], options)
         row = changes.between(gate[off], gate[on])
-        looked_up = None if row == NO_CHANGE else (changes.seconds[row], changes.walk_cm[row])
+        looked_up = None if row == NO_TRANSFER else (changes.seconds[row], changes.walk_cm[row])
         for found in (paths.get((off, gate[on])), looked_up):
             assert found == (expected and pytest.approx(expected, abs=1)), (ends[off], ends[on])
 

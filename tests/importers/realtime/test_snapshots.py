@@ -157,7 +157,7 @@ def test_damage_anywhere_gives_an_input_error_or_a_usable_network(net):
                 changed = net.with_realtime(data, stale_after=None)
         except leaveby.InputError:
             continue
-        changed._context.indexes.data.check()
+        changed.context.indexes.data.check()
         journey = changed.route("A", "C", depart_at=at("07:00"), max_duration="48h")
         applied += journey.departure <= journey.arrival
     assert applied > 100
@@ -174,13 +174,13 @@ def test_absurd_times_are_counted(net, extreme):
 
 def test_a_newer_snapshot_replaces_the_last_and_keeps_incidents_and_model(net):
     extra = update("extra", stop("C", "08:00"), stop("A", "08:30"), kind="NEW")
-    changed = leaveby.Network(RoutingContext(net._context.indexes, uncertainty="model"))
+    changed = leaveby.Network(RoutingContext(net.context.indexes, uncertainty="model"))
     changed = changed.with_realtime(snapshot(update("one", delay=300), extra))
     changed = changed.with_incident(trip="one", delay="1min", start=at("07:00"), duration="2h")
     assert ride(changed) == "A 08:06 one B 08:26"
     changed = changed.with_realtime(snapshot(update("two", delay=60), made="07:56"))
     assert ride(changed) == "A 08:01 one B 08:21"
-    assert changed._context.uncertainty == "model"
+    assert changed.context.uncertainty == "model"
     with pytest.raises(leaveby.NoJourney):
         ride(changed, "C", "A")
 
@@ -191,10 +191,10 @@ def test_swapping_snapshots_keeps_nothing_of_the_earlier_ones(net):
         extra = update(f"extra {number}", stop("C", "08:00"), stop("A", "08:30"), kind="NEW")
         changed = changed.with_realtime(snapshot(extra))
         assert ride(changed, "C", "A") == f"C 08:00 extra {number} A 08:30"
-        earlier += map(weakref.ref, (changed._context, changed._context.indexes.timetable))
+        earlier += map(weakref.ref, (changed.context, changed.context.indexes.timetable))
     gc.collect()
     assert sum(each() is not None for each in earlier) == 2
-    assert len(changed._context.indexes.timetable.trip_id) == 3
+    assert len(changed.context.indexes.timetable.trip_id) == 3
 
 
 def test_a_differential_snapshot_builds_on_the_last(net):

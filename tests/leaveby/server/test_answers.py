@@ -66,13 +66,15 @@ def test_curve_and_profile_are_the_librarys(client, town, pair):
     assert found == curve.to_dict() | {"distributions": "assumed"}
 
     window = {"earliest": "2027-03-09T08:00", "latest": "2027-03-09T09:00", "step": "10min"}
-    found = checked(client.get("/profile", params=pair | window), answers.Profile)
+    found = checked(client.get("/profile", params=pair | window), answers.ProfileSchema)
     assert found == town.network.profile(*ends, **window).to_dict()
 
 
 def test_comparison_has_null_where_there_is_no_journey(client, town, pair):
     asked = LEAVE | {"hours": [2, 8], "reliability": 0.9, "max_duration": "90min"}
-    night, day = checked(client.get("/compare", params=pair | asked), answers.Comparison)["rows"]
+    night, day = checked(client.get("/compare", params=pair | asked), answers.ComparisonSchema)[
+        "rows"
+    ]
     table = town.network.compare(town.origin, town.destination, **asked).table
     assert (night["transit"], night["car"]) == (None, table["car"][0])
     assert day == {**table.iloc[1, 3:], "time": "2027-03-09T08:00:00+00:00"}
@@ -113,7 +115,7 @@ def test_each_stop_that_is_found_can_be_asked_for(served):
     with served(Site(network, Look("tiny"))) as client:
 
         def found(text):
-            listed = checked(client.get("/stops", params={"q": text}), answers.Stops)["stops"]
+            listed = checked(client.get("/stops", params={"q": text}), answers.StopsSchema)["stops"]
             for stop in listed:
                 response = client.get("/place", params={"place": stop["place"]})
                 assert checked(response, answers.PlaceAnswer) == stop

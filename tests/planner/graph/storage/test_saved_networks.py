@@ -93,7 +93,7 @@ def test_any_cut_or_flipped_bit_is_noticed(tmp_path):
 @pytest.mark.parametrize("seed", range(4))
 def test_wrong_values_under_a_right_checksum_never_crash_a_search(tmp_path, seed):
     net, chance, refused = random_town(seed)[0], random.Random(seed), 0
-    archive, ends = net._context.indexes.data.archive(), (position(100, 100), position(2900, 1900))
+    archive, ends = net.context.indexes.data.archive(), (position(100, 100), position(2900, 1900))
     for name, values in archive.arrays.items():
         if values.size == 0:
             continue

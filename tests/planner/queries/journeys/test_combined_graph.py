@@ -22,7 +22,7 @@ TO_METRES = pyproj.Proj(proj="aeqd", lat_0=ORIGIN[0], lon_0=ORIGIN[1], R=6_371_0
 
 def reference_walk_m(net, start, end):
     """Cut both places into a copy of the walking graph, and ask NetworkX."""
-    streets, graph = net._context.indexes.streets, nx.MultiGraph()
+    streets, graph = net.context.indexes.streets, nx.MultiGraph()
     xy = np.column_stack(TO_METRES(streets.point_lon, streets.point_lat))
     lines = [shapely.LineString(xy[a:b]) for a, b in pairwise(streets.first_point)]
     cuts = [
@@ -241,10 +241,10 @@ def test_a_vehicle_is_left_at_the_entrance_and_the_pathways_are_walked(stairs, a
 
 def test_a_stated_change_time_does_not_carry_a_wheelchair_over_stairs(stairs):
     _, net = stairs
-    stop = list(net._context.indexes.timetable.stop_id).index
+    stop = list(net.context.indexes.timetable.stop_id).index
 
     def can_change(wheelchair):
-        changes = net._context.indexes.transfers(Options.parse({"wheelchair": wheelchair}), 1)
+        changes = net.context.indexes.transfers(Options.parse({"wheelchair": wheelchair}), 1)
         return stop("P") in changes.gate[changes.first[stop("Q")] : changes.first[stop("Q") + 1]]
 
     assert can_change(False) and not can_change(True)

@@ -80,7 +80,7 @@ def test_every_form_of_a_journey_has_them(net, when):
         as_dict["legs"][0],
         journey.to_geojson()["features"][0]["properties"],
         journey.to_frame().iloc[0],
-        answers.Journey(**as_dict).model_dump()["legs"][0],
+        answers.JourneySchema(**as_dict).model_dump()["legs"][0],
     ):
         assert (row["trip_short_name"], row["from_platform"], row["to_platform"]) == (
             "4711",

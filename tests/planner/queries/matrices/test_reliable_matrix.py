@@ -46,7 +46,7 @@ def assert_close_to_route(net, direction, minutes=1.5, **options):
 
 
 def town_places(count=8):
-    table = demo().network._context.indexes.timetable
+    table = demo().network.context.indexes.timetable
     chosen = np.random.default_rng(1).choice(len(table.stop_lat), count, replace=False)
     return places(zip(table.stop_lat[chosen] + 0.001, table.stop_lon[chosen], strict=True))
 
@@ -112,8 +112,8 @@ def test_cells_are_close_to_routes_on_random_feeds(direction):
     gaps = []
     for seed in range(8):
         net, _ = random_network(seed)
-        table = net._context.indexes.timetable
-        served = net._context.indexes.served_stops
+        table = net.context.indexes.timetable
+        served = net.context.indexes.served_stops
         stops = places(zip(table.stop_lat[served], table.stop_lon[served], strict=True))
         asked = {
             direction: at("07:55" if direction == "depart_at" else "09:20"),

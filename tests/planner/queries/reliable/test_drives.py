@@ -98,7 +98,7 @@ def test_guaranteed_equals_exhaustive_search_over_paths_and_risk_splits(seed, mo
     monkeypatch.setattr(guaranteed_drives, "DEFAULT_STEPS", 2)
     network = random_roads(seed, 3, 3)[1]
     journey = drive(network, random_ends(seed), reliability=0.7, method="guaranteed")
-    drives = RandomDrives(network._context, journey._plan.request.time)
+    drives = RandomDrives(network.context, journey._plan.request.time)
     severity = drives.model.severity_at([normal_score(0.7 ** (k / 2)) for k in range(3)])
     best = math.inf
     for trip in every_path(journey):

@@ -66,7 +66,7 @@ def test_a_street_tree_has_the_times_of_route(seed, mode, asked, tmp_path):
     root = town.between(*way, 0.3) if seed % 2 else town[way[0]]
     tree = net.tree(root, mode=mode, **{asked: at("08:00")})
     graph, compared = (
-        net._context.indexes.street_router({"car": CAR, "walk": WALK, "bike": BIKE}[mode]),
+        net.context.indexes.street_router({"car": CAR, "walk": WALK, "bike": BIKE}[mode]),
         0,
     )
     for name in town.nodes:

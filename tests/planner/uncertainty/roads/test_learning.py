@@ -89,14 +89,14 @@ def test_thin_data_leans_on_the_class_and_the_prior(network):
     once = by_way(10, [1], pd.to_datetime(["2027-03-02 12:05"]))
     thin, thick = (taught(network, speeds=speeds) for speeds in (once, by_way(10, [1])))
     assert usual < seconds(thin, "A", "B") < 0.8 * seconds(thick, "A", "B")
-    assert thin._context.road_model.correlation == RoadModel.prior().correlation
-    assert "their spread is assumed" in thin._context.road_model.coverage
+    assert thin.context.road_model.correlation == RoadModel.prior().correlation
+    assert "their spread is assumed" in thin.context.road_model.coverage
 
     others = taught(network, speeds=by_way(10, range(2, 7)))
     assert usual < seconds(thick, "F", "G") < seconds(others, "A", "B") < 360
     assert "assumed" in drive(others, "A", "B").notes[0]
     assert drive(others).forecast.basis == "partly learned"
-    assert "10.0 of 12.0 km" in others._context.road_model.coverage
+    assert "10.0 of 12.0 km" in others.context.road_model.coverage
 
 
 @pytest.mark.parametrize(
@@ -207,7 +207,7 @@ def test_a_model_of_another_city_warns(network):
 def test_searches_stay_exact_where_learned_speeds_are_higher():
     town, network = random_roads(1, 6, 5)
     fast = by_way(200, range(1, len(town.ways) + 1, 2), TIMES[:200])
-    context = taught(network, speeds=fast)._context
+    context = taught(network, speeds=fast).context
     costs, graph = context.car_costs(0), context._car_streets.graph
     ends = graph.node_position[[graph.arcs.tail, graph.arcs.head]]
     least = costs.seconds / costs.profile_share.max(axis=1)[costs.table]

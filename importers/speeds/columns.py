@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from importers.osm.default_speeds import FASTEST, KMH, MPH
-from importers.tables import Table
+from importers.tables.table import Table
 from planner.arrays import Float64s, Int64s
 from planner.errors import InputError
 

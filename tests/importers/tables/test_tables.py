@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from importers.tables import read_table
+from importers.tables.table import read_table
 from planner.errors import InputError, LeavebyWarning
 
 CLEAN = "id,name,value\n001,Café,1.5\nNA,Øst,20\n"

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from importers.speeds import apply_speeds
+from importers.speeds.user_speeds import apply_speeds
 from planner.errors import InputError
 from planner.graph.columns import check
 from planner.graph.streets.streets import CAR, WALK

@@ -15,9 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.decoding import Decoder, Guess
-from importers.delimited import check_row_count, column_name, parse, read_bytes
-from importers.spellings import (
+from importers.tables.decoding import Decoder, Guess
+from importers.tables.delimited import check_row_count, column_name, parse, read_bytes
+from importers.tables.spellings import (
     Misspelt,
     decimal_marks,
     local_to_utc,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from importers.spellings import matching
-from importers.tables import Table
+from importers.tables.spellings import matching
+from importers.tables.table import Table
 from planner.arrays import Array, Float64s, Int64s, owners, ranges
 from planner.graph.geo import distances_m
 from planner.graph.streets.streets import CAR, Streets

@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from importers.decoding import Decoder, Guess, line_at
+from importers.tables.decoding import Decoder, Guess, line_at
 from planner.arrays import Int32s
 from planner.errors import InputError
 
@@ -101,7 +101,7 @@ def parse(
     only: Collection[str] | None = None,
     headerless: Collection[str] = (),
 ) -> Parsed:
-    """Split text into columns. The options are those of `importers.tables.read_table`."""
+    """Split text into columns. The options are those of `importers.tables.table.read_table`."""
     data, guess = decoder.as_utf8(data, name)
     line_count = _count_lines(data, name)
     layout = _find_layout(data, name, expect, headerless)

@@ -7,8 +7,8 @@ import geopandas
 import pytest
 
 from importers import read_places
-from importers.decoding import Decoder
 from importers.pairs import read_pairs
+from importers.tables.decoding import Decoder
 from planner.errors import InputError, LeavebyWarning
 
 OTHERS = [

@@ -11,9 +11,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from importers.osm.default_speeds import FASTEST, SLOWEST, storable_speeds
-from importers.road_matching import FROM_COLUMNS, TO_COLUMNS, WAY_COLUMNS, Matches, match_rows
-from importers.speed_columns import Periods, read_periods, read_speeds, speed_column, unit_of
-from importers.tables import Table, TableSource, read_table
+from importers.speeds.columns import Periods, read_periods, read_speeds, speed_column, unit_of
+from importers.speeds.road_matching import (
+    FROM_COLUMNS,
+    TO_COLUMNS,
+    WAY_COLUMNS,
+    Matches,
+    match_rows,
+)
+from importers.tables.table import Table, TableSource, read_table
 from planner.arrays import Array, Bools, Float32s, Float64s
 from planner.errors import InputError
 from planner.graph.costs import SLOT_SECONDS, SLOTS_IN_WEEK

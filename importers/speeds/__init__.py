@@ -1,0 +1,1 @@
+"""Reading users' road speeds, and matching their rows to street edges."""

@@ -1,0 +1,1 @@
+"""Reading users' tables: code pages, delimiters, and the spellings of numbers and dates."""
