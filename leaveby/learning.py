@@ -96,7 +96,7 @@ def learn(
     InputError
         If a column is missing, or no observation matches the network.
     """
-    context, report = _router_of(network), Report(strict=strict)
+    context, report = _context_of(network), Report(strict=strict)
     on_roads = any(table is not None for table in (speeds, flows, timed_trips))
     if stop_visits is None and (trips_performed is not None or not on_roads):
         raise InputError(
@@ -170,7 +170,7 @@ def backtest(
     InputError
         If the model learned from any of the days, or no question can be asked.
     """
-    context, report = _router_of(network), Report()
+    context, report = _context_of(network), Report()
     longest = bounded_duration(longest_journey, "longest_journey")
     travel = Options.parse({**options, "reliability": None}, f"{longest + _EXTRA_SEARCH_SECONDS}s")
     if travel.mode != "transit":
@@ -195,7 +195,7 @@ def backtest(
     return Backtest(trials, design.reliabilities, report)
 
 
-def _router_of(network: NetworkBase) -> RoutingContext:
+def _context_of(network: NetworkBase) -> RoutingContext:
     if not isinstance(network, NetworkBase):
         raise InputError(
             f"The first argument must be a network, not {type(network).__name__}. "

@@ -1,4 +1,4 @@
-"""Spreading compiled work over the machine's cores."""
+"""Running compiled work in parallel on the machine's cores."""
 
 import os
 from collections import deque

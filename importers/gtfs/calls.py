@@ -38,7 +38,7 @@ _REQUEST_OF_DROP_OFF_TYPE = np.array([0, 0, BOOK_TO_ALIGHT, ASK_TO_ALIGHT], np.u
 
 
 @dataclass
-class Calls:
+class StopTimes:
     """Calls, sorted by trip and sequence. `row` is the place of each in stop_times.txt."""
 
     row: Int32s
@@ -76,7 +76,7 @@ class Calls:
         }
 
 
-def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Calls, Bools]:
+def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[StopTimes, Bools]:
     """The calls, and which trips have parts that run on demand."""
     optional = ["stop_id", "arrival_time", "departure_time", "pickup_type", "drop_off_type"]
     optional += ["shape_dist_traveled", "stop_headsign", *_FLEX_COLUMNS]
@@ -84,7 +84,7 @@ def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Call
     pickup, drop_off = feed.choice(table, "pickup_type", 3), feed.choice(table, "drop_off_type", 3)
     boards, alights = pickup != _NOT_SERVED, drop_off != _NOT_SERVED
     headsign, headsigns = table.coded("stop_headsign")
-    calls = Calls(
+    calls = StopTimes(
         row=np.arange(len(table), dtype=np.int32),
         trip=table.positions("trip_id", trip_ids),
         stop=table.positions("stop_id", stops.ids),
@@ -132,7 +132,7 @@ def _times(feed: FeedReader, table: Table, column: str) -> Int32s:
 
 
 def _complete_times(
-    feed: FeedReader, table: Table, calls: Calls, stops: Stops, trip_count: int
+    feed: FeedReader, table: Table, calls: StopTimes, stops: Stops, trip_count: int
 ) -> None:
     _share_times_within_calls(calls)
     backward_trips = trips_running_backwards(calls.trip, calls.arrival, calls.departure)
@@ -167,6 +167,6 @@ def _complete_times(
     interpolate(calls.arrival, calls.departure, calls.shape_distance, calls.stop, stops)
 
 
-def _share_times_within_calls(calls: Calls) -> None:
+def _share_times_within_calls(calls: StopTimes) -> None:
     np.copyto(calls.arrival, calls.departure, where=calls.arrival == BLANK)
     np.copyto(calls.departure, calls.arrival, where=calls.departure == BLANK)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.gtfs.calls import Calls
+from importers.gtfs.calls import StopTimes
 from importers.gtfs.projection import Lines, place_on_shapes
 from importers.gtfs.reader import Columns, FeedReader, coordinates, decimals, whole_numbers
 from importers.gtfs.stops import Stops
@@ -15,7 +15,7 @@ from planner.arrays import Int32s, Int64s, items_of, offsets_from_counts
 
 
 def read_shapes(
-    feed: FeedReader, trips: Table, first_call: Int32s, calls: Calls, stops: Stops
+    feed: FeedReader, trips: Table, first_call: Int32s, calls: StopTimes, stops: Stops
 ) -> Columns:
     """The shapes that trips use, each trip's shape, and the calls' places on it."""
     shape_ids, shapes = _read_points(feed, pc.unique(trips.text("shape_id")))

@@ -1,4 +1,4 @@
-"""transfers.txt: rules for changing, and trips that continue as other trips."""
+"""transfers.txt: transfer rules, and trips that continue as other trips."""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
-from importers.gtfs.calls import Calls, read_calls
+from importers.gtfs.calls import StopTimes, read_calls
 from importers.gtfs.frequencies import read_starts
 from importers.gtfs.reader import Columns, FeedReader, packed, whole_numbers
 from importers.gtfs.repeated_trips import one_row_each
@@ -79,7 +79,7 @@ def read_trips(
     }
 
 
-def _timeless(calls: Calls, stops: Stops, trip_count: int) -> Bools:
+def _timeless(calls: StopTimes, stops: Stops, trip_count: int) -> Bools:
     """The trips that arrive when they leave, and call too far from their start for rounding."""
     first = calls.offsets(trip_count)
     trips = np.flatnonzero(np.diff(first) >= 2)

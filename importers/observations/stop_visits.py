@@ -21,8 +21,8 @@ from importers.observations.visit_columns import (
 from importers.observations.visit_matching import (
     NO_CALL,
     NO_STOP,
-    Matches,
-    Sightings,
+    VisitMatches,
+    VisitRows,
     day_starts,
     id_codes,
     match,
@@ -122,7 +122,7 @@ class _Reader:
         stop_ids = id_codes(list(timetable.stop_id))[0]
         has_stop = names_something(table, "stop_id", stop_ids)
         numbering = read_numbering(timetable, table, trip, day, has_stop)
-        sightings = Sightings(
+        sightings = VisitRows(
             trip,
             np.where(has_stop, table.positions("stop_id", stop_ids), NO_STOP),
             numbering.sequence,
@@ -185,7 +185,7 @@ class _Reader:
                 f"Its dates run from {first} to {last}."
             )
 
-    def _drop_unmatched(self, seen: Sightings, found: Matches) -> None:
+    def _drop_unmatched(self, seen: VisitRows, found: VisitMatches) -> None:
         timetable, table = self._timetable, self._table
         self._drop(
             seen.trip < 0,
@@ -204,7 +204,7 @@ class _Reader:
             f"The timetable's stop ids look like {stop!r}.",
         )
 
-    def _check_counts(self, seen: Sightings, found: Matches, numbering: Numbering) -> None:
+    def _check_counts(self, seen: VisitRows, found: VisitMatches, numbering: Numbering) -> None:
         """A visit that only its count places is at the wrong call after an unmarked detour."""
         counted = (seen.stop == NO_STOP) & np.isnan(seen.sequence) & (numbering.surplus != 0)
         if not counted.any():
@@ -240,7 +240,7 @@ class _Reader:
         unseen = np.isnan(arrival) & ~skipped
         self._drop(unseen, "visits with no time", outcome, "Fill in the times.", "ignored")
 
-    def _drop_absurd(self, found: Matches, delay: list[Float64s], arrival: Float64s) -> None:
+    def _drop_absurd(self, found: VisitMatches, delay: list[Float64s], arrival: Float64s) -> None:
         off_day = abs(arrival - found.shift - self._timetable.call_arrival[found.call]) > 43_200
         absurd = (np.minimum(*delay) < EARLIEST_SECONDS) | (np.maximum(*delay) > LATEST_SECONDS)
         self._drop(

@@ -15,7 +15,7 @@ from planner.uncertainty.transit.model import nearest
 NO_CALL, NO_STOP = -1, -2
 
 
-class Sightings(NamedTuple):
+class VisitRows(NamedTuple):
     """What rows say of themselves. Numbers are NaN where a row does not say."""
 
     trip: Array  # a position in `id_codes(timetable.trip_id)`, or -1
@@ -28,7 +28,7 @@ class Sightings(NamedTuple):
     is_timetabled: Bools
 
 
-class Matches(NamedTuple):
+class VisitMatches(NamedTuple):
     """For each row, its call or `NO_CALL`, and the run that made it."""
 
     call: Int64s
@@ -44,7 +44,7 @@ def id_codes(ids: list[str]) -> tuple[pa.Array, Array]:
     return encoded.dictionary, encoded.indices.to_numpy().astype(np.int64)
 
 
-def match(timetable: Timetable, seen: Sightings) -> Matches:
+def match(timetable: Timetable, seen: VisitRows) -> VisitMatches:
     """Where a loop or a second feed offers several calls, time and sequence decide."""
     table, trip_of = timetable, owners(timetable.first_call)
     row, call = _candidates(table, seen)
@@ -83,12 +83,12 @@ def match(timetable: Timetable, seen: Sightings) -> Matches:
         return filled
 
     shift = day_start + offset
-    return Matches(
+    return VisitMatches(
         by_row(call, NO_CALL), *(by_row(each, 0) for each in (day, day_start, shift, on_headway))
     )
 
 
-def _candidates(table: Timetable, seen: Sightings) -> tuple[Int64s, Int64s]:
+def _candidates(table: Timetable, seen: VisitRows) -> tuple[Int64s, Int64s]:
     """Pairs of a row and a call of its trip: at its stop or station, or else by its number."""
     trip = id_codes(list(table.trip_id))[1][owners(table.first_call)] << 33
     stop_code, call = id_codes(list(table.stop_id))[1], np.arange(len(trip))

@@ -28,7 +28,7 @@ class Numbering(NamedTuple):
 def read_numbering(
     timetable: Timetable, visits: Table, trip: Array, day: Float64s, has_stop: Bools
 ) -> Numbering:
-    """Read both columns. `trip` is as in `Sightings`."""
+    """Read both columns. `trip` is as in `VisitRows`."""
     sequence = visits.numbers("scheduled_stop_sequence", lenient=True)
     counted = visits.numbers("trip_stop_sequence", lenient=True)
     code = id_codes(list(timetable.trip_id))[1]

@@ -106,7 +106,7 @@ def barrier_access(tags: Tags) -> int:
 
 
 def is_park_and_ride(tags: Tags) -> bool:
-    """Whether a node or an area is a car park where anyone may change to transit."""
+    """Whether a node or an area is a car park where anyone may transfer to transit."""
     return tags.get("park_ride", "no") != "no" and tags.get("access") not in _CLOSED
 
 

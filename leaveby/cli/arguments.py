@@ -36,7 +36,7 @@ _TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {
     "max_walk": (str, "The longest unbroken walk, or 'none'."),
     "walk_speed": (float, "In km/h."),
     "bike_speed": (float, "In km/h."),
-    "transfer_slack": (str, "The least time to change, on top of walking."),
+    "transfer_slack": (str, "The least time to transfer, on top of walking."),
     "max_rides": (int, "The most vehicles boarded."),
     "max_duration": (str | None, "How far to search: 24h, or 3h for whole-city questions."),
     "max_bike": (str, "The longest bike ride in bike+transit."),

@@ -71,7 +71,7 @@ def _add_questions(app: FastAPI, site: Site) -> None:
     def add(path: str, question: Any, answer: Any, solve: Any, *, plans: bool) -> None:
         is_posted = question is questions.MatrixQuestion
 
-        def work(asked: questions.Question) -> bytes:
+        def work(asked: questions.BaseQuestion) -> bytes:
             network = site.live.network
             with hearing_warnings() as heard, thread_limit(1):
                 result = solve(network, asked) if plans else solve(asked)
@@ -79,7 +79,7 @@ def _add_questions(app: FastAPI, site: Site) -> None:
             result |= {"warnings": heard, "realtime": snapshots_of(network)}
             return to_json(result, inf_nan_mode="null")
 
-        async def respond(request: Request, asked: questions.Question) -> Response:
+        async def respond(request: Request, asked: questions.BaseQuestion) -> Response:
             _refuse_repeats(request, asked)
             lane = slow if asked.is_slow else quick
             body = await lane.run(lambda: work(asked), request.is_disconnected)
@@ -103,7 +103,7 @@ def _add_questions(app: FastAPI, site: Site) -> None:
     add("/map", questions.MapQuestion, answers.Map, site.basemap.view, plans=False)
 
 
-def _refuse_repeats(request: Request, asked: questions.Question) -> None:
+def _refuse_repeats(request: Request, asked: questions.BaseQuestion) -> None:
     """FastAPI would take the last value and say nothing."""
     for name, count in Counter(name for name, _ in request.query_params.multi_items()).items():
         if count > 1 and not isinstance(getattr(asked, name, None), list):

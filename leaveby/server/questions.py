@@ -36,7 +36,7 @@ _TABLE_OPTIONS = (
 )
 
 
-class Question(BaseModel):
+class BaseQuestion(BaseModel):
     """A misspelt parameter is refused, since ignoring it would answer another question."""
 
     model_config = ConfigDict(
@@ -49,7 +49,7 @@ class Question(BaseModel):
         return False
 
 
-class Travel(Question):
+class TravelQuestion(BaseQuestion):
     """The options of `Network.route`."""
 
     mode: Mode = DEFAULTS["mode"]
@@ -89,7 +89,7 @@ class Travel(Question):
     @property
     def options(self) -> dict[str, Any]:
         """As the library takes them."""
-        given = {name: getattr(self, name) for name in Travel.model_fields}
+        given = {name: getattr(self, name) for name in TravelQuestion.model_fields}
         given["wheelchair"] = {"false": False, "true": True}.get(
             given["wheelchair"], given["wheelchair"]
         )
@@ -102,7 +102,7 @@ class Travel(Question):
         return builds_tables or self.method == "guaranteed" or self.mode == "car+transit"
 
 
-class Timed(Travel):
+class Timed(TravelQuestion):
     """Exactly one of the two times is needed."""
 
     depart_at: Time | None = None
@@ -120,14 +120,14 @@ class Timed(Travel):
         return self.options | self.times
 
 
-class Pair(Question):
+class Pair(BaseQuestion):
     """Two places."""
 
     origin: PlaceText = Field(alias="from")
     destination: PlaceText = Field(alias="to")
 
 
-class Slow(Question):
+class Slow(BaseQuestion):
     """Many searches in one."""
 
     @property
@@ -158,7 +158,7 @@ class CurveQuestion(Slow, JourneyQuestion):
         return self
 
 
-class ProfileQuestion(Slow, Travel, Pair):
+class ProfileQuestion(Slow, TravelQuestion, Pair):
     """Duration over a window of departures."""
 
     earliest: Time
@@ -216,7 +216,7 @@ class IsochroneQuestion(CityQuestion):
         return self
 
 
-class MatrixPlace(Question):
+class MatrixPlace(BaseQuestion):
     """One origin or destination."""
 
     id: Annotated[str, Field(min_length=1)] | Annotated[int, Field(ge=-(2**53), le=2**53)]
@@ -250,20 +250,20 @@ class MatrixQuestion(CityQuestion):
         return self
 
 
-class StopQuestion(Question):
+class StopQuestion(BaseQuestion):
     """Part of a name, in any case and with or without accents."""
 
     q: Name
     limit: int = Field(8, ge=1, le=limits.STOPS_FOUND)
 
 
-class PlaceQuestion(Question):
+class PlaceQuestion(BaseQuestion):
     """A place to find."""
 
     place: PlaceText
 
 
-class MapQuestion(Question):
+class MapQuestion(BaseQuestion):
     """A viewport in degrees, and the zoom level of web maps that it is drawn at."""
 
     west: float = Field(ge=-180, le=180)

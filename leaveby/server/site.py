@@ -115,7 +115,7 @@ class Site:
 def _rehearse(
     network: Network,
     answer: Callable[[Network, Any], object],
-    kind: type[questions.Question],
+    kind: type[questions.BaseQuestion],
     parameters: dict[str, Any],
     **more: Any,
 ) -> None:

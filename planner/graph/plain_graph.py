@@ -1,4 +1,4 @@
-"""A plain graph that trees grow on, and how one differs from another."""
+"""A plain graph for shortest-path trees, and how one differs from another."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class PlainGraph:
         keys: Array,
         names: Callable[[], Sequence[Hashable]],
     ) -> None:
-        self.adjacency, self.costs, self._keys, self._names = adjacency, costs, keys, names
+        self.adjacency, self.costs, self.keys, self._names = adjacency, costs, keys, names
         self._differences: WeakKeyDictionary[PlainGraph, Difference] = WeakKeyDictionary()
 
     @cached_property
@@ -67,7 +67,7 @@ class PlainGraph:
         if before is after:
             differs = _differ(old.costs, slice(None), self.costs, slice(None))
             return Difference(np.flatnonzero(differs).astype(np.int32))
-        new_node = _matches(old._keys, self._keys)
+        new_node = _matches(old.keys, self.keys)
         # An end that is GONE makes the pair negative, which matches none.
         pairs = new_node[before.tail].astype(np.int64) << 32 | new_node[before.head]
         new_edge = _matches(pairs, after.tail.astype(np.int64) << 32 | after.head)

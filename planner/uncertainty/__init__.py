@@ -1,1 +1,1 @@
-"""Travel-time distributions, fitting and back-testing."""
+"""Travel-time distributions, and the models of transit delays and road times."""

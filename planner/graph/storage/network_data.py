@@ -45,7 +45,7 @@ class NetworkData:
     built_version: int = FORMAT_VERSION
 
     def archive(self) -> Archive:
-        """The city as a saved file holds it."""
+        """The network data as a saved file holds it."""
         findings = [asdict(finding) for finding in self.report]
         meta = {
             "timezone": self.timezone,
@@ -66,7 +66,7 @@ class NetworkData:
                 findings=[Finding(**finding) for finding in meta["findings"]],
                 served={feed: (first, last) for feed, (first, last) in meta["served"].items()},
             )
-            city = cls(
+            network_data = cls(
                 table_from("streets", Streets, archive),
                 table_from("timetable", Timetable, archive),
                 table_from("footpaths", Footpaths, archive),
@@ -74,8 +74,8 @@ class NetworkData:
                 report,
                 int(meta.get("built_version", 1)),
             )
-            city.check()
-        return city
+            network_data.check()
+        return network_data
 
     def check(self) -> None:
         """Raise `ValueError` unless every index is in range and every time in order."""

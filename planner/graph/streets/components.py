@@ -1,4 +1,4 @@
-"""Which streets a place may attach to: those that a trip can both leave and reach.
+"""Strongly connected components: places snap only to streets that a trip can leave and reach.
 
 Real maps are full of scraps, such as a platform joined to nothing or a one-way road that runs off
 the edge. A place that attached to one would have no journey at all.

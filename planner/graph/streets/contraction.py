@@ -1,8 +1,8 @@
-"""Contracting a graph of constant costs to a small core that keeps all distances.
+"""Contraction hierarchy with a core, for a graph of constant costs. It keeps all distances.
 
 Nodes of low degree are taken out one by one, with a shortcut between two neighbours wherever the
-way through the node might be the only shortest one. Every shortest path then climbs from its
-start to the core, crosses it, and comes down to its end, and each climb passes only a few nodes.
+way through the node might be the only shortest one. Every shortest path then goes upward from its
+start to the core, crosses it, and goes downward to its end. An upward search visits few nodes.
 """
 
 import math
@@ -18,13 +18,13 @@ _HIGHEST_DEGREE = 10
 
 
 class Contracted(NamedTuple):
-    """The edges that remain, with shortcuts. Those that neither climb nor descend are the core."""
+    """The edges that remain, with shortcuts. Those neither upward nor downward are the core."""
 
     tail: Int32s
     head: Int32s
     cost: Float64s
-    climbs: Bools
-    descends: Bools
+    is_upward: Bools
+    is_downward: Bools
 
 
 class _Neighbours(NamedTuple):
@@ -60,13 +60,13 @@ def contract(tail: Int32s, head: Int32s, cost: Float64s, node_count: int) -> Con
     is_out = graph.is_out[node]
     outward = np.isfinite(graph.cost_out[slot])
     inward = np.isfinite(graph.cost_in[slot]) & is_out
-    climbs = np.concatenate([is_out[outward], np.zeros(inward.sum(), bool)])
+    is_upward = np.concatenate([is_out[outward], np.zeros(inward.sum(), bool)])
     return Contracted(
         np.concatenate([node[outward], other[inward]]),
         np.concatenate([other[outward], node[inward]]),
         np.concatenate([graph.cost_out[slot[outward]], graph.cost_in[slot[inward]]]),
-        climbs,
-        np.arange(len(climbs)) >= outward.sum(),
+        is_upward,
+        np.arange(len(is_upward)) >= outward.sum(),
     )
 
 
@@ -75,7 +75,7 @@ def _contract(graph: _Neighbours, tail: Int32s, head: Int32s, cost: Float64s) ->
     for edge in range(len(tail)):
         if tail[edge] != head[edge]:
             _join(graph, widen(tail[edge]), widen(head[edge]), cost[edge])
-    # A pass takes no two neighbours, which keeps the climbs short.
+    # A pass takes no two neighbours, which keeps upward searches short.
     for turn in range(3 * _HIGHEST_DEGREE):
         degree = 1 + turn // 3
         for node in range(len(graph.degree)):

@@ -1,4 +1,4 @@
-"""A constant-speed street graph contracted for searches from one place to many."""
+"""A constant-speed street graph contracted for one-to-many searches."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from planner.graph.streets.mode_graph import StreetGraph, StreetView
 class StreetCore:
     """Views in which the contracted edges, numbered after the arcs, take the arcs' place.
 
-    A search from a source climbs and then crosses the core. It meets the climbs that searches in
-    the other direction made from the targets.
+    A search from a source goes upward and then crosses the core. It meets the upward searches
+    made from the targets in the other direction.
     """
 
     def __init__(self, graph: StreetGraph) -> None:
@@ -31,10 +31,10 @@ class StreetCore:
             )
 
         self.from_source = {
-            FORWARD: view(FORWARD, ~edges.descends),
-            BACKWARD: view(BACKWARD, ~edges.climbs),
+            FORWARD: view(FORWARD, ~edges.is_downward),
+            BACKWARD: view(BACKWARD, ~edges.is_upward),
         }
         self.from_target = {
-            FORWARD: view(FORWARD, edges.climbs),
-            BACKWARD: view(BACKWARD, edges.descends),
+            FORWARD: view(FORWARD, edges.is_upward),
+            BACKWARD: view(BACKWARD, edges.is_downward),
         }

@@ -1,4 +1,4 @@
-"""The graph of one street mode, with its costs and the ways onto and off it."""
+"""The graph of one street mode, with its costs and its access and egress arcs."""
 
 import copy
 from functools import cached_property
@@ -62,7 +62,7 @@ class StreetGraph:
     def view(self, direction: int) -> StreetView:
         """The graph for a search that runs `FORWARD` or `BACKWARD`."""
         if direction not in self._views:
-            starts, ends = self._doors
+            starts, ends = self._spot_arcs
             arcs = self.arcs
             self._views[direction] = StreetView(
                 adjacency(arcs.tail, arcs.head, self.node_count, direction),
@@ -95,7 +95,7 @@ class StreetGraph:
 
     @cached_property
     def node_position(self) -> Float64s:
-        """Each node in space, in metres, for aiming a search."""
+        """Each node in space, in metres, for the A* potential."""
         streets = self.streets
         point = np.zeros(len(streets.node_id), np.int64)
         point[streets.edge_tail[0::2]] = streets.first_point[:-1]
@@ -116,14 +116,14 @@ class StreetGraph:
         return 0.99 * float((least[counted] / metres[counted]).min()) if counted.any() else 0.0
 
     @cached_property
-    def _doors(self) -> tuple[SpotArcs, SpotArcs]:
+    def _spot_arcs(self) -> tuple[SpotArcs, SpotArcs]:
         arcs, segment_count = self.arcs, len(self.streets.segment_cm)
 
-        def doors(arc: Int32s, node: Int32s) -> SpotArcs:
+        def by_spot(arc: Int32s, node: Int32s) -> SpotArcs:
             spot = np.concatenate([arcs.street_edge[arc] >> 1, arcs.street_node[node[arc]]])
             spot[len(arc) :] += segment_count
             first, order = group_by(spot, segment_count + len(self.streets.node_id))
             return SpotArcs(first, np.tile(arc, 2)[order])
 
         every_arc = np.arange(len(arcs.tail), dtype=np.int32)
-        return doors(every_arc[arcs.can_start], arcs.tail), doors(every_arc, arcs.head)
+        return by_spot(every_arc[arcs.can_start], arcs.tail), by_spot(every_arc, arcs.head)

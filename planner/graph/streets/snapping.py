@@ -1,4 +1,4 @@
-"""Attaching places to the nearest point along a street."""
+"""Snapping places to the nearest point along a street."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Stops split into *gates*, so that rules for changing become plain edges.
+"""Stops split into *gates*, so that transfer rules become plain edges.
 
 A stop is one gate, and has one more for each route or trip that a rule names and that calls there.
 Every run calls at its most specific gate. The solvers then need to know nothing of rules.
@@ -74,7 +74,7 @@ class Gates:
 
     @property
     def hub_stop(self) -> Int32s:
-        """The stop at which each hub of `changes` lies."""
+        """The stop at which each hub of `transfers` lies."""
         return self._graph.node_stop[len(self.stop) :]
 
     def transfers(
@@ -86,7 +86,7 @@ class Gates:
         *,
         one_stop_only: bool,
     ) -> Transfers:
-        """The changes that the walks between stops, the slack and the rules allow."""
+        """The transfers that the walks between stops, the slack and the rules allow."""
         graph, table = self._graph, self._timetable
         start, end, cm = walks.source, walks.target, walks.cm
 
@@ -126,7 +126,7 @@ class Gates:
         return Transfers.of(np.append(graph.tail[rows], tail), columns, len(self.stop), graph.hubs)
 
     def have_rule(self, source: int, targets: Array) -> Bools:
-        """Whether any rule holds for the change from a gate to each of some others."""
+        """Whether any rule holds for the transfer from a gate to each of some others."""
         ruled = np.zeros(len(targets), bool)
         for leaving, joining in product(*map(self._covering, (np.array([source]), targets))):
             ruled |= _find(self._pairs, _pair(leaving, joining))[1]

@@ -5,7 +5,7 @@
       +---- arrived   arrived           just got off; a walk or the slack leads on
 
 The time at an aboard node tells which run the rider is on, because no run of a pattern overtakes
-another. So staying aboard costs no change time, and cannot be mistaken for boarding.
+another. So staying aboard costs no transfer time, and cannot be mistaken for boarding.
 """
 
 from itertools import accumulate
@@ -28,7 +28,7 @@ class NodeRanges(NamedTuple):
     ready: int
     arrived: int
     stop: int
-    hub: int  # those of the changes
+    hub: int  # those of the transfers
     walking: int  # one for each stop with several gates, which share its first or last walks
     aboard: int
 

@@ -4,7 +4,7 @@ For one source gate, the winning rule is constant over ranges of target gates. A
 the leaves of a tree. A route's tree is its stop's with the route's own rules laid over it, and a
 trip's is made from its route's in the same way. Each rule copies only the paths that it changes,
 and what several trees share becomes a hub. So a rule costs a few edges however many gates there
-are, and no path leads round a rule that forbids or lengthens a change.
+are, and no path leads round a rule that forbids or lengthens a transfer.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ class RuleGraph(NamedTuple):
     rank: Int32s  # the rule of that other edge, or NO_RULE
     hubs: Int32s  # as in `Transfers`
     node_stop: Int32s  # by gate and hub
-    leaving: Int32s  # by stop: the node at which changes start that treat all its gates alike
+    leaving: Int32s  # by stop: the node at which transfers start that treat all its gates alike
     joining: Int32s  # by stop: the node at which they end
 
 
@@ -107,7 +107,7 @@ class _Builder:
             self._source, tree, timed = gate, trees[self._parent[gate]], []
             is_last = self._end[gate] == gate + 1
             for target, rank in rules.get(gate, ()):
-                # Nothing is quicker than a timed change, so the usual one may stay beside it.
+                # Nothing is quicker than a timed transfer, so the usual one may stay beside it.
                 if is_last and self._end[target] == target + 1 and self._kind[rank] == TIMED:
                     timed.append((target, rank))
                 else:
@@ -124,7 +124,7 @@ class _Builder:
         self._raised.clear()
 
     def finished(self) -> RuleGraph:
-        """Add the hubs that gather and spread a stop's gates, and put all hubs in order."""
+        """Add the hubs that lead from and to a stop's gates, and put all hubs in order."""
         count = len(self._stop)
         leaving, joining = self._own_gate.copy(), self._own_gate.copy()
         for stop in np.flatnonzero(self._gates.end[leaving] > leaving + 1).tolist():
@@ -132,7 +132,7 @@ class _Builder:
             leaving[stop] = hub = self._new_hub(_LEAVING, stop, 0, count + 1)
             self._free_edges((gate, hub) for gate in range(first, self._end[first]))
             joining[stop] = self._whole_node(first, self._end[first])
-            self._spread(int(joining[stop]), first, self._end[first])
+            self._fan_out(int(joining[stop]), first, self._end[first])
 
         kind, hub_stop, starts, ends = np.array(self._hubs, np.int32).reshape(-1, 4).T
         order = np.lexsort((starts - ends, kind))
@@ -208,7 +208,7 @@ class _Builder:
             self._whole[first, end] = self._new_hub(_WHOLE, self._stop[first], first, end)
         return self._whole[first, end]
 
-    def _spread(self, hub: int, first: int, end: int) -> None:
+    def _fan_out(self, hub: int, first: int, end: int) -> None:
         """Join a hub to the gates of a range, through the hubs of the narrower ranges in it."""
         middle = (first + end) // 2
         for half in ((first, middle), (middle, end)):
@@ -219,7 +219,7 @@ class _Builder:
             else:
                 node = hub
             if width > 1:
-                self._spread(node, *half)
+                self._fan_out(node, *half)
 
     def _new_hub(self, kind: int, stop: int, first: int, end: int) -> int:
         self._hubs.extend((kind, stop, first, end))

@@ -39,7 +39,7 @@ UNKNOWN, YES, NO = range(3)
 BOARD, ALIGHT, INTERPOLATED = 1, 2, 4
 # Bits of call_request: getting on or off must be booked, or be asked of the driver.
 BOOK_TO_BOARD, ASK_TO_BOARD, BOOK_TO_ALIGHT, ASK_TO_ALIGHT = 1, 2, 4, 8
-# rule_kind. A USUAL change takes the walk and the slack; it can overrule a less specific rule.
+# rule_kind. A USUAL transfer takes the walk and the slack; it can overrule a less specific rule.
 USUAL, TIMED, MINIMUM_TIME, FORBIDDEN = range(4)
 
 LONGEST_TRIP_SECONDS = 31 * 86_400
@@ -51,7 +51,7 @@ FIRST_DAY, LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """Stops, trips, calendars and the rules for changing. Ids are unique within their feed."""
+    """Stops, trips, calendars and the transfer rules. Ids are unique within their feed."""
 
     feed_name: Texts = texts("feed")
     feed_timezone: Texts = texts("feed")
@@ -123,7 +123,7 @@ class Timetable:
     exception_service: Int32s = index("exception", "service")
     exception_runs: Bools = column("?", "exception")
 
-    # One-way rules for changing, between platforms. Of those that match, the last one holds.
+    # One-way transfer rules, between platforms. Of those that match, the last one holds.
     # A side that names a route or trip may give a station, for the platforms at which that calls.
     rule_from_stop: Int32s = index("rule", "stop")
     rule_to_stop: Int32s = index("rule", "stop")

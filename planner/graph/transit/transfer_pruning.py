@@ -1,6 +1,6 @@
-"""Dropping the changes that no best journey needs, because they walk along a line that one rides.
+"""Transfer pruning: dropping walks along a line that the rider could stay on instead.
 
-A change is needless if, on every pattern that sets down at its start, staying on for one more stop
+A transfer is needless if, on every pattern that sets down at its start, staying on one more stop
 and walking from there is as quick and shorter. By the mirror image, it is needless if every
 pattern at its end can be caught as well a stop earlier. Each replacement walks strictly less, so
 replacements end, and arrival, rides, departure and least walking all stay as they were.
@@ -18,7 +18,7 @@ _ABSENT = 2**30
 
 
 def pruned_transfers(transfers: Transfers, forward: Patterns, backward: Patterns) -> Transfers:
-    """The changes that a search by the timetable needs. Delays can make the others useful too."""
+    """The transfers that a search by the timetable needs. Delays can make others useful too."""
     mirrored, order = transfers.mirrored_with_order()
     keep = _needed(transfers, forward, backward)
     keep[order] &= _needed(mirrored, backward, forward)

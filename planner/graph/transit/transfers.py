@@ -1,7 +1,7 @@
-"""The table of changes between gates, and the ways to read it.
+"""The table of transfers between gates, and the ways to read it.
 
 Where a stop has many gates, a row for every two would grow with their square. Transfers that many
-gates share go through *hubs*: nodes without service, numbered after the gates. A change is then
+gates share go through *hubs*: nodes without service, numbered after the gates. A transfer is then
 the quickest path from one gate through hubs alone to another.
 """
 
@@ -36,7 +36,7 @@ class Transfers(NamedTuple):
         return cls(first, gate, seconds, cm, columns[3][order], hubs)
 
     def mirrored(self) -> "Transfers":
-        """The same changes for a backward search."""
+        """The same transfers for a backward search."""
         return self.mirrored_with_order()[0]
 
     def mirrored_with_order(self) -> tuple["Transfers", Int32s]:
@@ -46,7 +46,7 @@ class Transfers(NamedTuple):
         return Transfers(first, owners(self.first)[order], *columns, self.hubs[::-1].copy()), order
 
     def where(self, keep: Array) -> "Transfers":
-        """Only some of the changes."""
+        """Only some of the transfers."""
         columns = self.gate[keep], self.seconds[keep], self.walk_cm[keep], self.timed[keep]
         return Transfers(offsets_from_counts(keep)[self.first], *columns, self.hubs)
 
@@ -55,7 +55,7 @@ class Transfers(NamedTuple):
         return _between(self, int(source), int(target))
 
     def from_gates(self, sources: Array) -> tuple[Array, Array, Array, Array]:
-        """Every change from a few gates: position in `sources`, gate, seconds and centimetres."""
+        """Every transfer from a few gates: position in `sources`, gate, seconds and centimetres."""
         gates = len(self.first) - 1 - len(self.hubs)
         row, source = items_of(self.first, sources)
         paths = np.stack([source, self.gate[row], self.seconds[row], self.walk_cm[row]])
@@ -87,7 +87,7 @@ def gate_count(transfers: Transfers) -> int:
 def transfer_between(transfers: Transfers, source: int, target: int, longest: int) -> int:
     """In a forward table, the row with the time and walk between two gates.
 
-    It is NO_TRANSFER if there is no change of up to `longest` seconds.
+    It is NO_TRANSFER if there is no transfer of up to `longest` seconds.
     Of a gate's hubs, two at most span the target: one for the stops that have rules for single
     routes or trips, and a wider one for all other stops.
     """
