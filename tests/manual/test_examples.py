@@ -1,6 +1,6 @@
 """The Python and the `leaveby` commands on every page run, in order, on the synthetic town.
 
-A page may use the files of `example_files`, and the names of `_given`, without making them. For a
+A page defines every name that it uses. `example_files` stands in for the reader's own files. For a
 block that cannot run, write `<!-- not run -->` above it: its syntax and flags are still checked.
 """
 
@@ -9,25 +9,10 @@ import re
 import shlex
 
 import matplotlib.pyplot as plt
-import osmnx
-import pandas as pd
 import pytest
-from leaveby_data import demo_town as town
 
-import leaveby
 from leaveby.cli import app
 from tests.support.manual import COMMANDS, PAGES, blocks, go_offline
-
-
-def _given():
-    return {
-        "leaveby": leaveby,
-        "osmnx": osmnx,
-        "pd": pd,
-        "net": leaveby.load("city.leaveby"),
-        "home": town.ORIGIN,
-        "work": town.DESTINATION,
-    }
 
 
 def _run_python(block, names, source):
@@ -53,7 +38,7 @@ def _run_commands(block):
 
 
 def _run_page(text, source):
-    names = _given()
+    names = {}
     for block in blocks(text):
         if block.language == "python":
             _run_python(block, names, source)
@@ -77,7 +62,9 @@ def test_the_examples_run(page):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("```python\nnet.rout(home, work)\n```", "no attribute"),
+        ("```python\nimport leaveby\nleaveby.load('city.leaveby').rout()\n```", "no attribute"),
+        ("```python\nnet.route(home, work)\n```", "'net' is not defined"),
+        ("```python\nleaveby.load('city.leaveby')\n```", "'leaveby' is not defined"),
         ("```python\n>>> 1 + 1\n3\n```", "failed"),
         ("```\nleaveby info \\\n  no.leaveby\n```", "no.leaveby"),
         ("```\nleaveby serve --prot 80\n```", "No such option"),
