@@ -41,7 +41,9 @@ class MatrixQueries(NetworkBase):
         progress: bool | None = None,
         **options: Unpack[TravelOptions],
     ) -> pd.DataFrame:
-        """Travel times between many places, each as `route` would give it.
+        """Travel times between many places.
+
+        Without a reliability, each is as `route` would give it. With one, it is an approximation.
 
         Parameters
         ----------
