@@ -11,7 +11,8 @@ from leaveby.live import fetch_realtime
 from leaveby.matrices import read_matrix
 from leaveby.network import Network, build, load, read_feed
 from planner.errors import InputError, LeavebyError, LeavebyWarning, NoJourney
-from planner.results.journey import Journey, Leg
+from planner.results.journey import Journey
+from planner.results.leg import Leg
 from planner.uncertainty.model import Uncertainty
 
 __all__ = [

@@ -10,9 +10,10 @@ from planner.queries.alternatives import alternatives
 from planner.queries.context.request import Request
 from planner.queries.inputs.options import Options, TravelOptions, takes_options
 from planner.queries.inputs.places import PlaceLike
-from planner.queries.profile import Profile, profile
+from planner.queries.profile import profile
 from planner.queries.route import best_journey
 from planner.results.journey import Journey
+from planner.results.profile import Profile
 from planner.times import DurationLike, TimeLike, parse_duration, parse_time
 
 

@@ -9,6 +9,7 @@ from planner.arrays import Bools, group_by, items_of, offsets_from_counts
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
 from planner.queries.context.service import Service
+from planner.queries.journeys.plan import plan_of
 from planner.queries.reliable.random_service import random_transit, seconds_between
 from planner.results.journey import Journey
 from planner.uncertainty.transit.model import nearest
@@ -61,7 +62,7 @@ class Record:
 
         He takes each planned run if he can catch it, and otherwise the next between its stops.
         """
-        service, rides = journey._plan.service, journey._plan.rides
+        request, _, service, rides = plan_of(journey)[:4]
         if service is None or not rides:
             return journey.arrival.timestamp()
         schedule, first_ride = (
@@ -71,7 +72,7 @@ class Record:
         time = (
             journey.legs[first_ride - 1].arrival if first_ride else journey.departure
         ).timestamp()
-        network = random_transit(journey._plan.request.context, service)
+        network = random_transit(request.context, service)
         planned = [[self._row(service, event) for event in ride] for ride in rides]
         runs = schedule.event_run[[ride.boarded for ride in rides]]
         estimated = schedule.runs.headway[runs] > 0

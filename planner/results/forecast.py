@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from planner.results.leg import Leg
 from planner.uncertainty.distribution import Distribution
-
-if TYPE_CHECKING:
-    from planner.results.journey import Leg
 
 
 class Boarding(NamedTuple):

@@ -1,4 +1,4 @@
-"""Pictures of a journey's chances."""
+"""Plots of a journey's chances."""
 
 from datetime import datetime
 from typing import Any
@@ -9,24 +9,24 @@ from matplotlib.dates import date2num
 from matplotlib.ticker import PercentFormatter
 
 from planner.arrays import Array
-from planner.results.forecast import OnTimeCurve
-from planner.results.journey import Journey
-from planner.results.journey_text import percent
+from planner.results.forecast import OnTimeCurve, Promise
+from planner.results.journey_text import JourneyView, percent
+from planner.results.leg import elapsed
 from planner.results.plots import clock_axis, new_axes
 
 _LEAST_SPAN_SECONDS = 600
 
 
-def plot_arrival(journey: Journey, ax: Axes | None) -> Axes:
+def plot_arrival(journey: JourneyView, promise: Promise | None, ax: Axes | None) -> Axes:
     """The probability of having arrived, by time, without the last hundredth of the tail."""
-    ax, arrival, promise = ax or new_axes(), journey.forecast.arrival, journey._promise
+    ax, arrival = ax or new_axes(), journey.forecast.arrival
     marks = {"timetabled" if journey.rides else "usual": journey.arrival}
     if promise:
-        marks[f"{percent(journey.on_time_probability(promise.deadline))} by"] = promise.deadline
+        marks[f"{percent(arrival.cdf(promise.deadline.timestamp()))} by"] = promise.deadline
     seconds = [mark.timestamp() for mark in marks.values()]
     finite = arrival.times[np.isfinite(arrival.times)]
     # A backup on the next morning would squeeze everything else into one line.
-    horizon = max(seconds) + max(journey.duration.total_seconds(), 3600)
+    horizon = max(seconds) + max(elapsed(journey.departure, journey.arrival).total_seconds(), 3600)
     start = min(finite.min(initial=np.inf), *seconds)
     end = max(min(arrival.quantile(0.99), horizon), *seconds, start + _LEAST_SPAN_SECONDS)
     margin = (end - start) / 20
@@ -39,13 +39,15 @@ def plot_arrival(journey: Journey, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_on_time(journey: Journey, curve: OnTimeCurve, ax: Axes | None) -> Axes:
+def plot_on_time(
+    journey: JourneyView, promise: Promise | None, curve: OnTimeCurve, ax: Axes | None
+) -> Axes:
     """The best probability of being on time against the time of departure."""
     ax, departure = ax or new_axes(), journey.departure
     times = np.array(list(map(datetime.timestamp, curve.departures)))
     _draw_chances(ax, times, np.array(curve.probabilities), "pre")
-    if journey.reliability:
-        ax.axhline(journey.reliability, c="0.2", ls=":", label=f"{journey.reliability * 100:g}%")
+    if promise:
+        ax.axhline(promise.reliability, c="0.2", ls=":", label=f"{promise.reliability * 100:g}%")
     ax.axvline(
         _day_number(departure.timestamp()), c="0.2", ls="--", label=f"leave {departure:%H:%M}"
     )
@@ -59,7 +61,7 @@ def _draw_chances(ax: Axes, seconds: Array, chances: Array, step: str) -> None:
     ax.fill_between(_day_number(seconds), chances, step=step, alpha=0.15)  # type: ignore[arg-type]
 
 
-def _finish(ax: Axes, journey: Journey, title: str, x_label: str, corner: str) -> None:
+def _finish(ax: Axes, journey: JourneyView, title: str, x_label: str, corner: str) -> None:
     ax.set_title(f"{title} (probabilities {journey.forecast.basis})")
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)

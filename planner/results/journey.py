@@ -1,119 +1,36 @@
-"""The answer to a query: a journey and its legs."""
+"""The answer to a query: a journey."""
 
 from __future__ import annotations
 
 import html
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Protocol, cast
 from zoneinfo import ZoneInfo
 
-from planner.arrays import Float64s
 from planner.errors import InputError
-from planner.graph.costs import FORWARD
 from planner.results.forecast import Forecast, OnTimeCurve, Promise
 from planner.results.journey_text import describe
-from planner.results.leg_stops import IntermediateStop
+from planner.results.leg import LEG_COLUMNS, Leg, as_json, elapsed
 from planner.times import DurationLike, TimeLike, parse_time
 
 if TYPE_CHECKING:
     import folium
     import geopandas
     from matplotlib.axes import Axes
-    from shapely import LineString
-
-    from planner.queries.journeys.plan import Plan
 
 
-def _between(start: datetime, end: datetime) -> timedelta:
-    """Real time. Subtracting two times of one zone would go by the clock, and miss its changes."""
-    return timedelta(seconds=end.timestamp() - start.timestamp())
+class Forecaster(Protocol):
+    """The answers about a journey that need a search. The queries supply them."""
 
+    def forecast(self, journey: Journey) -> Forecast:
+        """How the journey turns out."""
 
-@dataclass(frozen=True)
-class Leg:
-    """One walk, drive or ride.
-
-    Attributes
-    ----------
-    mode
-        "walk", "car", "bike", "parking", or a kind of vehicle such as "bus" or "rail".
-    departure, arrival
-        As expected: with live delays, where the network has them.
-    distance
-        In metres.
-    route_id, trip_id, from_stop_id, to_stop_id, feed
-        As the feed spells them; None unless this is a ride.
-    scheduled_departure, scheduled_arrival
-        A ride's times in the timetable.
-    estimated
-        The service runs to a headway, so its times are evenly spaced guesses.
-    stays_seated
-        The vehicle of the leg before goes on as this trip.
-    headsign, trip_short_name
-        What the vehicle shows where it is boarded, and the trip's public name or train number.
-    from_platform, to_platform
-        Platform codes, where the feed has them.
-    stops
-        The calls between boarding and alighting, with their times.
-    notes
-        The alerts that touch the ride, and what must be booked or asked for.
-    """
-
-    mode: str
-    departure: datetime
-    arrival: datetime
-    distance: float
-    from_name: str
-    to_name: str
-    coordinates: Float64s = field(repr=False, compare=False)  # (lon, lat) rows
-    feed: str | None = None
-    route_id: str | None = None
-    route_name: str | None = None
-    route_color: str | None = None
-    trip_id: str | None = None
-    headsign: str | None = None
-    from_stop_id: str | None = None
-    to_stop_id: str | None = None
-    scheduled_departure: datetime | None = None
-    scheduled_arrival: datetime | None = None
-    estimated: bool = False
-    stays_seated: bool = False
-    trip_short_name: str | None = None
-    from_platform: str | None = None
-    to_platform: str | None = None
-    stops: Sequence[IntermediateStop] = field(default=(), repr=False, compare=False)
-    notes: tuple[str, ...] = ()
-
-    @property
-    def duration(self) -> timedelta:
-        """From departure to arrival."""
-        return _between(self.departure, self.arrival)
-
-    @cached_property
-    def geometry(self) -> LineString:
-        """The way taken, with x the longitude. Empty where the feed places neither stop."""
-        import shapely
-
-        return shapely.linestrings(self.coordinates)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything but the geometry, as JSON types."""
-        return {name: _as_json(getattr(self, name)) for name in _LEG_COLUMNS}
-
-
-_LEG_COLUMNS = [each.name for each in fields(Leg) if each.name != "coordinates"]
-
-
-def _as_json(value: Any) -> Any:
-    if isinstance(value, IntermediateStop):
-        return {name: _as_json(each) for name, each in value._asdict().items()}
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return list(map(_as_json, value))
-    return value.isoformat() if isinstance(value, datetime) else value
+    def on_time_curve(
+        self, journey: Journey, deadline: float | None, window: DurationLike, step: DurationLike
+    ) -> OnTimeCurve:
+        """The best chance of meeting a deadline, by default the journey's own, by departure."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,13 +56,15 @@ class Journey:
     arrival: datetime
     legs: tuple[Leg, ...]
     notes: tuple[str, ...]
-    _plan: Plan = field(compare=False)
+    _plan: object = field(compare=False)
     _promise: Promise | None = None
+    _forecast: Forecast | None = field(default=None, compare=False)
+    _forecaster: Forecaster | None = field(default=None, compare=False)
 
     @property
     def duration(self) -> timedelta:
         """From departure to arrival."""
-        return _between(self.departure, self.arrival)
+        return elapsed(self.departure, self.arrival)
 
     @property
     def rides(self) -> int:
@@ -170,9 +89,10 @@ class Journey:
     @cached_property
     def forecast(self) -> Forecast:
         """The distribution of the arrival, and the risk and the backup at each vehicle."""
-        from planner.queries.reliable.forecasting import forecast_of
-
-        return forecast_of(self)
+        if self._forecast is not None:
+            return self._forecast
+        assert self._forecaster is not None, "Each query attaches one to the journeys it returns."
+        return self._forecaster.forecast(self)
 
     def on_time_probability(self, deadline: TimeLike) -> float:
         """The probability of arriving by `deadline`, having set out at `departure`."""
@@ -194,20 +114,19 @@ class Journey:
         window, step
             The span of departure times, centred on this journey's, and the time between them.
         """
-        from planner.queries.reliable.forecasting import on_time_curve
-
-        if "_plan" not in vars(self):
+        if self._forecaster is None:
             raise InputError(
                 "This journey was pickled without its network, which an on-time curve needs. "
                 "Plan it again with route."
             )
-        return on_time_curve(self, self._seconds(deadline or self._deadline), window, step)
+        seconds = self._seconds(deadline) if deadline else None
+        return self._forecaster.on_time_curve(self, seconds, window, step)
 
     def plot_arrival(self, ax: Axes | None = None) -> Axes:
         """Draw the distribution of the arrival time, on new axes or on `ax`."""
         from planner.results.forecast_plots import plot_arrival
 
-        return plot_arrival(self, ax)
+        return plot_arrival(self, self._promise, ax)
 
     def plot_on_time(
         self,
@@ -220,7 +139,8 @@ class Journey:
         """Draw `on_time_curve`, on new axes or on `ax`."""
         from planner.results.forecast_plots import plot_on_time
 
-        return plot_on_time(self, self.on_time_curve(deadline, window=window, step=step), ax)
+        curve = self.on_time_curve(deadline, window=window, step=step)
+        return plot_on_time(self, self._promise, curve, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The journey as JSON types, with each leg's GeoJSON geometry."""
@@ -256,9 +176,9 @@ class Journey:
         """One row for each leg."""
         import geopandas
 
-        columns = {name: [getattr(leg, name) for leg in self.legs] for name in _LEG_COLUMNS}
+        columns = {name: [getattr(leg, name) for leg in self.legs] for name in LEG_COLUMNS}
         for name in ("stops", "notes"):
-            columns[name] = _as_json(columns[name])
+            columns[name] = as_json(columns[name])
         return geopandas.GeoDataFrame(
             columns, geometry=[leg.geometry for leg in self.legs], crs=4326
         )
@@ -267,14 +187,7 @@ class Journey:
         """Draw the legs on a new map, or on `m`. Other options go to GeoPandas' `explore`."""
         from planner.results.maps import journey_map
 
-        return journey_map(self, m, map_options)
-
-    @property
-    def _deadline(self) -> datetime:
-        request = self._plan.request
-        if request.direction != FORWARD:
-            return request.context.local(request.time)
-        return self.reliable_arrival or self.arrival
+        return journey_map(self.legs, m, map_options)
 
     def _seconds(self, deadline: TimeLike) -> float:
         return parse_time(deadline, cast(ZoneInfo, self.departure.tzinfo), "deadline")
@@ -296,29 +209,25 @@ class Journey:
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_plan"}
-        return {**state, "forecast": self.forecast}
+        return {**vars(self), "_plan": None, "_forecaster": None, "_forecast": self.forecast}
 
     def __repr__(self) -> str:
-        return describe(self)
+        return describe(self, self._promise)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(describe(self))}</pre>"
+        return f"<pre>{html.escape(describe(self, self._promise))}</pre>"
 
 
-def promising(journey: Journey, forecast: Forecast, promised: float | None = None) -> Journey:
-    """A journey as the answer to its request's reliability.
+def attached_plan(journey: Journey) -> object:
+    """What the query kept with a journey, for later questions about it."""
+    return journey._plan
 
-    `promised` is the reliable arrival in seconds since 1970: by default the forecast's quantile.
-    """
-    request = journey._plan.request
-    reliability, local = request.options.reliability, request.context.local
-    assert reliability is not None
-    if promised is None:
-        promised = forecast.arrival.quantile(reliability)
-    arrival = local(math.ceil(promised))
-    deadline = arrival if request.direction == FORWARD else local(request.time)
-    promise = Promise(reliability, request.options.method, arrival, deadline)
-    journey = replace(journey, _promise=promise)
-    vars(journey)["forecast"] = forecast
-    return journey
+
+def with_forecaster(journey: Journey, forecaster: Forecaster) -> Journey:
+    """A journey that can give its forecast and its on-time curve."""
+    return replace(journey, _forecaster=forecaster)
+
+
+def with_promise(journey: Journey, promise: Promise, forecast: Forecast) -> Journey:
+    """A journey as the answer to a reliability, with the forecast that it was chosen by."""
+    return replace(journey, _promise=promise, _forecast=forecast)

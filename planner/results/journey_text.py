@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+from planner.results.forecast import Boarding, Forecast, Promise
+from planner.results.leg import Leg
 from planner.times import distance_text, duration_text
-
-if TYPE_CHECKING:
-    from planner.results.forecast import Boarding, Promise
-    from planner.results.journey import Journey, Leg
 
 _BASIS = {
     "assumed": "Probabilities are assumed, from default priors, not learned from observations.",
@@ -19,9 +17,26 @@ _BASIS = {
 }
 
 
-def describe(journey: Journey) -> str:
+class JourneyView(Protocol):
+    """What text and plots read of a journey."""
+
+    @property
+    def departure(self) -> datetime: ...
+    @property
+    def arrival(self) -> datetime: ...
+    @property
+    def legs(self) -> tuple[Leg, ...]: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+    @property
+    def rides(self) -> int: ...
+    @property
+    def forecast(self) -> Forecast: ...
+
+
+def describe(journey: JourneyView, promise: Promise | None) -> str:
     """A headline, a line for each leg, and the notes; with a reliability, also the risks."""
-    departure, rides, promise = journey.departure, journey.rides, journey._promise
+    departure, rides = journey.departure, journey.rides
     # Between the two times as they are printed, which are rounded outward.
     shown = minute_after(journey.arrival).timestamp() - departure.timestamp() + departure.second
     lines = [
@@ -50,9 +65,9 @@ def percent(probability: float) -> str:
     return f"{math.floor(probability * parts + 1e-6) * 100 / parts:g}%"
 
 
-def _describe_promise(journey: Journey, promise: Promise) -> str:
+def _describe_promise(journey: JourneyView, promise: Promise) -> str:
     by = _clock(minute_after(promise.deadline), journey.departure)
-    chance = percent(journey.on_time_probability(promise.deadline))
+    chance = percent(journey.forecast.arrival.cdf(promise.deadline.timestamp()))
     asked = f"{promise.reliability * 100:g}%"
     how = "guaranteed" if promise.method == "guaranteed" else "asked for"
     return f"There by {by} with probability {chance} ({asked} {how})"

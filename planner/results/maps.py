@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import folium
 import geopandas
 
 from planner.errors import InputError
 from planner.results.journey_text import describe_leg
-
-if TYPE_CHECKING:
-    from planner.results.journey import Journey
+from planner.results.leg import Leg
 
 _STREET_COLORS = {"walk": "#555555", "parking": "#555555", "bike": "#1b9e77", "car": "#d95f02"}
 _RIDE_COLORS = ("#1f5fbf", "#c2185b", "#00838f", "#6a3d9a")
@@ -24,9 +23,9 @@ def map_text(text: object) -> str:
     return html.escape(str(text)).translate(_TEMPLATE_CHARACTERS)
 
 
-def journey_map(journey: Journey, m: folium.Map | None, options: dict[str, Any]) -> folium.Map:
+def journey_map(legs: Sequence[Leg], m: folium.Map | None, options: dict[str, Any]) -> folium.Map:
     """Draw a journey's legs, with a dot where each begins and ends."""
-    legs = [leg for leg in journey.legs if len(leg.coordinates)]
+    legs = [leg for leg in legs if len(leg.coordinates)]
     if not legs:
         return m or folium.Map()
     colors, rides = [], 0

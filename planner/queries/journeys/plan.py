@@ -1,10 +1,11 @@
 """A journey as the solvers know it, kept with the `Journey` for later questions about it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
+from planner.results.journey import Journey, attached_plan
 from planner.solvers.streets.one_to_one import Path
 
 
@@ -25,6 +26,22 @@ class StreetTrip(NamedTuple):
     arrival: int
 
 
+class GotOff(NamedTuple):
+    """The end of a ride, from which the rules for changing count."""
+
+    gate: int
+    stop: int
+    time: int
+    as_planned: bool
+
+
+class Resumption(NamedTuple):
+    """What came before a replanned journey, so that it can be replanned again."""
+
+    got_off: GotOff | None
+    is_aboard: bool = False
+
+
 class Plan(NamedTuple):
     """A trip on the streets, or rides, or a drive or bike ride to the first of some rides."""
 
@@ -32,3 +49,9 @@ class Plan(NamedTuple):
     street_trip: StreetTrip | None = None
     service: Service | None = None
     rides: tuple[Ride, ...] = ()
+    resumed: Resumption | None = None
+
+
+def plan_of(journey: Journey) -> Plan:
+    """The plan that a journey was written from."""
+    return cast(Plan, attached_plan(journey))

@@ -11,7 +11,8 @@ from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.inputs.options import reach_cm
 from planner.queries.journeys.plan import Plan, StreetTrip
-from planner.results.journey import Journey, Leg
+from planner.results.journey import Journey
+from planner.results.leg import Leg
 from planner.times import duration_text
 
 ASSUMED_SPEEDS = "Road speeds are assumed, from the class of each road and the hour of the week."

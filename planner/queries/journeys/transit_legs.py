@@ -17,7 +17,8 @@ from planner.queries.journeys.plan import Plan, Ride, StreetTrip
 from planner.queries.journeys.ride_details import alert_notes, request_notes, stops_between
 from planner.queries.journeys.street_journeys import speed_notes, street_legs, trip_leaving_at
 from planner.queries.journeys.transit_search import Itinerary
-from planner.results.journey import Journey, Leg
+from planner.results.journey import Journey
+from planner.results.leg import Leg
 from planner.solvers.transit.transit_dijkstra import NearbyStops
 
 

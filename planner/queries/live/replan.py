@@ -16,7 +16,7 @@ from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options
-from planner.queries.journeys.plan import Plan, Ride
+from planner.queries.journeys.plan import Plan, Resumption, Ride, plan_of
 from planner.queries.journeys.ride_details import request_notes
 from planner.queries.journeys.street_journeys import speed_notes
 from planner.queries.journeys.transit_journeys import TransitQuery
@@ -26,25 +26,26 @@ from planner.queries.live.onward_rides import Chances, best_onward
 from planner.queries.live.rides_under_way import Aboard, row_end
 from planner.queries.live.whereabouts import (
     TO_DESTINATION,
-    Resumed,
     Whereabouts,
     moved,
     stop_place,
     whereabouts,
 )
+from planner.queries.reliable.forecasting import forecastable
 from planner.queries.route import best_journey
-from planner.results.journey import Journey, Leg
+from planner.results.journey import Journey
+from planner.results.leg import Leg
 
 _AFRESH, _AS_PLANNED = -1, -2  # How a stop is reached on the streets.
 
 
 def replan(context: RoutingContext, journey: Journey, time: int, options: Options) -> Journey:
     """The earliest arrival for someone who has followed a journey until a time."""
-    planned, departure = journey._plan.request, int(journey.departure.timestamp())
+    planned, departure = plan_of(journey).request, int(journey.departure.timestamp())
     if time > journey.arrival.timestamp() + 2 * DAY_SECONDS:
         raise InputError("The journey is long over by then. Check the date, or ask for a route.")
     request = Request(context, planned.origin, planned.destination, time, FORWARD, options)
-    if time <= departure and not isinstance(journey, Resumed):
+    if time <= departure and plan_of(journey).resumed is None:
         return best_journey(request)
     request = request._replace(time=max(time, departure))
     if not options.uses_transit:
@@ -70,8 +71,8 @@ def _rest_of_the_way(request: Request, where: Whereabouts) -> Journey:
             "Try a longer max_duration: the roads may be closed for longer than that."
         )
     times = where.rest[0].departure, where.rest[-1].arrival
-    notes, plan = speed_notes(request, where.street_trip), Plan(request, where.street_trip)
-    return Resumed(*times, where.rest, notes, plan, _got_off=where.got_off)
+    plan = Plan(request, where.street_trip, resumed=Resumption(where.got_off))
+    return forecastable(Journey(*times, where.rest, speed_notes(request, where.street_trip), plan))
 
 
 class _Onward:
@@ -134,13 +135,9 @@ class _Onward:
         if onward is not None and onward.source == _AFRESH:
             best = query.writer.journey(Itinerary(request.time, onward.rides))
         elif onward is not None:
-            best = self._from_first_stop(onward.rides)
-            best = replace(
-                best,
-                legs=where.rest + best.legs,
-                notes=speed_notes(request, where.street_trip),
-                _plan=best._plan._replace(street_trip=where.street_trip),
-            )
+            ridden, trip = self._from_first_stop(onward.rides), where.street_trip
+            plan, notes = plan_of(ridden)._replace(street_trip=trip), speed_notes(request, trip)
+            best = Journey(ridden.departure, ridden.arrival, where.rest + ridden.legs, notes, plan)
         if best is None:
             raise query.why_none()
         return self._resumed(best)
@@ -202,15 +199,12 @@ class _Onward:
 
     def _resumed(self, journey: Journey, *notes: str) -> Journey:
         options = replace(self._request.options, max_rides=self._rides_left)
-        return Resumed(
-            journey.departure,
-            journey.arrival,
-            journey.legs,
-            (*notes, *journey.notes),
-            journey._plan._replace(request=self._request._replace(options=options)),
-            _got_off=self._where.got_off,
-            _is_aboard=bool(self._where.aboard),
+        plan = plan_of(journey)._replace(
+            request=self._request._replace(options=options),
+            resumed=Resumption(self._where.got_off, bool(self._where.aboard)),
         )
+        times = journey.departure, journey.arrival
+        return forecastable(Journey(*times, journey.legs, (*notes, *journey.notes), plan))
 
 
 def _walking_no_sooner_than(legs: Sequence[Leg], time: int) -> list[Leg]:

@@ -12,16 +12,7 @@ from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.graph.transit.transfers import NO_TRANSFER
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
-from planner.queries.journeys.plan import Plan, Ride
-
-
-class GotOff(NamedTuple):
-    """The end of a ride, from which the rules for changing count."""
-
-    gate: int
-    stop: int
-    time: int
-    as_planned: bool
+from planner.queries.journeys.plan import GotOff, Plan, Ride
 
 
 class Aboard(NamedTuple):
@@ -36,7 +27,7 @@ class RideFollower:
 
     def __init__(self, plan: Plan, request: Request, service: Service) -> None:
         assert plan.service is not None
-        self._old_atlas, self._old = plan.request.context.indexes, plan.service.schedule
+        self._old_indexes, self._old = plan.request.context.indexes, plan.service.schedule
         self._indexes, self._service, self._now = request.context.indexes, service, request.time
         self._schedule = service.schedule
 
@@ -83,7 +74,7 @@ class RideFollower:
 
         Nothing is known of the stops that it has dropped, so its rider stays on as planned.
         """
-        old, table = self._old, self._old_atlas.timetable
+        old, table = self._old, self._old_indexes.timetable
         trip_id = table.trip_id[old.runs.trip[old.event_run[ride.boarded]]]
         is_timetabled = len(positions_of(self._indexes.as_built.timetable.trip_id, trip_id)) > 0
         if is_timetabled or _departure(old, ride.boarded) >= self._now:
@@ -95,7 +86,7 @@ class RideFollower:
 
     def _events_like(self, old_event: int) -> list[int]:
         """The same call of the same run, which may by now be a replacement at another platform."""
-        old, old_table = self._old, self._old_atlas.timetable
+        old, old_table = self._old, self._old_indexes.timetable
         schedule, table, runs = self._schedule, self._indexes.timetable, self._schedule.runs
         old_run, old_call = old.event_run[old_event], old.event_call[old_event]
         trip, day, start = old.runs.key(old_run)

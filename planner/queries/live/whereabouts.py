@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import timedelta
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,30 +14,14 @@ from planner.graph.transit.timetable import Timetable
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.queries.inputs.places import Place, point
-from planner.queries.journeys.plan import Plan, StreetTrip
+from planner.queries.journeys.plan import GotOff, Plan, StreetTrip, plan_of
 from planner.queries.journeys.street_journeys import street_legs
 from planner.queries.live.drives_under_way import OnTheRoad, drive_on, follow_drive, point_along
-from planner.queries.live.rides_under_way import Aboard, GotOff, RideFollower
-from planner.queries.reliable.forecasting import forecast_of
-from planner.results.forecast import Forecast
-from planner.results.journey import Journey, Leg
+from planner.queries.live.rides_under_way import Aboard, RideFollower
+from planner.results.journey import Journey
+from planner.results.leg import Leg
 
 TO_DESTINATION = -1
-
-
-@dataclass(frozen=True, repr=False)
-class Resumed(Journey):
-    """The rest of a journey. It remembers what came before, so that it can be replanned again."""
-
-    _got_off: GotOff | None = None
-    _is_aboard: bool = False
-
-    @cached_property
-    def forecast(self) -> Forecast:
-        """The distribution of the arrival. A vehicle that one is on cannot be missed."""
-        if not self._is_aboard:
-            return forecast_of(self)
-        return forecast_of(replace(self, departure=self.legs[0].departure - timedelta(hours=1)))
 
 
 class Whereabouts(NamedTuple):
@@ -84,8 +66,8 @@ def whereabouts(journey: Journey, request: Request, service: Service | None) -> 
     The traveller takes each planned vehicle as it really runs. One who misses it, or finds it
     cancelled, waits at its stop. One who cannot get off as planned does so at the next chance.
     """
-    plan, table, now = journey._plan, request.context.indexes.timetable, request.time
-    state = Whereabouts(plan.request.origin, got_off=_last_ride(journey, request))
+    plan, table, now = plan_of(journey), request.context.indexes.timetable, request.time
+    state = Whereabouts(plan.request.origin, got_off=_last_ride(plan, request))
     time = int(journey.departure.timestamp())
     for number, legs in enumerate(_between_rides(journey.legs)):
         heading, trip = _first_stop(plan, number), plan.street_trip
@@ -104,7 +86,7 @@ def whereabouts(journey: Journey, request: Request, service: Service | None) -> 
         if legs:
             state = state._replace(place=stop_place(table, heading))
 
-        is_aboard = number == 0 and isinstance(journey, Resumed) and journey._is_aboard
+        is_aboard = number == 0 and plan.resumed is not None and plan.resumed.is_aboard
         follower = RideFollower(plan, request, service)
         rider = follower.follow(plan.rides[number], time, state.got_off, is_aboard=is_aboard)
         if rider is None:
@@ -155,11 +137,11 @@ def _first_stop(plan: Plan, ride: int) -> int:
     return int(plan.request.context.indexes.timetable.call_stop[call])
 
 
-def _last_ride(journey: Journey, request: Request) -> GotOff | None:
+def _last_ride(plan: Plan, request: Request) -> GotOff | None:
     """What came before a replanned journey. Added trips renumber the gates."""
-    if not isinstance(journey, Resumed) or (got_off := journey._got_off) is None:
+    if plan.resumed is None or (got_off := plan.resumed.got_off) is None:
         return None
-    old, new = (each.context.indexes.gates for each in (journey._plan.request, request))
+    old, new = (each.context.indexes.gates for each in (plan.request, request))
     return got_off._replace(gate=new.same_as(old, got_off.gate))
 
 

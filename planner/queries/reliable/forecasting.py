@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from planner.graph.costs import BACKWARD
 from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
 from planner.queries.inputs.options import bounded_duration
+from planner.queries.journeys.plan import plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.journeys.transit_legs import LegWriter
@@ -18,48 +21,61 @@ from planner.queries.reliable.ride_forecasts import ride_forecast
 from planner.queries.reliable.search_context import SearchContext
 from planner.queries.reliable.street_journeys import street_forecast
 from planner.results.forecast import Forecast, OnTimeCurve
-from planner.results.journey import Journey
+from planner.results.journey import Journey, with_forecaster
 from planner.times import DurationLike
 from planner.uncertainty.distribution import Distribution
 
 MOST_DEPARTURES = 1441
 
 
-def forecast_of(journey: Journey) -> Forecast:
-    """How a journey turns out."""
-    plan = journey._plan
-    if plan.service is not None and plan.rides:
-        writer = LegWriter(plan.request, plan.service, AccessEgress(plan.request))
-        return ride_forecast(journey, writer)
-    if plan.street_trip is not None:
-        return street_forecast(plan.request, plan.street_trip)
-    return Forecast(Distribution.of([journey.arrival.timestamp()]), 0.0)
+def forecastable(journey: Journey) -> Journey:
+    """A journey as users get it. Each query passes the journeys that it returns through this."""
+    return with_forecaster(journey, PlanForecaster())
 
 
-def on_time_curve(
-    journey: Journey, deadline: float, window: DurationLike, step: DurationLike
-) -> OnTimeCurve:
-    """The best chance of meeting a deadline, for departures around a journey's own."""
-    seconds, pace = bounded_duration(window, "window"), bounded_duration(step, "step")
-    if pace == 0 or seconds // pace >= MOST_DEPARTURES:
-        raise InputError(
-            f"A curve has at most {MOST_DEPARTURES:,} departures. "
-            "Use a shorter window or a longer step."
-        )
-    request = journey._plan.request._replace(time=math.floor(deadline), direction=BACKWARD)
-    own, each_side = int(journey.departure.timestamp()), seconds // pace // 2
-    departures = range(own - each_side * pace, own + each_side * pace + 1, pace)
-    by_mode = _by_transit if request.options.uses_transit else _on_streets
-    chance = by_mode(request, journey, departures)
-    chance[each_side] = max(chance[each_side], journey.forecast.arrival.cdf(deadline))
-    # Whoever is ready early can wait.
-    chance = np.maximum.accumulate(chance[::-1])[::-1]
-    local = request.context.local
-    return OnTimeCurve(local(deadline), tuple(map(local, departures)), tuple(chance.tolist()))
+class PlanForecaster:
+    """The `Forecaster` of journeys that have a `Plan`."""
+
+    def forecast(self, journey: Journey) -> Forecast:
+        """How a journey turns out."""
+        plan = plan_of(journey)
+        if plan.resumed and plan.resumed.is_aboard:  # A vehicle that one is on cannot be missed.
+            journey = replace(journey, departure=journey.legs[0].departure - timedelta(hours=1))
+        if plan.service is not None and plan.rides:
+            writer = LegWriter(plan.request, plan.service, AccessEgress(plan.request))
+            return ride_forecast(journey, writer)
+        if plan.street_trip is not None:
+            return street_forecast(plan.request, plan.street_trip)
+        return Forecast(Distribution.of([journey.arrival.timestamp()]), 0.0)
+
+    def on_time_curve(
+        self, journey: Journey, deadline: float | None, window: DurationLike, step: DurationLike
+    ) -> OnTimeCurve:
+        """The best chance of meeting a deadline, for departures around a journey's own."""
+        seconds, pace = bounded_duration(window, "window"), bounded_duration(step, "step")
+        if pace == 0 or seconds // pace >= MOST_DEPARTURES:
+            raise InputError(
+                f"A curve has at most {MOST_DEPARTURES:,} departures. "
+                "Use a shorter window or a longer step."
+            )
+        request = plan_of(journey).request
+        if deadline is None:
+            arrival = (journey.reliable_arrival or journey.arrival).timestamp()
+            deadline = request.time if request.direction == BACKWARD else arrival
+        request = request._replace(time=math.floor(deadline), direction=BACKWARD)
+        own, each_side = int(journey.departure.timestamp()), seconds // pace // 2
+        departures = range(own - each_side * pace, own + each_side * pace + 1, pace)
+        by_mode = _by_transit if request.options.uses_transit else _on_streets
+        chance = by_mode(request, journey, departures)
+        chance[each_side] = max(chance[each_side], journey.forecast.arrival.cdf(deadline))
+        # Whoever is ready early can wait.
+        chance = np.maximum.accumulate(chance[::-1])[::-1]
+        local = request.context.local
+        return OnTimeCurve(local(deadline), tuple(map(local, departures)), tuple(chance.tolist()))
 
 
 def _on_streets(request: Request, journey: Journey, departures: Sequence[int]) -> Float64s:
-    own = journey._plan.street_trip
+    own = plan_of(journey).street_trip
     assert own is not None
     chance = np.zeros(len(departures))
     for at, departure in enumerate(departures):

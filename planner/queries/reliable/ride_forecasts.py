@@ -8,12 +8,13 @@ import numpy as np
 from planner.arrays import Float64s, Int32s
 from planner.graph.clock import DAY_SECONDS
 from planner.queries.context.request import Request
-from planner.queries.journeys.plan import Ride, StreetTrip
+from planner.queries.journeys.plan import Ride, StreetTrip, plan_of
 from planner.queries.journeys.transit_legs import LegWriter
 from planner.queries.reliable.random_service import random_transit
 from planner.queries.reliable.street_journeys import learned_share, trip_distribution
 from planner.results.forecast import Boarding, Forecast
-from planner.results.journey import Journey, Leg
+from planner.results.journey import Journey
+from planner.results.leg import Leg
 from planner.results.leg_stops import IntermediateStop
 from planner.solvers.calibrated.ride_forecast import NEGLIGIBLE, forecast_plan, new_arrivals
 from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
@@ -37,7 +38,7 @@ def ride_forecast(
     journey: Journey, writer: LegWriter, planned_with: AccessEgressTimes | None = None
 ) -> Forecast:
     """Convolve a journey's rides, between its own ends or those that it was planned with."""
-    request, trip, service, rides = journey._plan[:4]
+    request, trip, service, rides = plan_of(journey)[:4]
     assert service is not None
     network, origin = random_transit(request.context, service), service.schedule.origin
     legs = journey.legs

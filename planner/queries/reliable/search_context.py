@@ -7,7 +7,7 @@ import numpy as np
 from planner.arrays import Array, Float64s, Int32s, Int64s
 from planner.graph.costs import FORWARD
 from planner.graph.streets.streets import CAR
-from planner.queries.journeys.plan import StreetTrip
+from planner.queries.journeys.plan import StreetTrip, plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.reliable.random_service import random_transit, seconds_between
@@ -156,8 +156,8 @@ class SearchContext:
 
     def _typical_drive(self, usual: Journey, driven: Int32s) -> StreetTrip | None:
         """The usual journey's drive or, if it has none, that to the nearest car park."""
-        if usual._plan.street_trip is not None:
-            return usual._plan.street_trip
+        if (trip := plan_of(usual).street_trip) is not None:
+            return trip
         request, table = self.request, self.request.context.indexes.timetable
         stop = np.where(driven > 0, driven, NEVER).argmin()
         lat, lon = request.origin.lat, request.origin.lon

@@ -8,16 +8,17 @@ from planner.errors import NoJourney
 from planner.graph.costs import FORWARD, cross_part
 from planner.graph.streets.streets import CAR
 from planner.queries.context.request import Request
-from planner.queries.journeys.plan import StreetTrip
+from planner.queries.journeys.plan import StreetTrip, plan_of
 from planner.queries.journeys.street_journeys import (
     journey_of_trip,
     parking_seconds,
     street_journey,
 )
 from planner.queries.reliable.guaranteed_drives import guaranteed_drive
+from planner.queries.reliable.promises import promising
 from planner.queries.reliable.random_drives import RandomDrives, Stretches
 from planner.results.forecast import Forecast
-from planner.results.journey import Journey, promising
+from planner.results.journey import Journey
 from planner.solvers.streets.one_to_one import Path, walk_cost
 from planner.times import duration_text
 from planner.uncertainty.distribution import Distribution
@@ -30,7 +31,7 @@ _BAD_DAYS = (0.5, 1.5, 2.25, 3.0)
 def reliable_street_journey(request: Request) -> Journey:
     """The best journey by car, bike or on foot at the request's reliability, by its method."""
     journey, reliability = street_journey(request), request.options.reliability
-    trip = journey._plan.street_trip
+    trip = plan_of(journey).street_trip
     assert trip is not None and reliability is not None
     if _is_certain(trip):
         return promising(journey, street_forecast(request, trip))

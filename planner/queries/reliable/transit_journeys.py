@@ -9,10 +9,12 @@ from planner.queries.journeys.plan import Ride
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.journeys.transit_search import Itinerary
 from planner.queries.reliable.calibrated_rides import best_chance, calibrated_choice
+from planner.queries.reliable.forecasting import PlanForecaster
 from planner.queries.reliable.guaranteed_rides import best_guarantee, guaranteed_choice
+from planner.queries.reliable.promises import promising
 from planner.queries.reliable.ride_forecasts import ride_forecast
 from planner.queries.reliable.search_context import Choice, SearchContext, widening
-from planner.results.journey import Journey, promising
+from planner.results.journey import Journey
 from planner.times import duration_text
 
 
@@ -21,7 +23,7 @@ def reliable_transit_journey(request: Request) -> Journey:
     query = TransitQuery(request)
     usual = query.journeys()[0]
     if not usual.rides:
-        return promising(usual, usual.forecast)
+        return promising(usual, PlanForecaster().forecast(usual))
 
     # Walking or cycling all the way is certain, so riding has to beat it.
     search, direct = SearchContext(query, usual), query.without_riding()
@@ -30,7 +32,7 @@ def reliable_transit_journey(request: Request) -> Journey:
     if choice is None:
         if direct is None:
             raise _out_of_reach(search)
-        return promising(direct, direct.forecast)
+        return promising(direct, PlanForecaster().forecast(direct))
     rides = tuple(Ride(*ride) for ride in choice.plan.tolist())
     journey = query.writer.journey(Itinerary(search.origin + choice.departure, rides))
     forecast = ride_forecast(journey, query.writer, search.ends)
