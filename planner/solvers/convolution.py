@@ -4,8 +4,8 @@ Going forward it gives the distribution of the arrival. Going backward it gives 
 departure that would have been on time, so one pass finds the chance of every departure.
 
 Edges are independent once the *level* of their shared factor is known, so each level is convolved
-by itself. A distribution is a *cloud* of weighted labels. Where a cloud grows too large, the labels
-of each bin become two that have the same mass, mean and variance and lie within the same range.
+by itself. A distribution is a set of weighted labels, or *particles*. Where there are too many,
+those of each bin become two with the same mass, mean and variance, within the same range.
 """
 
 import math
@@ -21,14 +21,14 @@ from planner.uncertainty.random_costs import Outcomes, RandomCosts, cross_at
 _MASS, _SUM, _SQUARES, _LOWEST, _HIGHEST = range(5)  # what a bin knows of its labels
 
 
-class Cloud(NamedTuple):
+class Particles(NamedTuple):
     """A row for each level, in which masses add up to 1. Unused places have no mass."""
 
     label: Float64s
     mass: Float64s
 
     @classmethod
-    def at(cls, label: float, level_count: int) -> "Cloud":
+    def at(cls, label: float, level_count: int) -> "Particles":
         """A label that is certain."""
         return cls(np.full((level_count, 1), label, np.float64), np.ones((level_count, 1)))
 
@@ -39,16 +39,16 @@ class Cloud(NamedTuple):
 
 @jit
 def convolve(
-    cloud: Cloud, costs: RandomCosts, outcomes: Outcomes, direction: int, bin_count: int
-) -> Cloud:
-    """The cloud at the far end of an edge. It is exact up to `2 * bin_count` labels."""
-    level_count, size = cloud.label.shape
+    particles: Particles, costs: RandomCosts, outcomes: Outcomes, direction: int, bin_count: int
+) -> Particles:
+    """The distribution at the far end of an edge. It is exact up to `2 * bin_count` labels."""
+    level_count, size = particles.label.shape
     offered = size * len(outcomes.edge)
     shape = level_count, min(offered, 2 * bin_count + 1)
-    reached = Cloud(np.zeros(shape), np.zeros(shape))
+    reached = Particles(np.zeros(shape), np.zeros(shape))
     label, mass, bins = np.empty(offered), np.empty(offered), np.empty((bin_count, 5))
     for level in range(level_count):
-        count = _cross_level(cloud, costs, outcomes, direction, level, label, mass)
+        count = _cross_level(particles, costs, outcomes, direction, level, label, mass)
         if count > shape[1]:
             _thin(label[:count], mass, bins, reached.label[level], reached.mass[level])
         else:
@@ -59,7 +59,7 @@ def convolve(
 
 @kernel
 def _cross_level(
-    cloud: Cloud,
+    particles: Particles,
     costs: RandomCosts,
     outcomes: Outcomes,
     direction: int,
@@ -71,10 +71,12 @@ def _cross_level(
     count = 0
     for outcome in range(len(outcomes.edge)):
         edge, severity = widen(outcomes.edge[outcome]), outcomes.severity[level, outcome]
-        for at in range(cloud.label.shape[1]):
-            mass[count] = cloud.mass[level, at] * outcomes.probability[level, outcome]
+        for at in range(particles.label.shape[1]):
+            mass[count] = particles.mass[level, at] * outcomes.probability[level, outcome]
             if mass[count] > 0:
-                label[count] = cross_at(costs, edge, cloud.label[level, at], direction, severity)
+                label[count] = cross_at(
+                    costs, edge, particles.label[level, at], direction, severity
+                )
                 count += 1
     return count
 

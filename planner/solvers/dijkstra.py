@@ -32,7 +32,7 @@ class Search(NamedTuple):
 
 
 class Potential(NamedTuple):
-    """Goal direction: the least that the rest of the way costs, by straight line or by node."""
+    """An A* potential: a lower bound on the cost to the goal, by straight line or by node."""
 
     cost_per_metre: float = 0.0
     node_position: Float64s = np.zeros((0, 3))
@@ -85,7 +85,7 @@ def reach(potential: Potential, search: Search, node: int, label: float, parent_
     if position == _NOT_QUEUED:
         position = search.sizes[QUEUED]
         search.sizes[QUEUED] += 1
-    _sift_up(search, position, label + _least_cost_to_goal(potential, node), node)
+    _sift_up(search, position, label + _lower_bound(potential, node), node)
 
 
 @kernel
@@ -98,7 +98,7 @@ def reset(search: Search) -> None:
 
 
 @inline
-def _least_cost_to_goal(potential: Potential, node: int) -> float:
+def _lower_bound(potential: Potential, node: int) -> float:
     if potential.cost_per_metre == 0:
         return potential.cost_to_goal[node] if len(potential.cost_to_goal) else 0.0
     x = potential.node_position[node, 0] - potential.goal[0]

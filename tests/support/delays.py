@@ -14,7 +14,7 @@ from planner.queries.context.request import Request
 from planner.queries.inputs.options import Options
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.reliable.search_context import SearchContext
-from planner.solvers.rider.random_transit import HOLD_SECONDS
+from planner.solvers.rider.rules import HOLD_SECONDS
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.transit.event_delays import TIMETABLED
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT, RANKS

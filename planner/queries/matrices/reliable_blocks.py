@@ -1,4 +1,4 @@
-"""Blocks of a matrix in the transit modes, at a reliability."""
+"""Monte Carlo search for the blocks of a transit matrix at a reliability."""
 
 import math
 
@@ -12,7 +12,7 @@ from planner.queries.matrices.sampled_service import DAY_SHARE, sampled_service
 from planner.queries.matrices.transit_blocks import TransitBlocks
 from planner.queries.reliable.random_drives import RandomDrives
 from planner.solvers.monte_carlo.sampled_rides import DAYS
-from planner.solvers.monte_carlo.sampled_search import Start, new_plans, search
+from planner.solvers.monte_carlo.sampled_search import SampledQuery, new_plan_labels, search
 from planner.solvers.raptor.rounds import LaneLabels, RaptorBatch
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.normal import normal_score
@@ -31,7 +31,7 @@ class ReliableBlocks(TransitBlocks):
         self._sample = sampled_service(
             query.context, self._service, query.direction, options.max_duration
         )
-        self._plans = Spares(lambda: new_plans(self._sample, options.max_rides))
+        self._plans = Spares(lambda: new_plan_labels(self._sample, options.max_rides))
         drives_first = options.mode == "car+transit" and query.is_forward
         self._excess = _drive_excess(query) if drives_first else np.zeros(DAYS)
 
@@ -45,7 +45,7 @@ class ReliableBlocks(TransitBlocks):
                 walked = np.full(len(self._transit.first_gate) - 1, NEVER, np.int32)
                 np.put(walked, *_access(without_car, lane, options.max_duration))
                 driven = (seconds - options.parking_time) * (seconds < walked[stop])
-                start = Start(
+                start = SampledQuery(
                     batch.base + later,
                     options.max_duration,
                     options.max_rides,

@@ -1,4 +1,4 @@
-"""A context's service on the sampled days, in either direction."""
+"""Stratified sampling of a service's delays and cancellations, in either direction."""
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service import Service
 from planner.queries.reliable.random_service import random_transit
-from planner.solvers.monte_carlo.sampled_rides import DAYS, EARLIEST_SECONDS, Board, Sample
+from planner.solvers.monte_carlo.sampled_rides import DAYS, SampledService, StopSlots
 from planner.solvers.rider.random_transit import RandomTransit
+from planner.solvers.rider.rules import EARLIEST_SECONDS, cancelled_days
 from planner.uncertainty.transit.event_delays import TIMETABLED, EventDelays
 from planner.uncertainty.transit.ranks import RANK_EDGE
 
@@ -18,29 +19,29 @@ DAY_SHARE = (np.arange(DAYS) + 0.5) / DAYS
 
 def sampled_service(
     context: RoutingContext, service: Service, direction: int, horizon: int
-) -> Sample:
+) -> SampledService:
     """The sample for searches of up to `horizon` seconds, in the narrowest type that will do."""
     dtype = np.int16 if horizon + EARLIEST_SECONDS < _largest(np.int16) else np.int32
 
-    def make() -> Sample:
+    def make() -> SampledService:
         network = forward = random_transit(context, service)
         if direction != FORWARD:
             network = _mirrored(forward, service)
         patterns = network.transit.patterns
         event = np.flatnonzero(patterns.slot_flags[network.event_slot] & BOARD).astype(np.int32)
         event = event[np.argsort(patterns.departure[event], kind="stable")]
-        departures, order = _board(network, network.event_slot[event])
+        departures, order = _by_stop(network, network.event_slot[event])
         rows, largest = network.delays.rows, _largest(dtype)
         delays = np.stack([rows.departure, rows.arrival, forward.delays.rows.arrival])
-        return Sample(
+        return SampledService(
             network,
             direction == FORWARD,
             delays.clip(-largest, largest).astype(dtype),
-            (RANK_EDGE.searchsorted(DAY_SHARE[_shuffled(1)]) - 1).astype(np.uint8),
-            np.rint(rows.cancelled * DAYS).astype(np.int16),
-            np.tile(_shuffled(2), 2).astype(np.int16),
+            (RANK_EDGE.searchsorted(DAY_SHARE[_permutation(1)]) - 1).astype(np.uint8),
+            cancelled_days(rows, DAYS),
+            np.tile(_permutation(2), 2).astype(np.int16),
             _run_offsets(service),
-            _board(network, np.flatnonzero(patterns.slot_flags & ALIGHT))[0],
+            _by_stop(network, np.flatnonzero(patterns.slot_flags & ALIGHT))[0],
             departures,
             event[order],
             patterns.departure[event[order]],
@@ -50,19 +51,19 @@ def sampled_service(
     return context.derived.get(("sampled service", service.graph_key, direction, dtype), make)
 
 
-def _board(network: RandomTransit, slot: Array) -> tuple[Board, Array]:
+def _by_stop(network: RandomTransit, slot: Array) -> tuple[StopSlots, Array]:
     """Some slots by stop, and their order."""
     patterns, stops = network.transit.patterns, len(network.transit.first_gate) - 1
     first, order = group_by(network.gate_stop[patterns.slot_gate[slot]], stops)
     columns = first, slot[order], patterns.slot_pattern[slot[order]]
-    return Board(*(each.astype(np.uint32) for each in columns)), order
+    return StopSlots(*(each.astype(np.uint32) for each in columns)), order
 
 
 def _largest(dtype: type[np.signedinteger]) -> int:
     return int(np.iinfo(dtype).max) // 2
 
 
-def _shuffled(seed: int) -> Array:
+def _permutation(seed: int) -> Array:
     """The legacy generator is the one whose stream never changes between NumPy's versions."""
     return np.random.RandomState(seed).permutation(DAYS)
 
@@ -92,7 +93,7 @@ def _mirrored(network: RandomTransit, service: Service) -> RandomTransit:
         len(transit.patterns.slot_gate) - 1 - network.event_slot[::-1],
         network.event_run[::-1].copy(),
         network.runs_alike[::-1].copy(),
-        network.forward_changes,
+        network.forward_transfers,
         network.has_timed,
         is_mirrored=True,
     )

@@ -1,4 +1,4 @@
-"""Algorithm 4 of the paper: the best time that is guaranteed with a probability, both ways.
+"""Algorithm 4 of the paper: the best time guaranteed with a probability, in both directions.
 
 The risk is cut into M *steps* of η. An edge on which k steps are spent takes the cost that it meets
 with probability η^k, which is its worst case for k = 0. A path that spends at most i steps then
@@ -30,7 +30,7 @@ from planner.solvers.dijkstra import (
 )
 from planner.uncertainty.random_costs import RandomCosts, cross_at
 
-DEFAULT_STEPS = 20
+DEFAULT_STEPS = 20  # the paper's M, on roads and on transit
 
 
 class StepCosts(NamedTuple):

@@ -19,8 +19,8 @@ from planner.graph.transit.patterns import event_at, next_row, run_count
 from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
 from planner.solvers.algorithm4.plain_graphs import DEFAULT_STEPS
+from planner.solvers.rider import rules
 from planner.solvers.rider.random_transit import (
-    HOLD_SECONDS,
     IS_TIMED,
     SECONDS,
     TO_GATE,
@@ -31,7 +31,6 @@ from planner.solvers.rider.random_transit import (
 )
 from planner.solvers.transit.transit_dijkstra import ARRIVED, NEVER, NO_LABEL, READY
 from planner.uncertainty.distribution import ROUNDING
-from planner.uncertainty.transit.event_delays import TIMETABLED
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANKS
 
 # The columns of a label. _DUE is its timetabled time, and _HELD tells that the next vehicle waits.
@@ -46,7 +45,7 @@ class Guarantee(NamedTuple):
     arrival: int
 
 
-class _Search(NamedTuple):
+class _RiskLabels(NamedTuple):
     chance: Float64s  # by steps: η^steps
     opposite: Int32s
     best: Int32s  # [node, steps]
@@ -72,7 +71,7 @@ def guaranteed_plan(
     """
     chance, capacity = probability ** (np.arange(steps + 1) / steps), 2**16
     while True:
-        search = _Search(
+        search = _RiskLabels(
             chance,
             opposite,
             np.full((opposite.shape[1], steps + 1), NEVER, np.int32),
@@ -93,7 +92,9 @@ def guaranteed_plan(
 
 
 @kernel
-def _search(network: RandomTransit, ends: AccessEgressTimes, start: int, search: _Search) -> bool:
+def _search(
+    network: RandomTransit, ends: AccessEgressTimes, start: int, search: _RiskLabels
+) -> bool:
     """Return False if the store was too small."""
     state, first = search.state, 0
     for gate in range(len(network.gate_stop)):
@@ -112,20 +113,16 @@ def _search(network: RandomTransit, ends: AccessEgressTimes, start: int, search:
         first = state[_COUNT]
         for label in range(middle, first):
             if _is_current(network, search, label):
-                _walk_on(network, ends, search, label)
+                _egress_and_transfer(network, ends, search, label)
     return bool(state[_COUNT] < len(search.store))
 
 
 @inline
-def _is_current(network: RandomTransit, search: _Search, label: int) -> bool:
+def _is_current(network: RandomTransit, search: _RiskLabels, label: int) -> bool:
     """Whether no label since is better, or as good with fewer steps."""
     row = search.store[label]
-    node, time, due, steps = (
-        widen(row[_NODE]),
-        widen(row[_TIME]),
-        widen(row[_DUE]),
-        widen(row[_STEPS]),
-    )
+    node, time, due = widen(row[_NODE]), widen(row[_TIME]), widen(row[_DUE])
+    steps = widen(row[_STEPS])
     if time > search.state[_LIMIT] or _is_beaten(network, search, node, steps, time - 1, due):
         return False
     return steps == 0 or not _is_beaten(network, search, node, steps - 1, time, due)
@@ -133,7 +130,7 @@ def _is_current(network: RandomTransit, search: _Search, label: int) -> bool:
 
 @inline
 def _is_beaten(
-    network: RandomTransit, search: _Search, node: int, steps: int, time: int, due: int
+    network: RandomTransit, search: _RiskLabels, node: int, steps: int, time: int, due: int
 ) -> bool:
     """A timed transfer goes by the timetable, so an arrival that is due sooner may still matter."""
     may_matter = node & 1 == ARRIVED and network.has_timed
@@ -143,28 +140,26 @@ def _is_beaten(
 
 
 @inline
-def _board(network: RandomTransit, search: _Search, label: int) -> None:
+def _board(network: RandomTransit, search: _RiskLabels, label: int) -> None:
     """Spend every number of steps on every run that could be caught at a label's gate."""
     patterns, delays, rows = network.transit.patterns, network.delays, network.delays.rows
     own = search.store[label]
-    gate, ready, held = own[_NODE] >> 1, widen(own[_TIME]), own[_HELD]
+    gate, ready, held = own[_NODE] >> 1, widen(own[_TIME]), own[_HELD] != 0
     latest = -search.opposite[search.state[_RIDES_LEFT] + 1, own[_NODE] ^ 1]
     for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
         slot = patterns.boarding_slot[boarding]
         pattern = patterns.slot_pattern[slot]
         count = run_count(patterns, pattern)
-        soonest = max(own[_DUE], ready - HOLD_SECONDS) if held else ready
+        soonest = rules.earliest_catchable(widen(own[_DUE]), ready, held)
         for row in range(next_row(patterns, slot, soonest, count), count):
             event = event_at(patterns, slot, row)
-            departure, leaving = patterns.departure[event], delays.row[event]
+            departure, leaving = patterns.departure[event], widen(delays.row[event])
             if departure > latest:
                 break
-            if departure < ready and delays.wait_opens[event] != TIMETABLED:
+            if departure < ready and rules.on_headway(network, event):
                 continue
-            gone = 0  # the ranks at which the run has left already
-            while not held and gone < RANKS and departure + rows.departure[leaving, gone] < ready:
-                gone += 1
-            comes, rank = 1 - rows.cancelled[leaving], RANKS
+            gone = 0 if held else rules.ranks_missed(rows, leaving, widen(departure), ready)
+            comes, rank = rules.chance_to_come(rows, leaving), RANKS
             for steps in range(own[_STEPS], len(search.chance)):
                 needed = RANK_EDGE[gone] + search.chance[steps - own[_STEPS]] / comes
                 if rank > 0 and RANK_EDGE[rank] >= needed - ROUNDING:
@@ -186,7 +181,7 @@ def _rank_reaching(probability: float) -> int:
 @inline
 def _ride(
     network: RandomTransit,
-    search: _Search,
+    search: _RiskLabels,
     label: int,
     slot: int,
     boarded: int,
@@ -195,21 +190,23 @@ def _ride(
 ) -> None:
     """Offer the arrivals of a run at `rank` to the gates along it."""
     patterns, delays = network.transit.patterns, network.delays
-    ready, opens = search.store[label, _TIME], delays.wait_opens[boarded]
-    held_for = max(ready - patterns.departure[boarded], 0)
-    shift = 0 if opens == TIMETABLED else max(ready, opens) - patterns.departure[boarded]
+    shift, least = rules.delay_from_rider(network, boarded, widen(search.store[label, _TIME]))
+    least = max(least, 0)  # Labels are never earlier than the timetable.
+    is_independent = least == 0 and not rules.on_headway(network, boarded)  # of the rider's time
     for hops in range(1, patterns.first_slot[patterns.slot_pattern[slot] + 1] - slot):
         event = boarded + hops
         due = widen(patterns.arrival[event])
         if due > search.state[_LIMIT]:
             return
-        if opens == TIMETABLED and held_for == 0:
+        if is_independent:
             if search.ridden[event, steps] >= RANKS - rank:
                 return
             for more in range(steps, len(search.chance)):
                 search.ridden[event, more] = max(search.ridden[event, more], RANKS - rank)
         if patterns.slot_flags[slot + hops] & ALIGHT:
-            time = due + max(shift + delays.rows.arrival[delays.row[event], rank], held_for)
+            time = rules.arrives_at(
+                due, widen(delays.rows.arrival[delays.row[event], rank]), shift, least
+            )
             node = 2 * patterns.slot_gate[slot + hops] + ARRIVED
             added = _offer(network, search, node, time, due, steps, label, False)
             if added != NO_LABEL:
@@ -217,14 +214,17 @@ def _ride(
 
 
 @inline
-def _walk_on(network: RandomTransit, ends: AccessEgressTimes, search: _Search, label: int) -> None:
-    """Go from a vehicle to the destination, and to the gates where one can change."""
+def _egress_and_transfer(
+    network: RandomTransit, ends: AccessEgressTimes, search: _RiskLabels, label: int
+) -> None:
+    """Go from a vehicle to the destination, and to the gates where one can transfer."""
     transfers, own, state = network.transit.transfers, search.store[label], search.state
     gate, time, steps = widen(own[_NODE] >> 1), widen(own[_TIME]), widen(own[_STEPS])
     arrival = time + ends.egress[network.gate_stop[gate]]
     if arrival <= state[_LIMIT]:
         state[_LIMIT], state[_GOAL] = arrival - 1, label
-    soonest, onward = _soonest(network, time, widen(own[_DUE])), search.onward
+    soonest = rules.earliest_catchable(widen(own[_DUE]), time, network.has_timed)
+    onward = search.onward
     for at in range(
         list_onward(transfers, gate, soonest, search.opposite[state[_RIDES_LEFT]], onward)
     ):
@@ -234,15 +234,9 @@ def _walk_on(network: RandomTransit, ends: AccessEgressTimes, search: _Search, l
 
 
 @inline
-def _soonest(network: RandomTransit, time: int, due: int) -> int:
-    """The earliest timetabled departure that a rider could still catch, if it waited."""
-    return max(due, time - HOLD_SECONDS) if network.has_timed else time
-
-
-@inline
 def _offer(
     network: RandomTransit,
-    search: _Search,
+    search: _RiskLabels,
     node: int,
     time: int,
     due: int,
@@ -254,7 +248,7 @@ def _offer(
     state, best = search.state, search.best
     if time > state[_LIMIT] or (not held and _is_beaten(network, search, node, steps, time, due)):
         return widen(NO_LABEL)
-    soonest = _soonest(network, time, due)
+    soonest = rules.earliest_catchable(due, time, network.has_timed)
     label = widen(state[_COUNT])
     if search.opposite[state[_RIDES_LEFT], node ^ 1] + soonest > 0 or label == len(search.store):
         return widen(NO_LABEL)

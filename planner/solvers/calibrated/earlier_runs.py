@@ -1,11 +1,11 @@
-"""Turning a safe plan into one that tries for earlier runs between the same stops.
+"""Shifting each ride of a safe plan to an earlier run between the same stops.
 
 The safe runs then serve as backups, so the chance of being on time seldom falls and often rises.
 """
 
 from planner.arrays import Int32s
 from planner.jit import inline, kernel, widen
-from planner.solvers.calibrated.ride_forecast import next_ride, open_lines, ride_count
+from planner.solvers.calibrated.ride_forecast import ride_count
 from planner.solvers.rider.random_transit import (
     NO_EVENT,
     AccessEgressTimes,
@@ -14,6 +14,7 @@ from planner.solvers.rider.random_transit import (
     stop_of,
     transfer_seconds,
 )
+from planner.solvers.rider.rules import next_ride, open_lines
 
 
 @kernel
@@ -30,11 +31,11 @@ def shift_to_earlier_runs(
                 time = network.transit.patterns.arrival[alighted] + transfer_seconds(
                     network, gate_of(network, alighted), gate_of(network, boarded)
                 )
-            _hasten_ride(network, lines, plan[:count], ride, time)
+            _shift_ride(network, lines, plan[:count], ride, time)
 
 
 @inline
-def _hasten_ride(network: RandomTransit, lines: Int32s, plan: Int32s, ride: int, time: int) -> None:
+def _shift_ride(network: RandomTransit, lines: Int32s, plan: Int32s, ride: int, time: int) -> None:
     patterns = network.transit.patterns
     safe_boarded, safe_alighted = widen(plan[ride, 0]), widen(plan[ride, 1])
     count = open_lines(network, safe_boarded, safe_alighted, time, lines)
@@ -52,7 +53,7 @@ def _hasten_ride(network: RandomTransit, lines: Int32s, plan: Int32s, ride: int,
 
 @inline
 def _connects(network: RandomTransit, alighted: int, boarded: int) -> bool:
-    """Whether the timetable and the rules allow a change from one run to another."""
+    """Whether the timetable and the rules allow a transfer from one run to another."""
     patterns = network.transit.patterns
     if network.event_run[alighted] == network.event_run[boarded]:
         return False

@@ -1,4 +1,4 @@
-"""The path whose own distribution is best at a quantile, by an exact search, both ways.
+"""Label-setting search with stochastic dominance: the best path at a quantile, in both directions.
 
 The best path to a node need not be part of the best path beyond it, so a node keeps every path
 that no other beats at all quantiles and all levels of the shared factor. Their number can grow
@@ -36,23 +36,23 @@ def best_path_at_quantile(
         (quantile(start), next(tie_breaker), source, (), start)
     ]
     while queue and queue[0][0] < math.inf:
-        label, _, node, edges, cloud = heapq.heappop(queue)
+        label, _, node, edges, particles = heapq.heappop(queue)
         if node == target:
             return label, edges
-        if any(_dominates(other, cloud) for other in kept.setdefault(node, [])):
+        if any(_dominates(other, particles) for other in kept.setdefault(node, [])):
             continue
-        kept[node].append(cloud)
+        kept[node].append(particles)
         visited = {source, *graph.head[list(edges)].tolist()}
         for edge in graph.out_edge[graph.first_out[node] : graph.first_out[node + 1]].tolist():
             if (head := int(graph.head[edge])) not in visited:
-                reached = extend(cloud, edge)
+                reached = extend(particles, edge)
                 entry = quantile(reached), next(tie_breaker), head, (*edges, edge), reached
                 heapq.heappush(queue, entry)
     return math.inf, ()
 
 
 def _dominates(one: Particles, other: Particles) -> bool:
-    """Whether one cloud is as likely as the other, or more, to beat any label at any level."""
+    """Whether one distribution stochastically dominates the other at every level."""
     labels: Float64s = np.hstack([one.label, other.label])
     order = np.argsort(labels, axis=1, kind="stable")
     lead = np.take_along_axis(np.hstack([one.mass, -other.mass]), order, axis=1).cumsum(axis=1)

@@ -1,4 +1,4 @@
-"""How each of many plans does: its chance, its reliable arrival and its latest start.
+"""Scoring plans by convolution: each one's chance, reliable arrival and latest start.
 
 `ready` holds, for each plan, the time at which the rider is due at its first stop.
 """

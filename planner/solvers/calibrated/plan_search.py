@@ -1,9 +1,9 @@
-"""The plans worth forecasting. The search knows no reliability, so every one gets the same choice.
+"""Round-based search for candidate plans. It knows no reliability, so all get the same candidates.
 
-Where there are few plans in all, a thorough search lists every one. Otherwise the search finds,
-round by round, the safest way onto each run: the one whose changes most often all hold. That yields
-a plan for every run that reaches the far end, the slower and steadier ones too. It then does so
-again, minding less the changes that have a backup soon after. Backward, it runs on the mirror.
+Where there are few plans in all, an exhaustive search lists every one. Otherwise the search finds
+the safest plan onto each run: the one whose transfers most often all hold. That yields a plan for
+every run that reaches the far end, the slower and steadier ones too. A second search penalises less
+the transfers that have a backup soon after. Backward, both run on the mirrored timetable.
 """
 
 from typing import NamedTuple
@@ -16,28 +16,26 @@ from planner.graph.transit.patterns import event_at, next_row, run_count
 from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
 from planner.solvers.calibrated.earlier_runs import shift_to_earlier_runs
-from planner.solvers.calibrated.ride_forecast import new_lines
+from planner.solvers.rider import rules
 from planner.solvers.rider.random_transit import (
-    HOLD_SECONDS,
     IS_TIMED,
     NO_EVENT,
     SECONDS,
     TO_GATE,
     AccessEgressTimes,
     RandomTransit,
-    is_timed,
     list_onward,
     new_onward,
 )
 from planner.solvers.transit.transit_dijkstra import ARRIVED, NEVER, NO_LABEL, READY, Transit
-from planner.uncertainty.transit.event_delays import PUNCTUAL, TIMETABLED
+from planner.uncertainty.transit.event_delays import PUNCTUAL
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
 
-THOROUGH_LABELS, _THOROUGH = 2000, -1
-# There is a search for each. A miss is partly forgiven if the line's next run comes within this.
+THOROUGH_LABELS, _EXHAUSTIVE = 2000, -1
+# There is a search for each. A miss counts less if the line's next run comes within this.
 PATIENCE_SECONDS = (0, 1800)
 # A label's score is the probability that all holds, less a little for each ride and for walking,
-# so that neither is spent on a trifle.
+# so that neither is added for a negligible gain.
 _PER_RIDE, _PER_SECOND = 0.998, 3e-6
 _LEAST_GAIN = 1.001
 _SURE = 0.995  # Once a run is caught this often, waiting for later ones gains nothing.
@@ -49,7 +47,7 @@ _EARLY, _LATE = RANK_EDGE.searchsorted([0.05, 0.92]).tolist()
 
 
 class Corridor(NamedTuple):
-    """Where a search may go. Times are labels, and `opposite` is as for `transit.search`."""
+    """Where a search may go. Times are labels, and `opposite` is as for `transit_dijkstra`."""
 
     transit: Transit
     direction: int
@@ -58,8 +56,8 @@ class Corridor(NamedTuple):
     opposite: Int32s
 
 
-class _Labels(NamedTuple):
-    thorough: bool
+class _ScoredLabels(NamedTuple):
+    exhaustive: bool
     patience: int
     store: Int32s  # [label, column]
     score: Float64s  # by label
@@ -75,7 +73,7 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: AccessEgressT
     """Plans, as [plan, ride, boarded or alighted], whose timetabled times lie in the corridor."""
     forward = corridor.direction == FORWARD
     near, far = (ends.access, ends.egress) if forward else (ends.egress, ends.access)
-    if (every := _searched(network, corridor, near, _THOROUGH, THOROUGH_LABELS)) is not None:
+    if (every := _searched(network, corridor, near, _EXHAUSTIVE, THOROUGH_LABELS)) is not None:
         return _traced(network, corridor, far, [every])
     stores = []
     for patience in PATIENCE_SECONDS:
@@ -84,11 +82,11 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: AccessEgressT
             capacity *= 16
         stores.append(store)
     plans = _traced(network, corridor, far, stores)
-    hastened = plans.copy()
+    shifted = plans.copy()
     shift_to_earlier_runs(
-        network, ends, corridor.start if forward else NEVER, new_lines(network), hastened
+        network, ends, corridor.start if forward else NEVER, rules.new_lines(network), shifted
     )
-    return np.concatenate([plans, hastened[(hastened != plans).any(axis=(1, 2))]])
+    return np.concatenate([plans, shifted[(shifted != plans).any(axis=(1, 2))]])
 
 
 def _searched(
@@ -96,8 +94,8 @@ def _searched(
 ) -> Int32s | None:
     """The labels of one search, or None if there are too many."""
     events, gates = len(network.event_run), len(network.gate_stop)
-    labels = _Labels(
-        patience == _THOROUGH,
+    labels = _ScoredLabels(
+        patience == _EXHAUSTIVE,
         patience,
         np.empty((capacity, 4), np.int32),
         np.empty(capacity),
@@ -136,7 +134,9 @@ def _traced(
 
 
 @kernel
-def _search(network: RandomTransit, corridor: Corridor, near: Int32s, labels: _Labels) -> bool:
+def _search(
+    network: RandomTransit, corridor: Corridor, near: Int32s, labels: _ScoredLabels
+) -> bool:
     """Fill `labels`, and return False if their store was too small."""
     sizes, rides_left, first = labels.sizes, len(corridor.opposite) - 1, 0
     for gate in range(len(network.gate_stop)):
@@ -149,10 +149,8 @@ def _search(network: RandomTransit, corridor: Corridor, near: Int32s, labels: _L
             _transfer(network, corridor, labels, label, rides_left)
         for gate in range(len(network.gate_stop)):
             for at in range(labels.waiting_count[gate]):
-                label, seconds = (
-                    labels.waiting[gate, at, _LABEL],
-                    labels.waiting[gate, at, _SECONDS],
-                )
+                label = labels.waiting[gate, at, _LABEL]
+                seconds = labels.waiting[gate, at, _SECONDS]
                 if label >= first:
                     _board(
                         network, corridor, labels, widen(label), gate, widen(seconds), rides_left
@@ -163,19 +161,14 @@ def _search(network: RandomTransit, corridor: Corridor, near: Int32s, labels: _L
 
 @inline
 def _transfer(
-    network: RandomTransit, corridor: Corridor, labels: _Labels, label: int, rides_left: int
+    network: RandomTransit, corridor: Corridor, labels: _ScoredLabels, label: int, rides_left: int
 ) -> None:
-    """Let the rider of a label wait at every gate that he can change to."""
-    transfers, delays, forward = (
-        corridor.transit.transfers,
-        network.delays,
-        corridor.direction == FORWARD,
-    )
+    """Let the rider of a label wait at every gate that he can transfer to."""
+    transfers, delays = corridor.transit.transfers, network.delays
+    forward = corridor.direction == FORWARD
     source, alighted = widen(labels.store[label, _GATE]), labels.store[label, _ALIGHTED]
-    time, row = (
-        corridor.transit.patterns.arrival[alighted],
-        delays.row[_forward(network, forward, alighted)],
-    )
+    time = corridor.transit.patterns.arrival[alighted]
+    row = delays.row[_forward(network, forward, alighted)]
     delay = delays.rows.arrival[row, _LATE] if forward else -delays.rows.departure[row, _EARLY]
     onward = labels.onward
     for at in range(
@@ -187,7 +180,7 @@ def _transfer(
             continue  # It is listed again, as timed.
         score = widen(_WHOLE * labels.score[label] * (1 - _PER_SECOND * seconds))
         if (
-            labels.thorough
+            labels.exhaustive
             or timed
             or not _wait(labels, gate, (ready, ready + delay, label, seconds, score))
         ):
@@ -195,7 +188,7 @@ def _transfer(
 
 
 @inline
-def _wait(labels: _Labels, gate: int, rider: tuple[int, int, int, int, int]) -> bool:
+def _wait(labels: _ScoredLabels, gate: int, rider: tuple[int, int, int, int, int]) -> bool:
     """Add a rider to those at a gate, unless one is earlier and safer. False if it is full."""
     waiting, kept = labels.waiting[gate], 0
     ready, late, _, _, score = rider
@@ -219,14 +212,15 @@ def _wait(labels: _Labels, gate: int, rider: tuple[int, int, int, int, int]) -> 
 
 @inline
 def _is_timed(network: RandomTransit, forward: bool, source: int, gate: int) -> bool:
-    return is_timed(network, source, gate) if forward else is_timed(network, gate, source)
+    leaving, joining = (source, gate) if forward else (gate, source)
+    return rules.is_timed(network, leaving, joining)
 
 
 @kernel
 def _board(
     network: RandomTransit,
     corridor: Corridor,
-    labels: _Labels,
+    labels: _ScoredLabels,
     label: int,
     gate: int,
     seconds: int,
@@ -239,7 +233,7 @@ def _board(
         alighted, source = labels.store[label, _ALIGHTED], widen(labels.store[label, _GATE])
         ready, before = patterns.arrival[alighted] + seconds, _forward(network, forward, alighted)
         timed = _is_timed(network, forward, source, gate)
-        score, hold = score * _PER_RIDE * labels.score[label], HOLD_SECONDS * timed
+        score, hold = score * _PER_RIDE * labels.score[label], rules.hold_seconds(timed)
     latest = -corridor.opposite[rides_left, 2 * gate + READY ^ 1]
     for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
         slot = patterns.boarding_slot[boarding]
@@ -250,7 +244,7 @@ def _board(
             if patterns.departure[event] > latest:
                 break
             after = _forward(network, forward, event)
-            beaten = 0.0 if labels.thorough else labels.best[event + 1] * _LEAST_GAIN
+            beaten = 0.0 if labels.exhaustive else labels.best[event + 1] * _LEAST_GAIN
             if score <= beaten or (
                 label != NO_LABEL and network.event_run[before] == network.event_run[after]
             ):
@@ -277,7 +271,7 @@ def _board(
                 rides_left - 1,
             )
             alike = network.runs_alike[_pattern_of(network, after)]
-            if holds >= _SURE and alike and not labels.thorough:
+            if holds >= _SURE and alike and not labels.exhaustive:
                 break
 
 
@@ -295,27 +289,28 @@ def _pattern_of(network: RandomTransit, event: int) -> int:
 def _chance_to_connect(
     network: RandomTransit, alighted: int, boarded: int, slack: int, least: float
 ) -> float:
-    """How often a change holds, or some chance up to `least`. `NO_EVENT` is never late."""
+    """How often a transfer holds, or some chance up to `least`. `NO_EVENT` is never late."""
     delays, rows = network.delays, network.delays.rows
     arriving = PUNCTUAL if alighted == NO_EVENT else delays.row[alighted]
     leaving = PUNCTUAL if boarded == NO_EVENT else delays.row[boarded]
-    if alighted != NO_EVENT and delays.wait_opens[alighted] != TIMETABLED:
+    if alighted != NO_EVENT:
         # The estimated times already hold half of the random wait, on average.
-        slack += (network.transit.patterns.departure[alighted] - delays.wait_opens[alighted]) // 2
+        slack += rules.headway_gap(network, alighted) // 2
     chance, gone = 1.0, RANKS
     for rank in range(RANKS - 1, -1, -1):
-        while gone and rows.departure[leaving, gone - 1] + slack >= rows.arrival[arriving, rank]:
+        ready = rows.arrival[arriving, rank] - slack
+        while gone and rules.catches(ready, widen(rows.departure[leaving, gone - 1])):
             gone -= 1
         if gone == 0 or chance <= least:
             break
         chance -= RANK_WEIGHT[rank] * RANK_EDGE[gone]
-    return max(chance, 1e-3) * (1 - float(rows.cancelled[leaving]))
+    return max(chance, 1e-3) * rules.chance_to_come(rows, widen(leaving))
 
 
 @inline
 def _ride(
     corridor: Corridor,
-    labels: _Labels,
+    labels: _ScoredLabels,
     parent: int,
     slot: int,
     boarded: int,
@@ -329,12 +324,12 @@ def _ride(
         arrival = patterns.arrival[event]
         if arrival > corridor.limit or count[0] == len(store):
             return
-        if not labels.thorough and score <= labels.best[event] * _LEAST_GAIN:
+        if not labels.exhaustive and score <= labels.best[event] * _LEAST_GAIN:
             return
         labels.best[event] = score
         in_time = corridor.opposite[rides_left, 2 * gate + ARRIVED ^ 1] + arrival <= 0
         if in_time and patterns.slot_flags[slot + hops] & ALIGHT:
-            if labels.thorough or labels.label_at[event] <= count[1]:
+            if labels.exhaustive or labels.label_at[event] <= count[1]:
                 count[0] += 1
                 labels.label_at[event] = count[0]
             label = labels.label_at[event] - 1

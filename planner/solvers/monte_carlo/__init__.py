@@ -1,1 +1,1 @@
-"""Reliable times to all stops, by replaying plans on sampled days."""
+"""Monte Carlo: reliable times to all stops, by replaying plans on stratified samples of days."""

@@ -1,8 +1,7 @@
-"""One ride of a fixed plan, replayed on many sampled days at once.
+"""Monte Carlo replay of one ride of a fixed plan, on `DAYS` stratified samples at once.
 
-The rider behaves as in `planner.solvers.calibrated.ride_forecast`: he tries the planned run, and
-then the later ones between the same two stops. A row of *days* holds his time on each. Backward, on
-the mirrored timetable, that is the latest time from which the rest of the plan is still on time.
+The rider follows `planner.solvers.rider.rules`. A row of *days* holds his time in each sample.
+Backward, that is the latest time from which the rest of the plan is still on time.
 """
 
 from typing import NamedTuple
@@ -11,27 +10,18 @@ import numpy as np
 
 from planner.arrays import Array, Int32s, first_at_least
 from planner.jit import inline, widen
-from planner.solvers.calibrated.ride_forecast import MOST_BACKUPS
-from planner.solvers.rider.random_transit import (
-    HOLD_SECONDS,
-    RandomTransit,
-    gate_of,
-    stop_of,
-    transfer_seconds,
-)
+from planner.solvers.rider import rules
+from planner.solvers.rider.random_transit import RandomTransit, gate_of, stop_of, transfer_seconds
 from planner.solvers.transit.transit_dijkstra import NEVER
-from planner.uncertainty.transit.event_delays import PUNCTUAL, TIMETABLED
+from planner.uncertainty.transit.event_delays import PUNCTUAL
 
 DAYS = 1024
 # The kinds of delay. WAIT is the arrival's, never mirrored: headway service holds its wait there.
 LEAVING, ARRIVING, WAIT = range(3)
-_NO_WAIT = -1
-_DEALT_ROWS = 512  # A learned model may have a row for every call, too many to deal out at once.
-# A backup that is timetabled so long after the horizon cannot be early enough to matter.
-EARLIEST_SECONDS = 1800
+_CACHED_ROWS = 512  # A learned model may have a row for every call, too many to expand at once.
 
 
-class Board(NamedTuple):
+class StopSlots(NamedTuple):
     """Some slots of each stop. Indices are unsigned, which spares a test at each use."""
 
     first: Array  # by stop
@@ -39,35 +29,35 @@ class Board(NamedTuple):
     pattern: Array
 
 
-class Sample(NamedTuple):
+class SampledService(NamedTuple):
     """The service in one direction, with every run's delays on each day.
 
-    There is one shuffled deck of `DAYS` ranks, which each run cuts at an offset of its own. So
-    runs are independent, and each meets every rank exactly as often as it should.
+    Sampling is stratified: each run reads one permutation of `DAYS` ranks from an offset of its
+    own. So runs are independent, and each has every rank in its exact proportion.
     """
 
     network: RandomTransit  # mirrored, for a backward search
     is_forward: bool
     delays: Array  # [kind, row, rank]
-    deck: Array
-    cancelled_days: Array  # by row: no vehicle comes on the days whose `lot` is below this
-    lot: Array  # shuffled, twice over
+    day_rank: Array
+    cancelled_days: Array  # by row: no vehicle comes on a day whose `draw` is below this
+    draw: Array  # a permutation of the days, twice over
     run_offset: Int32s
-    exits: Board  # where one may get off
-    departures: Board  # one for each run, in the order of the timetable
+    exits: StopSlots  # where one may get off
+    departures: StopSlots  # one for each run, in the order of the timetable
     departure_event: Int32s
     departure_time: Int32s
     largest: int  # of the times and delays, so that any two can be added
 
 
 class PlannedRide(NamedTuple):
-    """A ride, and the change before it. Times count from the `start` of the search."""
+    """A ride, and the transfer before it. Times count from the `start` of the search."""
 
     start: int
     horizon: int
     source: int  # the gate where the ride before ended, or NO_GATE
     seconds: int
-    ready: int  # as timetabled, after the change
+    ready: int  # as timetabled, after the transfer
     boarded: int  # the events of a run that joins the two stops
     alighted: int
     is_held: bool  # for a timed transfer
@@ -78,42 +68,43 @@ class Scratch(NamedTuple):
 
     promised: Array
     exit_of: Array  # by pattern; all 0 between replays
-    dealt: Array  # [kind, row % _DEALT_ROWS, day]: delays in the order of the deck, twice over
-    dealt_row: Int32s
+    by_day: Array  # [kind, row % _CACHED_ROWS, day]: delays by day, twice over
+    cached_row: Int32s
 
 
-def new_scratch(sample: Sample) -> Scratch:
+def new_scratch(sample: SampledService) -> Scratch:
     """State for the replays of one thread."""
     kinds, dtype = len(sample.delays), sample.delays.dtype
     return Scratch(
         np.empty(DAYS, dtype),
         np.zeros(len(sample.network.transit.patterns.first_slot) - 1, np.uint32),
-        np.empty((kinds, _DEALT_ROWS, 2 * DAYS), dtype),
-        np.full((kinds, _DEALT_ROWS), -1, np.int32),
+        np.empty((kinds, _CACHED_ROWS, 2 * DAYS), dtype),
+        np.full((kinds, _CACHED_ROWS), -1, np.int32),
     )
 
 
 @inline
 def replay_ride(
-    sample: Sample, ride: PlannedRide, scratch: Scratch, before: Array, after: Array
+    sample: SampledService, ride: PlannedRide, scratch: Scratch, before: Array, after: Array
 ) -> int:
     """Fill the days `after` a ride from those `before` it. Return its timetabled arrival.
 
     The planned run is the first that the timetable allows and the given run does not overtake.
     """
-    network, patterns, board = sample.network, sample.network.transit.patterns, sample.departures
+    network, patterns = sample.network, sample.network.transit.patterns
+    departures = sample.departures
     stop, end = stop_of(network, ride.boarded), stop_of(network, ride.alighted)
-    first, last = widen(board.first[stop]), widen(board.first[stop + 1])
+    first, last = widen(departures.first[stop]), widen(departures.first[stop + 1])
     first = first_at_least(sample.departure_time, first, last, ride.start + ride.ready)
-    too_late = ride.start + ride.horizon + EARLIEST_SECONDS
-    planned, arrival, attempts = ride.boarded, widen(NEVER), 0
+    limit = ride.start + ride.horizon
+    planned, arrival, attempts = ride.boarded, widen(NEVER), widen(0)
     _wait_for_a_run(sample, ride.horizon, scratch, before, after)
     _mark_exits(sample.exits, end, scratch.exit_of, widen(1))
     for at in range(np.uint32(first), np.uint32(last)):
-        slot = board.slot[at]
-        if scratch.exit_of[board.pattern[at]] <= slot:
+        slot = departures.slot[at]
+        if scratch.exit_of[departures.pattern[at]] <= slot:
             continue
-        if attempts > 0 and (attempts > MOST_BACKUPS or sample.departure_time[at] > too_late):
+        if attempts > 0 and rules.gives_up(attempts, widen(sample.departure_time[at]), limit):
             break
         boarded, gate = widen(sample.departure_event[at]), widen(patterns.slot_gate[slot])
         alighted, seconds = boarded + _hops(sample.exits, end, widen(slot)), ride.seconds
@@ -125,7 +116,7 @@ def replay_ride(
                 continue
             planned, arrival = boarded, patterns.arrival[alighted] - ride.start
         if seconds <= ride.horizon:
-            is_held, attempts = ride.is_held and attempts == 0, attempts + 1
+            is_held, attempts = rules.is_held(attempts, ride.is_held), attempts + 1
             run = PlannedRide(
                 ride.start, ride.horizon, ride.source, seconds, 0, boarded, alighted, is_held
             )
@@ -137,35 +128,42 @@ def replay_ride(
 
 @inline
 def _wait_for_a_run(
-    sample: Sample, horizon: int, scratch: Scratch, before: Array, after: Array
+    sample: SampledService, horizon: int, scratch: Scratch, before: Array, after: Array
 ) -> None:
     """Give the type's largest value to the days that are open, and one less to those lost."""
     narrow = after.dtype.type
-    waiting, lost, limit = (
-        narrow(2 * sample.largest + 1),
-        narrow(2 * sample.largest),
-        narrow(horizon),
-    )
+    waiting, lost = narrow(2 * sample.largest + 1), narrow(2 * sample.largest)
+    limit = narrow(horizon)
     for day in range(DAYS):
         after[day] = scratch.promised[day] = waiting if before[day] <= limit else lost
 
 
 @inline
 def _try_run(
-    sample: Sample, run: PlannedRide, planned: int, scratch: Scratch, before: Array, after: Array
+    sample: SampledService,
+    run: PlannedRide,
+    planned: int,
+    scratch: Scratch,
+    before: Array,
+    after: Array,
 ) -> bool:
     """Move the days on which one run is caught to its arrivals. Return whether any are left."""
     network, narrow, promised = sample.network, after.dtype.type, scratch.promised
-    departure, arrival, leaving, arriving, wait = _terms(sample, run)
-    own = cut = sample.run_offset[network.event_run[run.boarded]]
+    departure, arrival, leaving, arriving, wait = rules.ride_terms(
+        network, run.boarded, run.alighted, run.is_held
+    )
+    departure, arrival = departure - run.start, arrival - run.start
+    own = offset = sample.run_offset[network.event_run[run.boarded]]
     if not sample.is_forward:
-        # Whenever he sets out, he stakes all on the first run that he catches. So a day is as bad
+        # Whenever he sets out, he depends on the first run that he catches. So a day is as bad
         # for each earlier run; otherwise being late would take several bad draws, not one.
-        cut = sample.run_offset[network.event_run[planned]]
-    leaves = scratch.dealt[LEAVING, _deal(sample, scratch, widen(LEAVING), leaving), cut:]
-    delays = scratch.dealt[ARRIVING, _deal(sample, scratch, widen(ARRIVING), arriving)]
-    waits = scratch.dealt[WAIT, _deal(sample, scratch, widen(WAIT), max(wait, PUNCTUAL)), cut:]
-    arrives, own_arrives, lot = delays[cut:], delays[own:], sample.lot[own:]
+        offset = sample.run_offset[network.event_run[planned]]
+    leaves = scratch.by_day[LEAVING, _expand(sample, scratch, widen(LEAVING), leaving), offset:]
+    delays = scratch.by_day[ARRIVING, _expand(sample, scratch, widen(ARRIVING), arriving)]
+    waits = scratch.by_day[
+        WAIT, _expand(sample, scratch, widen(WAIT), max(wait, PUNCTUAL)), offset:
+    ]
+    arrives, own_arrives, draw = delays[offset:], delays[own:], sample.draw[own:]
     cancelled = sample.cancelled_days[network.delays.row[run.boarded]]
 
     patterns, largest = network.transit.patterns, narrow(sample.largest)
@@ -176,9 +174,9 @@ def _try_run(
     soonest, left = narrow(0) if sample.is_forward else due, narrow(0)
     for day in range(DAYS):
         ready, time, promise = before[day], after[day], promised[day]
-        is_open = (time == waiting) & (lot[day] >= cancelled)
-        is_caught = is_open & (ready <= narrow(last_call + leaves[day]))
-        if wait == _NO_WAIT:
+        is_open = (time == waiting) & (draw[day] >= cancelled)
+        is_caught = is_open & rules.catches(ready, narrow(last_call + leaves[day]))
+        if wait == rules.NO_WAIT:
             there = narrow(due + max(arrives[day], own_arrives[day]))
         else:
             carried = narrow(min(narrow(ready + onward), largest) + waits[day])
@@ -190,50 +188,28 @@ def _try_run(
 
 
 @inline
-def _terms(sample: Sample, run: PlannedRide) -> tuple[int, int, int, int, int]:
-    """When a run leaves and arrives, the rows of the delays to those times, and that of a wait.
-
-    After a random wait, or on a vehicle that is held, the arrival also follows the rider's time.
-    """
-    patterns, delays = sample.network.transit.patterns, sample.network.delays
-    departure = patterns.departure[run.boarded] - run.start
-    arrival = patterns.arrival[run.alighted] - run.start
-    leaving, arriving = widen(delays.row[run.boarded]), widen(delays.row[run.alighted])
-    if delays.wait_opens[run.boarded] != TIMETABLED:
-        gap = patterns.departure[run.boarded] - delays.wait_opens[run.boarded]
-        if sample.is_forward:
-            return departure, arrival - gap, leaving, arriving, arriving
-        return departure + gap, arrival, leaving, PUNCTUAL, leaving
-    if not run.is_held:
-        return departure, arrival, leaving, arriving, _NO_WAIT
-    if sample.is_forward:
-        return departure + HOLD_SECONDS, arrival, PUNCTUAL, arriving, PUNCTUAL
-    return departure, arrival - HOLD_SECONDS, leaving, PUNCTUAL, PUNCTUAL
-
-
-@inline
-def _deal(sample: Sample, scratch: Scratch, kind: int, row: int) -> int:
-    """Make sure that a row of delays is in `scratch.dealt`, and say where."""
-    at = row % _DEALT_ROWS
-    if scratch.dealt_row[kind, at] != row:
-        scratch.dealt_row[kind, at] = row
-        by_rank, by_day = sample.delays[kind, row], scratch.dealt[kind, at]
+def _expand(sample: SampledService, scratch: Scratch, kind: int, row: int) -> int:
+    """Make sure that a row of delays is in `scratch.by_day`, and say where."""
+    at = row % _CACHED_ROWS
+    if scratch.cached_row[kind, at] != row:
+        scratch.cached_row[kind, at] = row
+        by_rank, by_day = sample.delays[kind, row], scratch.by_day[kind, at]
         for day in range(DAYS):
-            by_day[day] = by_rank[sample.deck[day]]
+            by_day[day] = by_rank[sample.day_rank[day]]
         for day in range(DAYS):
             by_day[DAYS + day] = by_day[day]
     return at
 
 
 @inline
-def _mark_exits(exits: Board, stop: int, exit_of: Array, marked: int) -> None:
+def _mark_exits(exits: StopSlots, stop: int, exit_of: Array, marked: int) -> None:
     """Note by pattern its last slot that sets down at a stop; with 0, clear that again."""
     for at in range(exits.first[stop], exits.first[stop + 1]):
         exit_of[exits.pattern[at]] = exits.slot[at] * marked
 
 
 @inline
-def _hops(exits: Board, stop: int, slot: int) -> int:
+def _hops(exits: StopSlots, stop: int, slot: int) -> int:
     """From a slot to the next that sets down at a stop."""
     at = np.uint32(exits.first[stop])
     while exits.slot[at] <= slot:

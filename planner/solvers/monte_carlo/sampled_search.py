@@ -1,7 +1,7 @@
-"""One-to-all reliable times: find good plans, replay each on the sampled days, keep the best.
+"""RAPTOR with Monte Carlo evaluation: reliable times from one place to all stops.
 
-A label is a plan, which is the same on every day. Plans are proposed in rounds, one for each ride,
-by two *outlooks*: searches that take the rider to be as late as he is on some share of the days.
+A label is a plan, which is the same on every sampled day. In each round, one scan for each of
+`QUANTILES` proposes plans, taking the rider to be as late as at that quantile. Each is replayed.
 None of this depends on the reliability asked for, so a higher one is never quicker.
 """
 
@@ -18,17 +18,18 @@ from planner.jit import inline, kernel, widen
 from planner.solvers.monte_carlo.sampled_rides import (
     DAYS,
     PlannedRide,
-    Sample,
+    SampledService,
     Scratch,
     new_scratch,
     replay_ride,
     time_met,
 )
-from planner.solvers.rider.random_transit import NO_EVENT, NO_GATE, gate_of, is_timed
+from planner.solvers.rider import rules
+from planner.solvers.rider.random_transit import NO_EVENT, NO_GATE, gate_of
 from planner.solvers.transit.transit_dijkstra import NEVER, NO_LABEL
 from planner.uncertainty.transit.ranks import RANK_EDGE
 
-OUTLOOKS = np.array([0.0, 0.85])  # The first is the timetable's own.
+QUANTILES = np.array([0.0, 0.85])  # The first is the timetable's own.
 _CACHED = 256  # rows of days for each number of rides
 _COARSE_SECONDS = 16
 
@@ -37,7 +38,7 @@ _COLUMNS = 9
 _PARENT, _SECONDS, _TIME, _BOARDED, _ALIGHTED, _RIDES, _HELD, _SLACK, _SLOT = range(_COLUMNS)
 
 
-class Start(NamedTuple):
+class SampledQuery(NamedTuple):
     """One search. Of the `seconds` to a stop, `driven` take longer by the share `excess[day]`."""
 
     time: int  # the schedule's label that counts as 0
@@ -50,19 +51,19 @@ class Start(NamedTuple):
     excess: Float64s
 
 
-class Plans(NamedTuple):
+class PlanLabels(NamedTuple):
     """The state of a search. `reliable` is its result: by gate, the best time to get off."""
 
     reliable: Int32s
-    outlook_days: Int64s
-    early: Int32s  # [outlook, row]: the seconds by which it allows for a vehicle to leave early
+    quantile_days: Int64s
+    early: Int32s  # [quantile, row]: the seconds by which it allows for a vehicle to leave early
     late: Int32s  # and to arrive late
     store: Int32s  # [label, column]
     size: Int64s
-    arrived: Int32s  # [outlook, gate]
+    arrived: Int32s  # [quantile, gate]
     arrived_label: Int32s  # of this round, or NO_LABEL
     ready: Int32s
-    rider: Int32s  # [outlook, gate, column]: _PARENT and _SECONDS, of this round
+    rider: Int32s  # [quantile, gate, column]: _PARENT and _SECONDS, of this round
     offer: Int32s  # [gate, column]
     last_tried: Int32s
     first_waiting: Int32s  # by pattern
@@ -71,22 +72,22 @@ class Plans(NamedTuple):
     scratch: Scratch
 
 
-def new_plans(sample: Sample, max_rides: int) -> Plans:
+def new_plan_labels(sample: SampledService, max_rides: int) -> PlanLabels:
     """State for searches with up to `max_rides` rides."""
-    gates, outlooks = len(sample.network.gate_stop), len(OUTLOOKS)
+    gates, quantiles = len(sample.network.gate_stop), len(QUANTILES)
     patterns = len(sample.network.transit.patterns.first_slot) - 1
     rows, nodes = sample.network.delays.rows, len(sample.network.transit.transfers.first) - 1
-    return Plans(
+    return PlanLabels(
         np.empty(gates, np.int32),
-        np.ceil(OUTLOOKS * DAYS).astype(np.int64),
+        np.ceil(QUANTILES * DAYS).astype(np.int64),
         _allowances(-rows.departure),
         _allowances(rows.arrival),
-        np.empty((gates * (1 + 2 * outlooks * max_rides), _COLUMNS), np.int32),
+        np.empty((gates * (1 + 2 * quantiles * max_rides), _COLUMNS), np.int32),
         np.zeros(1, np.int64),
-        np.empty((outlooks, gates), np.int32),
-        np.empty((outlooks, gates), np.int32),
-        np.empty((outlooks, nodes), np.int32),
-        np.empty((outlooks, nodes, 2), np.int32),
+        np.empty((quantiles, gates), np.int32),
+        np.empty((quantiles, gates), np.int32),
+        np.empty((quantiles, nodes), np.int32),
+        np.empty((quantiles, nodes, 2), np.int32),
         np.full((gates, _COLUMNS), NEVER, np.int32),
         np.empty(gates, np.int32),
         np.full(patterns, NEVER, np.int32),
@@ -97,46 +98,46 @@ def new_plans(sample: Sample, max_rides: int) -> Plans:
 
 
 def _allowances(seconds: Int32s) -> Int32s:
-    """By outlook and row, a quantile of seconds [row, rank] that may rise or fall with the rank."""
-    ranks = RANK_EDGE[1:].searchsorted([OUTLOOKS, 1 - OUTLOOKS])
-    allowed = seconds.T[ranks].max(axis=0).clip(min=0) * (OUTLOOKS > 0)[:, np.newaxis]
+    """[quantile, row] of seconds [row, rank], which may rise or fall with the rank."""
+    ranks = RANK_EDGE[1:].searchsorted([QUANTILES, 1 - QUANTILES])
+    allowed = seconds.T[ranks].max(axis=0).clip(min=0) * (QUANTILES > 0)[:, np.newaxis]
     return np.ascontiguousarray(allowed, np.int32)
 
 
 @kernel
-def search(sample: Sample, start: Start, plans: Plans) -> None:
+def search(sample: SampledService, start: SampledQuery, plans: PlanLabels) -> None:
     """Fill `plans.reliable`. Times beyond the horizon mean that a gate is out of reach."""
-    _set_out(sample, start, plans)
+    _seed(sample, start, plans)
     for rides in range(1, start.max_rides + 1):
         known = plans.size[0]
-        for outlook in range(len(plans.ready)):
-            _mark_patterns(sample, plans, outlook)
+        for quantile in range(len(plans.ready)):
+            _mark_patterns(sample, plans, quantile)
             for pattern in range(len(plans.first_waiting)):
                 if plans.first_waiting[pattern] != NEVER:
-                    _scan(sample, start, plans, outlook, pattern)
-            # Line by line, since neighbouring stops share the delays that a replay deals out.
+                    _scan(sample, start, plans, quantile, pattern)
+            # Line by line, since neighbouring stops share the delays that a replay expands.
             for pattern in range(len(plans.first_waiting)):
                 if plans.first_waiting[pattern] != NEVER:
-                    _try_offers(sample, start, plans, outlook, pattern)
+                    _try_offers(sample, start, plans, quantile, pattern)
                     plans.first_waiting[pattern] = NEVER
         if plans.size[0] == known or rides == start.max_rides:
             break
-        for outlook in range(len(plans.ready)):
-            _transfer(sample, plans, outlook)
+        for quantile in range(len(plans.ready)):
+            _transfer(sample, plans, quantile)
 
 
 @inline
-def _set_out(sample: Sample, start: Start, plans: Plans) -> None:
+def _seed(sample: SampledService, start: SampledQuery, plans: PlanLabels) -> None:
     """The labels without a ride are numbered as the stops of `start` are."""
     first_gate, beyond = sample.network.transit.first_gate, start.horizon + 1
     for gate in range(len(plans.reliable)):
         plans.reliable[gate], plans.last_tried[gate] = beyond, NO_LABEL
-        for outlook in range(len(plans.ready)):
-            plans.arrived[outlook, gate] = plans.ready[outlook, gate] = beyond
-            plans.arrived_label[outlook, gate] = plans.rider[outlook, gate, _PARENT] = NO_LABEL
+        for quantile in range(len(plans.ready)):
+            plans.arrived[quantile, gate] = plans.ready[quantile, gate] = beyond
+            plans.arrived_label[quantile, gate] = plans.rider[quantile, gate, _PARENT] = NO_LABEL
     for hub in range(len(plans.reliable), plans.ready.shape[1]):
-        for outlook in range(len(plans.ready)):
-            plans.ready[outlook, hub] = beyond
+        for quantile in range(len(plans.ready)):
+            plans.ready[quantile, hub] = beyond
     for rides in range(len(plans.days_label)):
         for row in range(_CACHED):
             plans.days_label[rides, row] = NO_LABEL
@@ -144,42 +145,42 @@ def _set_out(sample: Sample, start: Start, plans: Plans) -> None:
     for label in range(len(start.stop)):
         stop, seconds = start.stop[label], start.seconds[label]
         plans.store[label, _TIME], plans.store[label, _RIDES] = seconds, 0
-        for outlook in range(len(plans.ready)):
-            excess = start.excess[plans.outlook_days[outlook]]
+        for quantile in range(len(plans.ready)):
+            excess = start.excess[plans.quantile_days[quantile]]
             time = seconds + max(math.ceil(start.driven[label] * excess), 0)
             for gate in range(first_gate[stop], first_gate[stop + 1] if time < beyond else 0):
-                plans.ready[outlook, gate] = time
-                plans.rider[outlook, gate, _PARENT], plans.rider[outlook, gate, _SECONDS] = label, 0
+                plans.ready[quantile, gate] = time
+                plans.rider[quantile, gate, _PARENT], plans.rider[quantile, gate, _SECONDS] = (
+                    label,
+                    0,
+                )
 
 
 @inline
-def _transfer(sample: Sample, plans: Plans, outlook: int) -> None:
-    transfers, ready, rider = (
-        sample.network.transit.transfers,
-        plans.ready[outlook],
-        plans.rider[outlook],
-    )
+def _transfer(sample: SampledService, plans: PlanLabels, quantile: int) -> None:
+    transfers, ready = sample.network.transit.transfers, plans.ready[quantile]
+    rider = plans.rider[quantile]
     for gate in range(len(ready)):
         rider[gate, _PARENT] = NO_LABEL
     for gate in range(len(plans.reliable)):
-        label, time = plans.arrived_label[outlook, gate], plans.arrived[outlook, gate]
+        label, time = plans.arrived_label[quantile, gate], plans.arrived[quantile, gate]
         if label == NO_LABEL:
             continue
-        plans.arrived_label[outlook, gate] = NO_LABEL
-        _go_out(transfers, ready, rider, gate, (widen(label), widen(time), widen(0)))
+        plans.arrived_label[quantile, gate] = NO_LABEL
+        _relax_transfers(transfers, ready, rider, gate, (widen(label), widen(time), widen(0)))
     for at in range(len(transfers.hubs)):
         hub = widen(transfers.hubs[at, HUB_NODE])
         if rider[hub, _PARENT] != NO_LABEL:
-            way = widen(rider[hub, _PARENT]), widen(ready[hub]), widen(rider[hub, _SECONDS])
-            _go_out(transfers, ready, rider, hub, way)
+            via = widen(rider[hub, _PARENT]), widen(ready[hub]), widen(rider[hub, _SECONDS])
+            _relax_transfers(transfers, ready, rider, hub, via)
 
 
 @inline
-def _go_out(
-    transfers: Transfers, ready: Int32s, rider: Int32s, node: int, way: tuple[int, int, int]
+def _relax_transfers(
+    transfers: Transfers, ready: Int32s, rider: Int32s, node: int, via: tuple[int, int, int]
 ) -> None:
-    """Take the changes from a gate or hub. `way` is a label, its time and its seconds so far."""
-    label, time, before = way
+    """Take the transfers from a gate or hub. `via` is a label, its time and its seconds so far."""
+    label, time, before = via
     for transfer in range(np.uint32(transfers.first[node]), np.uint32(transfers.first[node + 1])):
         other, seconds = np.uint32(transfers.gate[transfer]), transfers.seconds[transfer]
         if time + seconds < ready[other]:
@@ -188,10 +189,10 @@ def _go_out(
 
 
 @inline
-def _mark_patterns(sample: Sample, plans: Plans, outlook: int) -> None:
+def _mark_patterns(sample: SampledService, plans: PlanLabels, quantile: int) -> None:
     patterns = sample.network.transit.patterns
     for gate in range(len(plans.reliable)):
-        if plans.rider[outlook, gate, _PARENT] != NO_LABEL:
+        if plans.rider[quantile, gate, _PARENT] != NO_LABEL:
             for at in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
                 slot = patterns.boarding_slot[at]
                 pattern = patterns.slot_pattern[slot]
@@ -199,7 +200,9 @@ def _mark_patterns(sample: Sample, plans: Plans, outlook: int) -> None:
 
 
 @inline
-def _scan(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int) -> None:
+def _scan(
+    sample: SampledService, start: SampledQuery, plans: PlanLabels, quantile: int, pattern: int
+) -> None:
     """Offer each gate the first run that can be caught, from where there is most time to spare."""
     patterns, delays = sample.network.transit.patterns, sample.network.delays
     stride, top = slot_count(patterns, pattern), patterns.first_event[pattern]
@@ -209,21 +212,21 @@ def _scan(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int
         if event != NO_EVENT:
             event += 1
             time, offer = patterns.arrival[event] - start.time, plans.offer[gate]
-            is_hopeful = flags & ALIGHT and time < plans.arrived[outlook, gate]
-            if is_hopeful and (time, -slack) < (widen(offer[_TIME]), -widen(offer[_SLACK])):
+            may_improve = flags & ALIGHT and time < plans.arrived[quantile, gate]
+            if may_improve and (time, -slack) < (widen(offer[_TIME]), -widen(offer[_SLACK])):
                 offer[_TIME], offer[_SLACK], offer[_SLOT] = time, slack, slot
                 offer[_BOARDED], offer[_ALIGHTED] = boarded, event
-                offer[_PARENT] = plans.rider[outlook, source, _PARENT]
-                offer[_SECONDS] = plans.rider[outlook, source, _SECONDS]
-        if plans.rider[outlook, gate, _PARENT] == NO_LABEL or not flags & BOARD:
+                offer[_PARENT] = plans.rider[quantile, source, _PARENT]
+                offer[_SECONDS] = plans.rider[quantile, source, _SECONDS]
+        if plans.rider[quantile, gate, _PARENT] == NO_LABEL or not flags & BOARD:
             continue
-        ready, caught = start.time + plans.ready[outlook, gate], event
+        ready, caught = start.time + plans.ready[quantile, gate], event
         if caught == NO_EVENT:
             rows = run_count(patterns, pattern)
             caught = event_at(patterns, slot, next_row(patterns, slot, ready, rows - 1))
         if patterns.departure[caught] < ready:
             continue
-        ready += plans.early[outlook, delays.row[caught]]
+        ready += plans.early[quantile, delays.row[caught]]
         while (
             event == NO_EVENT
             and patterns.departure[caught] < ready
@@ -237,15 +240,17 @@ def _scan(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int
 
 
 @inline
-def _try_offers(sample: Sample, start: Start, plans: Plans, outlook: int, pattern: int) -> None:
+def _try_offers(
+    sample: SampledService, start: SampledQuery, plans: PlanLabels, quantile: int, pattern: int
+) -> None:
     patterns, rows = sample.network.transit.patterns, sample.network.delays.row
     for slot in range(plans.first_waiting[pattern], patterns.first_slot[pattern + 1]):
         gate = widen(patterns.slot_gate[slot])
         offer = plans.offer[gate]
         if offer[_TIME] == NEVER or offer[_SLOT] != slot:
             continue
-        at_best = offer[_TIME] + plans.late[outlook, rows[offer[_ALIGHTED]]]
-        if at_best < plans.arrived[outlook, gate] and _is_new(sample, plans, gate):
+        at_best = offer[_TIME] + plans.late[quantile, rows[offer[_ALIGHTED]]]
+        if at_best < plans.arrived[quantile, gate] and _is_new(sample, plans, gate):
             label = plans.last_tried[gate] = _add(plans, offer)
             plans.store[label, _RIDES] = plans.store[offer[_PARENT], _RIDES] + 1
             _hold_if_timed(sample, plans, label)
@@ -255,7 +260,7 @@ def _try_offers(sample: Sample, start: Start, plans: Plans, outlook: int, patter
 
 
 @inline
-def _is_new(sample: Sample, plans: Plans, gate: int) -> bool:
+def _is_new(sample: SampledService, plans: PlanLabels, gate: int) -> bool:
     """Whether the offer at a gate differs from the plan that was last tried there."""
     if plans.last_tried[gate] == NO_LABEL:
         return True
@@ -267,7 +272,7 @@ def _is_new(sample: Sample, plans: Plans, gate: int) -> bool:
 
 
 @inline
-def _add(plans: Plans, columns: Int32s) -> int:
+def _add(plans: PlanLabels, columns: Int32s) -> int:
     label = widen(plans.size[0])
     plans.size[0] += 1
     for column in range(_HELD):
@@ -277,12 +282,12 @@ def _add(plans: Plans, columns: Int32s) -> int:
 
 
 @inline
-def _hold_if_timed(sample: Sample, plans: Plans, label: int) -> None:
+def _hold_if_timed(sample: SampledService, plans: PlanLabels, label: int) -> None:
     """At a timed transfer the later vehicle waits. Backward, that is the ride found before."""
     network, parent = sample.network, plans.store[label, _PARENT]
     gate = gate_of(network, widen(plans.store[label, _BOARDED]))
     source = _gate_after(sample, plans, widen(parent))
-    if source != NO_GATE and is_timed(network, source, gate):
+    if rules.is_timed(network, source, gate):
         held = label
         if not sample.is_forward:
             held = plans.store[label, _PARENT] = _add(plans, plans.store[parent])
@@ -290,14 +295,14 @@ def _hold_if_timed(sample: Sample, plans: Plans, label: int) -> None:
 
 
 @inline
-def _gate_after(sample: Sample, plans: Plans, label: int) -> int:
+def _gate_after(sample: SampledService, plans: PlanLabels, label: int) -> int:
     if plans.store[label, _RIDES] == 0:
         return NO_GATE
     return gate_of(sample.network, widen(plans.store[label, _ALIGHTED]))
 
 
 @inline
-def _replay(sample: Sample, start: Start, plans: Plans, label: int) -> None:
+def _replay(sample: SampledService, start: SampledQuery, plans: PlanLabels, label: int) -> None:
     """Fill the days of a label. Those of its earlier rides are made again if no longer at hand."""
     store = plans.store
     while True:
@@ -328,7 +333,7 @@ def _replay(sample: Sample, start: Start, plans: Plans, label: int) -> None:
 
 
 @inline
-def _reach_first_stop(sample: Sample, start: Start, label: int, days: Array) -> None:
+def _reach_first_stop(sample: SampledService, start: SampledQuery, label: int, days: Array) -> None:
     seconds, driven = start.seconds[label], start.driven[label]
     for day in range(DAYS):
         days[day] = seconds
@@ -338,7 +343,7 @@ def _reach_first_stop(sample: Sample, start: Start, label: int, days: Array) -> 
 
 
 @inline
-def _rate(start: Start, plans: Plans, label: int, gate: int) -> None:
+def _rate(start: SampledQuery, plans: PlanLabels, label: int, gate: int) -> None:
     """Let a label stand at its gate in each respect in which it is the best so far."""
     timetabled = widen(plans.store[label, _TIME])
     days = plans.days[plans.store[label, _RIDES], label % _CACHED]
@@ -349,8 +354,10 @@ def _rate(start: Start, plans: Plans, label: int, gate: int) -> None:
         widen(plans.reliable[gate]),
         widen(1),
     )
-    for outlook in range(len(plans.ready)):
-        best = widen(plans.arrived[outlook, gate])
-        time = time_met(days, plans.outlook_days[outlook], timetabled, best, widen(_COARSE_SECONDS))
+    for quantile in range(len(plans.ready)):
+        best = widen(plans.arrived[quantile, gate])
+        time = time_met(
+            days, plans.quantile_days[quantile], timetabled, best, widen(_COARSE_SECONDS)
+        )
         if time < best:
-            plans.arrived[outlook, gate], plans.arrived_label[outlook, gate] = time, label
+            plans.arrived[quantile, gate], plans.arrived_label[quantile, gate] = time, label

@@ -1,4 +1,4 @@
-"""A vector of 64 unsigned labels, called *lanes*, for use in compiled code.
+"""SIMD vectors of 64 unsigned labels, one in each *lane*, for use in compiled code.
 
 Each function here is a few LLVM vector instructions, so the loops that use them are vectorised on
 every processor and never left to the optimiser's judgement. A *mask* has one bit for each lane.

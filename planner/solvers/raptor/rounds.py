@@ -1,9 +1,7 @@
-"""Sixty-four one-to-all transit searches at once, one in each lane, for matrices.
+"""RAPTOR over 64 one-to-all searches at once, one in each SIMD lane, for matrices.
 
-It works in rounds, one for each ride (RAPTOR), on the graph of
-`planner.solvers.transit.transit_dijkstra`, and gives the same arrivals to the second. A lane is an
-origin at a departure minute. Labels count from the earliest start, so that up to 18 hours fit into
-16 bits.
+It runs on the graph of `transit_dijkstra`, and gives the same arrivals to the second. A lane is an
+origin at a departure minute. Labels count from the earliest start, so 18 hours fit into 16 bits.
 """
 
 from typing import NamedTuple
@@ -57,11 +55,11 @@ class LaneLabels(NamedTuple):
     first_waiting: Int32s  # by pattern: the first slot at which a lane waits, or NEVER
     aboard: Int64s  # by run of one pattern: the lanes that ride it
     unreached: int
-    inward: LinkTimes  # the changes, listed by the gate at which they end
+    incoming: LinkTimes  # the transfers, listed by the gate at which they end
 
 
-def new_lane_labels(transit: Transit, inward: Transfers, horizon: int) -> LaneLabels:
-    """State for sweeps with this horizon, in the narrowest type that holds it."""
+def new_lane_labels(transit: Transit, incoming: Transfers, horizon: int) -> LaneLabels:
+    """State for batches with this horizon, in the narrowest type that holds it."""
     dtype = np.uint16 if horizon < 2**16 - 1 else np.uint32
     gates, patterns = len(transit.transfers.first) - 1, transit.patterns
     return LaneLabels(
@@ -74,14 +72,14 @@ def new_lane_labels(transit: Transit, inward: Transfers, horizon: int) -> LaneLa
             (np.diff(patterns.first_event) // np.diff(patterns.first_slot)).max(initial=0), np.int64
         ),
         int(np.iinfo(dtype).max),
-        LinkTimes(inward.first, inward.gate, inward.seconds),
+        LinkTimes(incoming.first, incoming.gate, incoming.seconds),
     )
 
 
 @kernel
 def raptor(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
     """Fill `labels.arrived` with the earliest time to get off at each gate."""
-    _set_out(transit, batch, labels)
+    _seed(transit, batch, labels)
     for ride in range(batch.max_rides):
         if ride > 0:
             _transfer(transit.transfers, labels)
@@ -89,21 +87,21 @@ def raptor(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
             break
         for pattern in range(len(labels.first_waiting)):
             if labels.first_waiting[pattern] != NEVER:
-                _ride(transit.patterns, batch, labels, pattern)
+                _scan_pattern(transit.patterns, batch, labels, pattern)
                 labels.first_waiting[pattern] = NEVER
 
 
 @kernel
 def add_egress(first_gate: Int32s, egress: LinkTimes, labels: LaneLabels, reached: Array) -> None:
     """Fill `reached[target, lane]` from the stops that `egress` lists for each target."""
-    by_stop = labels.ready  # The sweep has no more use for it.
+    by_stop = labels.ready  # The search has no more use for it.
     for stop in range(len(first_gate) - 1):
         _clear(by_stop, stop, labels.unreached)
         for gate in range(first_gate[stop], first_gate[stop + 1]):
             store_lower(by_stop, stop, load(labels.arrived, gate))
     for target in range(len(reached)):
         _clear(reached, target, labels.unreached)
-        _come_in(egress, by_stop, reached, target, labels.unreached)
+        _relax_incoming(egress, by_stop, reached, target, labels.unreached)
 
 
 @inline
@@ -113,7 +111,7 @@ def _clear(rows: Array, row: int, unreached: int) -> None:
 
 
 @inline
-def _set_out(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
+def _seed(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
     for gate in range(len(labels.ready)):
         labels.waiting[gate] = labels.alighted[gate] = 0
         _clear(labels.ready, gate, labels.unreached)
@@ -121,11 +119,9 @@ def _set_out(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
     first_boarding = transit.patterns.first_boarding
     for lane in range(len(batch.lane_row)):
         row = batch.lane_row[lane]
-        for way in range(batch.access.first[row], batch.access.first[row + 1]):
-            stop, time = (
-                batch.access.target[way],
-                batch.lane_start[lane] + batch.access.seconds[way],
-            )
+        for link in range(batch.access.first[row], batch.access.first[row + 1]):
+            stop = batch.access.target[link]
+            time = batch.lane_start[lane] + batch.access.seconds[link]
             for gate in range(transit.first_gate[stop], transit.first_gate[stop + 1]):
                 if first_boarding[gate] == first_boarding[gate + 1]:
                     continue
@@ -148,14 +144,11 @@ def _mark_patterns(patterns: Patterns, labels: LaneLabels) -> bool:
 
 
 @inline
-def _ride(patterns: Patterns, batch: RaptorBatch, labels: LaneLabels, pattern: int) -> None:
+def _scan_pattern(patterns: Patterns, batch: RaptorBatch, labels: LaneLabels, pattern: int) -> None:
     """Move all of a pattern's runs along it together, stop by stop, without a branch for each."""
     start, end = labels.first_waiting[pattern], patterns.first_slot[pattern + 1]
-    stride, aboard, rows = (
-        slot_count(patterns, pattern),
-        labels.aboard,
-        run_count(patterns, pattern),
-    )
+    stride, aboard = slot_count(patterns, pattern), labels.aboard
+    rows = run_count(patterns, pattern)
     first_row = next_row(patterns, end - 1, batch.base, rows)
     runs = next_row(patterns, start, batch.base + batch.horizon + 1, rows) - first_row
     for run in range(runs):
@@ -180,12 +173,12 @@ def _ride(patterns: Patterns, batch: RaptorBatch, labels: LaneLabels, pattern: i
 
 @inline
 def _transfer(transfers: Transfers, labels: LaneLabels) -> None:
-    """Walk on from where lanes got off.
+    """Relax the transfers from the gates where lanes got off.
 
-    When that is most places, it is quicker to ask at each gate for the best way there, since that
+    When that is most gates, it is quicker to relax the incoming transfers of each gate, since that
     writes each row once.
     """
-    inward, pending = labels.inward, 0
+    incoming, pending = labels.incoming, 0
     for gate in range(len(labels.waiting)):
         labels.waiting[gate] = 0
         pending += (labels.alighted[gate] != 0) * (
@@ -193,36 +186,34 @@ def _transfer(transfers: Transfers, labels: LaneLabels) -> None:
         )
     for gate in range(len(labels.alighted)):
         if 3 * pending > len(transfers.gate):
-            labels.waiting[gate] = _come_in(
-                inward, labels.arrived, labels.ready, gate, labels.unreached
+            labels.waiting[gate] = _relax_incoming(
+                incoming, labels.arrived, labels.ready, gate, labels.unreached
             )
         elif labels.alighted[gate]:
-            _go_out(transfers, labels.arrived, gate, labels)
+            _relax_outgoing(transfers, labels.arrived, gate, labels)
         labels.alighted[gate] = 0
     for at in range(len(transfers.hubs)):
         hub = widen(transfers.hubs[at, HUB_NODE])
         if labels.waiting[hub]:
-            _go_out(transfers, labels.ready, hub, labels)
+            _relax_outgoing(transfers, labels.ready, hub, labels)
 
 
 @inline
-def _go_out(transfers: Transfers, rows: Array, row: int, labels: LaneLabels) -> None:
-    """Lower `labels.ready` by the changes from a gate or hub, which is reached at `rows[row]`."""
+def _relax_outgoing(transfers: Transfers, rows: Array, row: int, labels: LaneLabels) -> None:
+    """Lower `labels.ready` by the transfers from a gate or hub, which is reached at `rows[row]`."""
     reached = load(rows, row)
     for transfer in range(transfers.first[row], transfers.first[row + 1]):
-        other, seconds = (
-            transfers.gate[transfer],
-            min(transfers.seconds[transfer], labels.unreached),
-        )
+        other = transfers.gate[transfer]
+        seconds = min(transfers.seconds[transfer], labels.unreached)
         labels.waiting[other] |= store_lower(labels.ready, other, plus(reached, seconds))
 
 
 @inline
-def _come_in(ways: LinkTimes, others: Array, rows: Array, row: int, unreached: int) -> int:
-    """Lower a row by the best of its ways from `others`. Return the mask of the lanes that fell."""
+def _relax_incoming(links: LinkTimes, others: Array, rows: Array, row: int, unreached: int) -> int:
+    """Lower a row by its best link from `others`. Return the mask of the lanes that fell."""
     best = load(rows, row)
-    for way in range(ways.first[row], ways.first[row + 1]):
+    for link in range(links.first[row], links.first[row + 1]):
         best = minimum(
-            best, plus(load(others, ways.target[way]), min(ways.seconds[way], unreached))
+            best, plus(load(others, links.target[link]), min(links.seconds[link], unreached))
         )
     return store_lower(rows, row, best)

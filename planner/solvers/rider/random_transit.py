@@ -16,8 +16,6 @@ from planner.jit import inline, widen
 from planner.solvers.transit.transit_dijkstra import NEVER, READY, Transit, facing
 from planner.uncertainty.transit.event_delays import EventDelays
 
-# How long past its timetabled departure the vehicle of a timed transfer waits.
-HOLD_SECONDS = 1200
 NO_EVENT = NO_GATE = -1
 TO_GATE, SECONDS, IS_TIMED = range(3)  # the columns of `list_onward`
 
@@ -31,7 +29,7 @@ class RandomTransit(NamedTuple):
     event_slot: Int32s
     event_run: Int32s
     runs_alike: Bools  # by pattern: all its runs have the same distributions
-    forward_changes: Transfers  # in which a pair of gates is looked up, in either direction
+    forward_transfers: Transfers  # in which a pair of gates is looked up, in either direction
     has_timed: bool
     is_mirrored: bool
 
@@ -39,7 +37,7 @@ class RandomTransit(NamedTuple):
 class AccessEgressTimes(NamedTuple):
     """By stop, the seconds to it from the origin and from it to the destination, or NEVER.
 
-    Of the way to a stop, `driven` seconds are by car, and take longer by the share `excess[rank]`.
+    Of the access, `driven` seconds are by car, and take longer by the share `excess[rank]`.
     """
 
     access: Int32s
@@ -61,33 +59,25 @@ def stop_of(network: RandomTransit, event: int) -> int:
 
 
 @inline
-def is_timed(network: RandomTransit, source: int, target: int) -> bool:
-    """Whether the vehicle waits at a change between two gates."""
-    if not network.has_timed:
-        return False
-    transfer = _row(network, source, target, widen(0))
-    return bool(transfer != NO_TRANSFER and network.forward_changes.timed[transfer])
-
-
-@inline
 def transfer_seconds(network: RandomTransit, source: int, target: int) -> int:
-    """The time that a change takes, or NEVER. From `NO_GATE`, before the first ride, it is 0."""
+    """The time that a transfer takes, or NEVER. From `NO_GATE`, before the first ride, it is 0."""
     if source == NO_GATE:
         return 0
-    transfer = _row(network, source, target, widen(ANY_LENGTH))
-    return widen(network.forward_changes.seconds[transfer]) if transfer != NO_TRANSFER else NEVER
+    transfer = transfer_row(network, source, target, widen(ANY_LENGTH))
+    return widen(network.forward_transfers.seconds[transfer]) if transfer != NO_TRANSFER else NEVER
 
 
 @inline
-def _row(network: RandomTransit, source: int, target: int, longest: int) -> int:
+def transfer_row(network: RandomTransit, source: int, target: int, longest: int) -> int:
+    """The row of `forward_transfers` between two gates, in the order of the search."""
     leaving, joining = widen(source), widen(target)
     if network.is_mirrored:
         leaving, joining = joining, leaving
-    return transfer_between(network.forward_changes, leaving, joining, longest)
+    return transfer_between(network.forward_transfers, leaving, joining, longest)
 
 
 def new_onward(transfers: Transfers) -> Int32s:
-    """Room for `list_onward`. Beside a timed change there may be a usual one to the same gate."""
+    """State for `list_onward`. A gate may be listed twice: by a timed transfer and a usual one."""
     return np.empty((2 * len(transfers.first), 3), np.int32)
 
 
@@ -95,9 +85,9 @@ def new_onward(transfers: Transfers) -> Int32s:
 def list_onward(
     transfers: Transfers, source: int, time: int, opposite: Int32s, onward: Int32s
 ) -> int:
-    """List the changes from a gate, left at `time`, that can meet a row of `opposite`.
+    """List the transfers from a gate, left at `time`, that can meet a row of `opposite`.
 
-    Return their number. Hubs wait at the far end of `onward` until they are passed.
+    Return their number. Hubs still to be expanded are stacked at the far end of `onward`.
     """
     gates, count, last = gate_count(transfers), 0, len(onward)
     node, before, was_timed = widen(source), widen(0), False

@@ -1,4 +1,4 @@
-"""Dijkstra from a place to many places, by the same rules as `street_path`."""
+"""One-to-many Dijkstra on streets, with buckets where contracted. Its rules are `one_to_one`'s."""
 
 import math
 from typing import NamedTuple
@@ -35,16 +35,16 @@ class Targets(NamedTuple):
     """Sites, listed under the nodes from which they are entered, and from south to north."""
 
     sites: Sites
-    first_door: Int32s  # by node
-    door_arc: Int32s
-    door_site: Int32s
+    first_entry: Int32s  # by node
+    entry_arc: Int32s
+    entry_site: Int32s
     sorted_lat: Float64s
     sorted_site: Int32s
     longest_link_cm: int  # LONGEST_STRAIGHT_CM where some site is off-street
-    # On a contracted graph: by node, the sites whose climbs reach it, and at what cost.
-    first_climb: Int32s = np.zeros(0, np.int32)
-    climb_site: Int32s = np.zeros(0, np.int32)
-    climb_cost: Float64s = np.zeros(0)
+    # On a contracted graph: by node, the sites whose upward searches reach it, and their costs.
+    first_bucket: Int32s = np.zeros(0, np.int32)
+    bucket_site: Int32s = np.zeros(0, np.int32)
+    bucket_cost: Float64s = np.zeros(0)
 
 
 class Starts(NamedTuple):
@@ -66,44 +66,41 @@ class Found(NamedTuple):
 def targets_at(view: StreetView, sites: Sites) -> Targets:
     """Index sites as the targets of searches on a view. Those at NaN are never found."""
     on_street = np.flatnonzero(sites.spot != OFF_STREET).astype(np.int32)
-    door, owner = items_of(view.entries.first_arc, sites.spot[on_street])
-    arc = view.entries.arc[door]
-    first_door, order = group_by(view.graph.tail[arc], len(view.graph.first_out) - 1)
+    entry, owner = items_of(view.entries.first_arc, sites.spot[on_street])
+    arc = view.entries.arc[entry]
+    first_entry, order = group_by(view.graph.tail[arc], len(view.graph.first_out) - 1)
     placed = np.flatnonzero(~np.isnan(sites.lat + sites.lon))
     by_lat = placed[np.argsort(sites.lat[placed])].astype(np.int32)
     all_on_street = len(on_street) == len(placed)
     longest = int(sites.link_cm.max(initial=0)) if all_on_street else LONGEST_STRAIGHT_CM
-    door_site = on_street[owner[order]]
-    return Targets(sites, first_door, arc[order], door_site, sites.lat[by_lat], by_lat, longest)
+    entry_site = on_street[owner[order]]
+    return Targets(sites, first_entry, arc[order], entry_site, sites.lat[by_lat], by_lat, longest)
 
 
 def with_upward_searches(targets: Targets, back: StreetMetric, search: Search) -> Targets:
-    """Prepare targets for a contracted graph. `back` only climbs, and charges nothing for links."""
-    site, node, cost = _climbs(back, NO_POTENTIAL, search, targets.sites)
+    """Prepare targets for a contracted graph. `back` only goes upward, and links are free in it."""
+    site, node, cost = _upward_searches(back, NO_POTENTIAL, search, targets.sites)
     first, order = group_by(node, len(search.label))
-    return targets._replace(first_climb=first, climb_site=site[order], climb_cost=cost[order])
+    return targets._replace(first_bucket=first, bucket_site=site[order], bucket_cost=cost[order])
 
 
 @jit
-def _climbs(
+def _upward_searches(
     back: StreetMetric, potential: Potential, search: Search, sites: Sites
 ) -> tuple[Int32s, Int32s, Float64s]:
     site, node, cost, size = np.empty(256, np.int32), np.empty(256, np.int32), np.empty(256), 0
-    for climber in range(len(sites.lat)):
-        if sites.spot[climber] == OFF_STREET:
+    for target in range(len(sites.lat)):
+        if sites.spot[target] == OFF_STREET:
             continue
         reset(search)
-        seed_from_site(back, potential, search, sites, climber, np.float64(0))
+        seed_from_site(back, potential, search, sites, target, np.float64(0))
         settle(back.streets.graph, back.costs, potential, search, math.inf, widen(NO_NODE))
         room = size + search.sizes[TOUCHED]
         if room > len(site):
-            site, node, cost = (
-                _grown(site, 2 * room),
-                _grown(node, 2 * room),
-                _grown(cost, 2 * room),
-            )
+            site, node = _grown(site, 2 * room), _grown(node, 2 * room)
+            cost = _grown(cost, 2 * room)
         for at in range(search.sizes[TOUCHED]):
-            site[size], node[size] = climber, search.touched[at]
+            site[size], node[size] = target, search.touched[at]
             cost[size], size = search.label[search.touched[at]], size + 1
     return site[:size], node[:size], cost[:size]
 
@@ -116,7 +113,7 @@ def new_found(targets: Targets) -> Found:
 
 @jit
 def one_to_many(
-    travel: StreetMetric,
+    metric: StreetMetric,
     potential: Potential,
     search: Search,
     starts: Starts,
@@ -128,12 +125,10 @@ def one_to_many(
     target, reached = np.empty(256, np.int32), np.empty(256)
     for turn in range(len(starts.limit)):
         limit, size = starts.limit[turn], first[turn]
-        count = _search(travel, potential, search, starts, turn, targets, found)
+        count = _search(metric, potential, search, starts, turn, targets, found)
         if size + count > len(target):
-            target, reached = (
-                _grown(target, 2 * (size + count)),
-                _grown(reached, 2 * (size + count)),
-            )
+            target = _grown(target, 2 * (size + count))
+            reached = _grown(reached, 2 * (size + count))
         for at in range(count):
             site = found.site[at]
             if found.label[site] <= limit:
@@ -146,7 +141,7 @@ def one_to_many(
 
 @kernel
 def _search(
-    travel: StreetMetric,
+    metric: StreetMetric,
     potential: Potential,
     search: Search,
     starts: Starts,
@@ -158,47 +153,45 @@ def _search(
     reset(search)
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
         if sources.spot[source] != OFF_STREET:
-            seed_from_site(travel, potential, search, sources, source, starts.label[source])
-    settle(travel.streets.graph, travel.costs, potential, search, limit, widen(NO_NODE))
-    count = _collect(travel, search, targets, found, limit)
+            seed_from_site(metric, potential, search, sources, source, starts.label[source])
+    settle(metric.streets.graph, metric.costs, potential, search, limit, widen(NO_NODE))
+    count = _collect(metric, search, targets, found, limit)
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
         label = starts.label[source]
         if sources.spot[source] != OFF_STREET:
-            count = _collect_on_first_arcs(travel, sources, source, targets, found, count, label)
-        count = _walk_straight(travel, sources, source, targets, found, count, label, limit)
+            count = _collect_on_first_arcs(metric, sources, source, targets, found, count, label)
+        count = _walk_straight(metric, sources, source, targets, found, count, label, limit)
     return count
 
 
 @inline
 def _collect(
-    travel: StreetMetric, search: Search, targets: Targets, found: Found, limit: float
+    metric: StreetMetric, search: Search, targets: Targets, found: Found, limit: float
 ) -> int:
     """Carry a search's labels on to the targets beside its nodes. Return how many were found."""
-    view, sites, count = travel.streets, targets.sites, 0
+    view, sites, count = metric.streets, targets.sites, 0
     for at in range(search.sizes[TOUCHED]):
         node = search.touched[at]
         if search.label[node] > limit:
             continue
-        if len(targets.first_climb):
-            for climb in range(targets.first_climb[node], targets.first_climb[node + 1]):
-                site, label = (
-                    targets.climb_site[climb],
-                    search.label[node] + targets.climb_cost[climb],
-                )
-                count = _record(found, count, site, label + walk_cost(travel, sites.link_cm[site]))
+        if len(targets.first_bucket):
+            for entry in range(targets.first_bucket[node], targets.first_bucket[node + 1]):
+                site = targets.bucket_site[entry]
+                label = search.label[node] + targets.bucket_cost[entry]
+                count = _record(found, count, site, label + walk_cost(metric, sites.link_cm[site]))
             continue
-        for door in range(targets.first_door[node], targets.first_door[node + 1]):
-            arc, site = targets.door_arc[door], targets.door_site[door]
+        for entry in range(targets.first_entry[node], targets.first_entry[node + 1]):
+            arc, site = targets.entry_arc[entry], targets.entry_site[entry]
             part = share_before(view, sites, site, arc, 1.0)
-            label = cross_part(travel.costs, arc, search.label[node], view.graph.direction, part)
-            label += walk_cost(travel, sites.link_cm[site])
+            label = cross_part(metric.costs, arc, search.label[node], view.graph.direction, part)
+            label += walk_cost(metric, sites.link_cm[site])
             count = _record(found, count, site, label)
     return count
 
 
 @inline
 def _collect_on_first_arcs(
-    travel: StreetMetric,
+    metric: StreetMetric,
     sources: Sites,
     source: int,
     targets: Targets,
@@ -206,19 +199,19 @@ def _collect_on_first_arcs(
     count: int,
     label: float,
 ) -> int:
-    exits, spot = travel.streets.exits, sources.spot[source]
-    for way_out in range(exits.first_arc[spot], exits.first_arc[spot + 1]):
-        tail = travel.streets.graph.tail[exits.arc[way_out]]
-        for door in range(targets.first_door[tail], targets.first_door[tail + 1]):
-            site = widen(targets.door_site[door])
-            direct, _ = along_one_arc(travel, sources, source, targets.sites, site, label)
+    exits, spot = metric.streets.exits, sources.spot[source]
+    for leaving in range(exits.first_arc[spot], exits.first_arc[spot + 1]):
+        tail = metric.streets.graph.tail[exits.arc[leaving]]
+        for entry in range(targets.first_entry[tail], targets.first_entry[tail + 1]):
+            site = widen(targets.entry_site[entry])
+            direct, _ = along_one_arc(metric, sources, source, targets.sites, site, label)
             count = _record(found, count, site, direct)
     return count
 
 
 @inline
 def _walk_straight(
-    travel: StreetMetric,
+    metric: StreetMetric,
     sources: Sites,
     source: int,
     targets: Targets,
@@ -227,7 +220,7 @@ def _walk_straight(
     label: float,
     limit: float,
 ) -> int:
-    longest_cm = min(LONGEST_STRAIGHT_CM, (limit - label + 1) / travel.walk_cost_per_cm)
+    longest_cm = min(LONGEST_STRAIGHT_CM, (limit - label + 1) / metric.walk_cost_per_cm)
     if sources.spot[source] != OFF_STREET:
         longest_cm = min(longest_cm, sources.link_cm[source] + targets.longest_link_cm + 2)
     lat, degrees = sources.lat[source], (longest_cm + 1) / 100 / METRES_PER_DEGREE
@@ -236,7 +229,7 @@ def _walk_straight(
         site = targets.sorted_site[at]
         cm = straight_cm(sources, source, targets.sites, site)
         if cm >= 0:
-            count = _record(found, count, site, label + walk_cost(travel, cm))
+            count = _record(found, count, site, label + walk_cost(metric, cm))
         at += 1
     return count
 

@@ -1,4 +1,4 @@
-"""Dijkstra between two places that lie part of the way along streets.
+"""One-to-one A* between places that lie part of the way along streets.
 
 The link from a place to its street is walked. So is the straight line between two places, where
 one is off-street or the line is shorter than their two links together.
@@ -31,16 +31,16 @@ class StreetMetric(NamedTuple):
 class Path(NamedTuple):
     """The arcs of a trip in the order of the search; none where it is a straight walk."""
 
-    label: float  # infinite where there is no way
+    label: float  # infinite where there is no path
     arcs: Int32s
     start: float  # how far along the first arc it starts
     end: float  # how far along the last arc it ends
 
 
 @inline
-def walk_cost(travel: StreetMetric, cm: int) -> float:
+def walk_cost(metric: StreetMetric, cm: int) -> float:
     """The cost of walking off the street, in the mode's own unit."""
-    return float(np.rint(cm * travel.walk_cost_per_cm))
+    return float(np.rint(cm * metric.walk_cost_per_cm))
 
 
 @inline
@@ -67,7 +67,7 @@ def share_before(view: StreetView, sites: Sites, site: int, arc: int, at_junctio
 
 @kernel
 def seed_from_site(
-    travel: StreetMetric,
+    metric: StreetMetric,
     potential: Potential,
     search: Search,
     sites: Sites,
@@ -75,18 +75,18 @@ def seed_from_site(
     label: float,
 ) -> None:
     """Seed a search from an on-street site. A seed's parent is the complement of its arc."""
-    view, spot = travel.streets, sites.spot[site]
-    label += walk_cost(travel, sites.link_cm[site])
-    for door in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
-        arc = view.exits.arc[door]
+    view, spot = metric.streets, sites.spot[site]
+    label += walk_cost(metric, sites.link_cm[site])
+    for at in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
+        arc = view.exits.arc[at]
         part = 1 - share_before(view, sites, site, arc, 0.0)
-        reached = cross_part(travel.costs, arc, label, view.graph.direction, part)
+        reached = cross_part(metric.costs, arc, label, view.graph.direction, part)
         reach(potential, search, view.graph.head[arc], reached, ~arc)
 
 
 @kernel
-def come_in(
-    travel: StreetMetric,
+def _settle_site(
+    metric: StreetMetric,
     potential: Potential,
     search: Search,
     sites: Sites,
@@ -94,43 +94,43 @@ def come_in(
     limit: float,
 ) -> tuple[float, int]:
     """Search on until an on-street site is reached. Its label, and the last arc."""
-    view, spot = travel.streets, sites.spot[site]
+    view, spot = metric.streets, sites.spot[site]
     best, best_arc = math.inf, NO_EDGE
-    for door in range(view.entries.first_arc[spot], view.entries.first_arc[spot + 1]):
-        arc = view.entries.arc[door]
+    for at in range(view.entries.first_arc[spot], view.entries.first_arc[spot + 1]):
+        arc = view.entries.arc[at]
         tail = widen(view.graph.tail[arc])
-        settle(view.graph, travel.costs, potential, search, min(best, limit), tail)
+        settle(view.graph, metric.costs, potential, search, min(best, limit), tail)
         part = share_before(view, sites, site, arc, 1.0)
-        label = cross_part(travel.costs, arc, search.label[tail], view.graph.direction, part)
+        label = cross_part(metric.costs, arc, search.label[tail], view.graph.direction, part)
         if label < best:
             best, best_arc = label, arc
-    return best + walk_cost(travel, sites.link_cm[site]), best_arc
+    return best + walk_cost(metric, sites.link_cm[site]), best_arc
 
 
 @kernel
 def along_one_arc(
-    travel: StreetMetric, sources: Sites, source: int, targets: Sites, target: int, label: float
+    metric: StreetMetric, sources: Sites, source: int, targets: Sites, target: int, label: float
 ) -> tuple[float, int]:
     """The label and the arc of a trip between on-street sites that passes no junction."""
-    view, spot, goal = travel.streets, sources.spot[source], targets.spot[target]
-    label += walk_cost(travel, sources.link_cm[source])
+    view, spot, goal = metric.streets, sources.spot[source], targets.spot[target]
+    label += walk_cost(metric, sources.link_cm[source])
     best, best_arc = math.inf, NO_EDGE
-    for way_out in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
-        arc = view.exits.arc[way_out]
-        for way_in in range(view.entries.first_arc[goal], view.entries.first_arc[goal + 1]):
-            if view.entries.arc[way_in] != arc:
+    for leaving in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
+        arc = view.exits.arc[leaving]
+        for entering in range(view.entries.first_arc[goal], view.entries.first_arc[goal + 1]):
+            if view.entries.arc[entering] != arc:
                 continue
             part = share_before(view, targets, target, arc, 1.0)
             part -= share_before(view, sources, source, arc, 0.0)
-            reached = cross_part(travel.costs, arc, label, view.graph.direction, part)
+            reached = cross_part(metric.costs, arc, label, view.graph.direction, part)
             if part >= 0 and reached < best:
                 best, best_arc = reached, arc
-    return best + walk_cost(travel, targets.link_cm[target]), best_arc
+    return best + walk_cost(metric, targets.link_cm[target]), best_arc
 
 
 @jit
 def shortest_path(
-    travel: StreetMetric,
+    metric: StreetMetric,
     potential: Potential,
     search: Search,
     ends: Sites,
@@ -139,9 +139,9 @@ def shortest_path(
     limit: float,
 ) -> Path:
     """The best trip from one of two sites to the other, if it ends with a label within `limit`."""
-    view, target = travel.streets, 1 - source
+    view, target = metric.streets, 1 - source
     cm = straight_cm(ends, source, ends, target)
-    walked = label + walk_cost(travel, cm) if cm >= 0 else math.inf
+    walked = label + walk_cost(metric, cm) if cm >= 0 else math.inf
     straight = Path(walked if walked <= limit else math.inf, np.empty(0, np.int32), 0.0, 0.0)
     if min(ends.spot[0], ends.spot[1]) == OFF_STREET:
         return straight
@@ -151,9 +151,11 @@ def shortest_path(
         potential.cost_per_metre, potential.node_position, goal, potential.cost_to_goal
     )
     reset(search)
-    seed_from_site(travel, potential, search, ends, source, label)
-    direct, direct_arc = along_one_arc(travel, ends, source, ends, target, label)
-    best, last_arc = come_in(travel, potential, search, ends, target, min(direct, walked, limit))
+    seed_from_site(metric, potential, search, ends, source, label)
+    direct, direct_arc = along_one_arc(metric, ends, source, ends, target, label)
+    best, last_arc = _settle_site(
+        metric, potential, search, ends, target, min(direct, walked, limit)
+    )
     if min(best, direct) > limit or min(best, direct) >= walked:
         return straight
 

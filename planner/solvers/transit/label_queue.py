@@ -1,4 +1,4 @@
-"""A priority queue for rising whole-number keys: buckets, with a heap for the nearest one.
+"""A monotone bucket queue for whole-number keys, with a binary heap for the nearest bucket.
 
 Most labels are beaten while they wait. In a bucket they cost almost nothing, and they can be
 dropped before they ever reach the heap.

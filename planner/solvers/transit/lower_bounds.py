@@ -1,4 +1,4 @@
-"""Goal direction for transit: the least time from every gate to each district, without waiting."""
+"""A* lower bounds for transit: the least time from each gate to each district, without waiting."""
 
 import numpy as np
 
@@ -7,14 +7,7 @@ from planner.graph.adjacency import adjacency
 from planner.graph.costs import BACKWARD, constant_costs
 from planner.graph.transit.patterns import Patterns, event_at, run_count
 from planner.jit import kernel
-from planner.solvers.dijkstra import (
-    NO_EDGE,
-    NO_NODE,
-    NO_POTENTIAL,
-    new_search,
-    reach,
-    settle,
-)
+from planner.solvers.dijkstra import NO_EDGE, NO_NODE, NO_POTENTIAL, new_search, reach, settle
 from planner.solvers.transit.transit_dijkstra import NearbyStops, Transit
 
 _HALVINGS = 6  # 64 districts
@@ -25,11 +18,8 @@ class LowerBounds:
     """For searches in the direction of one `Transit`. A district is searched when first needed."""
 
     def __init__(self, transit: Transit, stop_lat: Float64s, stop_lon: Float64s) -> None:
-        patterns, transfers, gates = (
-            transit.patterns,
-            transit.transfers,
-            len(transit.transfers.first) - 1,
-        )
+        patterns, transfers = transit.patterns, transit.transfers
+        gates = len(transit.transfers.first) - 1
         hop = np.flatnonzero(np.diff(patterns.slot_pattern) == 0)
         seconds = np.empty(len(hop))
         _quickest_hops(patterns, hop, seconds)
@@ -94,15 +84,15 @@ def _quickest_hops(patterns: Patterns, slots: Array, seconds: Float64s) -> None:
 
 @kernel
 def _combine(
-    table: Int32s, district: Int32s, seconds: Int32s, last_walk: Int32s, least: Int32s
+    table: Int32s, district: Int32s, seconds: Int32s, egress: Int32s, least: Int32s
 ) -> None:
     for each in range(len(table)):
-        last_walk[each] = _FAR
+        egress[each] = _FAR
     for at in range(len(district)):
-        last_walk[district[at]] = min(last_walk[district[at]], seconds[at])
+        egress[district[at]] = min(egress[district[at]], seconds[at])
     for gate in range(len(least)):
         least[gate] = _FAR
     for each in range(len(table)):
-        row, walk = table[each], last_walk[each]
+        row, walk = table[each], egress[each]
         for gate in range(len(least) if walk < _FAR else 0):
             least[gate] = min(least[gate], np.int32(row[gate] + walk))

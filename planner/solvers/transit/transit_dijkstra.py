@@ -2,10 +2,10 @@
 
 Walks between stops are single edges, and so is a ride from boarding to alighting. Each gate has
 two nodes, *ready* to board and just *arrived*, so that walks never follow each other and staying
-aboard costs no change time. A label counts its rides, and is dropped only when another is as
+aboard costs no transfer time. A label counts its rides, and is dropped only when another is as
 early with no more of them. Arrive-by is the same search on the mirrored timetable.
 
-A hub of the changes has only a *ready* node, from which the change goes on.
+A hub of the transfers has only a *ready* node, from which the transfer goes on.
 """
 
 from typing import NamedTuple
@@ -76,7 +76,7 @@ class Labels(NamedTuple):
     best: Int32s  # [rides, node]
     best_row: Int32s  # [slot, rides]: the earliest run ridden out of the slot
     last_row: Int32s  # by pattern: the run last boarded, as a guess for the next time
-    exit_at: Int32s  # by gate: its position in the last NearbyStops, or -1
+    egress_at: Int32s  # by gate: its position in the last NearbyStops, or -1
     goal_time: Int32s  # by rides
     goal_label: Int32s
     limit: Int32s
@@ -111,7 +111,7 @@ def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) ->
 @kernel
 def search(
     transit: Transit,
-    question: DijkstraQuery,
+    query: DijkstraQuery,
     access: NearbyStops,
     egress: NearbyStops,
     opposite: Int32s,
@@ -122,40 +122,37 @@ def search(
     `opposite` is the `best` table of a search from the other end, or is empty. A label that
     could not meet it lies on no journey in time, which leaves a narrow corridor to search.
     """
-    _reset(labels, question)
-    _mark_exits(transit, egress, labels, True)
+    _reset(labels, query)
+    _mark_egress(transit, egress, labels, True)
     gates, first_boarding = gate_count(transit.transfers), transit.patterns.first_boarding
     for at in range(len(access.stop)):
-        stop, time = access.stop[at], question.start + access.seconds[at]
+        stop, time = access.stop[at], query.start + access.seconds[at]
         for gate in range(transit.first_gate[stop], transit.first_gate[stop + 1]):
             if first_boarding[gate] < first_boarding[gate + 1] and _is_useful(
-                question, opposite, labels, 2 * gate + READY, time, 0
+                query, opposite, labels, 2 * gate + READY, time, 0
             ):
-                _add(question, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
+                _add(query, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
 
     while True:
         label = _next_label(labels)
         if label == NO_LABEL:
             break
-        node, time, rides = (
-            labels.store[label, NODE],
-            labels.store[label, TIME],
-            labels.store[label, RIDES],
-        )
-        if question.wanted == LEAST_WALKING:
+        node, time = labels.store[label, NODE], labels.store[label, TIME]
+        rides = labels.store[label, RIDES]
+        if query.wanted == LEAST_WALKING:
             if labels.store[label, WALK_CM] >= labels.tally[_LEAST_CM]:
                 break
             if node & 1 == READY and not _record(labels, node, time, rides):
                 continue
-        elif time + _lower_bound(question, node) > labels.limit[0]:
+        elif time + _lower_bound(query, node) > labels.limit[0]:
             break
         elif time > min(labels.best[rides, node], labels.limit[rides]):
             continue
         if node & 1 == READY and node >> 1 < gates:
-            _board(transit.patterns, question, egress, opposite, labels, label)
+            _board(transit.patterns, query, egress, opposite, labels, label)
         else:
-            _transfer(transit.transfers, question, opposite, labels, label)
-    _mark_exits(transit, egress, labels, False)
+            _transfer(transit.transfers, query, opposite, labels, label)
+    _mark_egress(transit, egress, labels, False)
     return bool(labels.tally[_STORED] < len(labels.store))
 
 
@@ -179,7 +176,7 @@ def _next_label(labels: Labels) -> int:
 @inline
 def _board(
     patterns: Patterns,
-    question: DijkstraQuery,
+    query: DijkstraQuery,
     egress: NearbyStops,
     opposite: Int32s,
     labels: Labels,
@@ -187,10 +184,8 @@ def _board(
 ) -> None:
     """Take the next run of each pattern at a gate, unless one as early is already ridden."""
     gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
-    rides, walk_cm = (
-        labels.store[label, RIDES] + (len(labels.best) > 1),
-        labels.store[label, WALK_CM],
-    )
+    rides = labels.store[label, RIDES] + (len(labels.best) > 1)
+    walk_cm = labels.store[label, WALK_CM]
     for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
         slot = patterns.boarding_slot[boarding]
         pattern, end = patterns.slot_pattern[slot], widen(labels.best_row[slot, rides])
@@ -205,23 +200,23 @@ def _board(
         while slot + 1 < patterns.first_slot[pattern + 1] and _ride_on(labels, slot, row, rides):
             slot, event = slot + 1, event + 1
             node, arrival = 2 * patterns.slot_gate[slot] + ARRIVED, patterns.arrival[event]
-            if arrival + _lower_bound(question, node) > labels.limit[rides]:
+            if arrival + _lower_bound(query, node) > labels.limit[rides]:
                 break
             if patterns.slot_flags[slot] & ALIGHT and _is_useful(
-                question, opposite, labels, node, arrival, rides
+                query, opposite, labels, node, arrival, rides
             ):
-                added = _add(question, labels, node, arrival, rides, walk_cm, label)
+                added = _add(query, labels, node, arrival, rides, walk_cm, label)
                 labels.store[added, BOARDED], labels.store[added, ALIGHTED] = boarded, event
-                _leave(question, egress, labels, added)  # Now, so that the limit falls early.
+                _egress(query, egress, labels, added)  # Now, so that the limit falls early.
 
 
 @inline
 def _transfer(
-    transfers: Transfers, question: DijkstraQuery, opposite: Int32s, labels: Labels, label: int
+    transfers: Transfers, query: DijkstraQuery, opposite: Int32s, labels: Labels, label: int
 ) -> None:
     gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
     rides, walk_cm = labels.store[label, RIDES], labels.store[label, WALK_CM]
-    if rides == question.max_rides and len(labels.best) > 1:
+    if rides == query.max_rides and len(labels.best) > 1:
         return
     gates = gate_count(transfers)
     parent = label if gate < gates else widen(labels.store[label, PARENT])
@@ -229,31 +224,29 @@ def _transfer(
     best, limit = labels.best[rides], labels.limit[rides]
     for transfer in range(np.uint32(transfers.first[gate]), np.uint32(transfers.first[gate + 1])):
         node, ready = 2 * transfers.gate[transfer] + READY, time + transfers.seconds[transfer]
-        in_time = ready + _lower_bound(question, node) <= limit
+        in_time = ready + _lower_bound(query, node) <= limit
         if in_time & (ready < best[np.uint32(node)]) and _can_meet(
-            question, opposite, facing(node, gates), ready, rides
+            query, opposite, facing(node, gates), ready, rides
         ):
-            _add(
-                question, labels, node, ready, rides, walk_cm + transfers.walk_cm[transfer], parent
-            )
+            _add(query, labels, node, ready, rides, walk_cm + transfers.walk_cm[transfer], parent)
 
 
 @inline
-def _leave(question: DijkstraQuery, egress: NearbyStops, labels: Labels, label: int) -> None:
+def _egress(query: DijkstraQuery, egress: NearbyStops, labels: Labels, label: int) -> None:
     """Go from a gate to the journey's end, if they are joined."""
-    at = labels.exit_at[labels.store[label, NODE] >> 1]
+    at = labels.egress_at[labels.store[label, NODE] >> 1]
     if at < 0:
         return
     time, rides = labels.store[label, TIME] + egress.seconds[at], labels.store[label, RIDES]
     walk_cm = labels.store[label, WALK_CM] + egress.walk_cm[at]
     if time > labels.limit[rides]:
         return
-    for level in range(question.max_rides + 1):
-        if question.wanted == LEAST_WALKING:
+    for level in range(query.max_rides + 1):
+        if query.wanted == LEAST_WALKING:
             is_better = walk_cm < labels.tally[_LEAST_CM]
         else:
             is_better = level >= rides and time < labels.goal_time[level]
-            if level >= rides or question.wanted == EARLIEST:
+            if level >= rides or query.wanted == EARLIEST:
                 labels.limit[level] = min(labels.limit[level], time)
         if is_better:
             labels.goal_time[level], labels.goal_label[level] = time, label
@@ -262,14 +255,11 @@ def _leave(question: DijkstraQuery, egress: NearbyStops, labels: Labels, label: 
 
 @inline
 def _is_useful(
-    question: DijkstraQuery, opposite: Int32s, labels: Labels, node: int, time: int, rides: int
+    query: DijkstraQuery, opposite: Int32s, labels: Labels, node: int, time: int, rides: int
 ) -> bool:
-    if (
-        time >= labels.best[rides, node]
-        or time + _lower_bound(question, node) > labels.limit[rides]
-    ):
+    if time >= labels.best[rides, node] or time + _lower_bound(query, node) > labels.limit[rides]:
         return False
-    return _can_meet(question, opposite, node ^ 1, time, rides)
+    return _can_meet(query, opposite, node ^ 1, time, rides)
 
 
 @inline
@@ -279,15 +269,15 @@ def facing(node: int, gates: int) -> int:
 
 
 @inline
-def _can_meet(question: DijkstraQuery, opposite: Int32s, node: int, time: int, rides: int) -> bool:
+def _can_meet(query: DijkstraQuery, opposite: Int32s, node: int, time: int, rides: int) -> bool:
     if len(opposite) == 0:
         return True
-    return bool(opposite[min(question.max_rides - rides, len(opposite) - 1), node] + time <= 0)
+    return bool(opposite[min(query.max_rides - rides, len(opposite) - 1), node] + time <= 0)
 
 
 @inline
 def _add(
-    question: DijkstraQuery,
+    query: DijkstraQuery,
     labels: Labels,
     node: int,
     time: int,
@@ -304,16 +294,16 @@ def _add(
     if label == len(store) - 1:
         return label
     # In order of walking, a label may prune others only once none with less walking can follow.
-    if question.wanted != LEAST_WALKING or node & 1 == ARRIVED:
+    if query.wanted != LEAST_WALKING or node & 1 == ARRIVED:
         _record(labels, node, time, rides)
-    key = walk_cm if question.wanted == LEAST_WALKING else time + _lower_bound(question, node)
+    key = walk_cm if query.wanted == LEAST_WALKING else time + _lower_bound(query, node)
     label_queue.push(labels.queue, key, label)
     return label
 
 
 @inline
-def _lower_bound(question: DijkstraQuery, node: int) -> int:
-    return int(question.lower_bound[np.uint32(node >> 1)]) if len(question.lower_bound) else 0
+def _lower_bound(query: DijkstraQuery, node: int) -> int:
+    return int(query.lower_bound[np.uint32(node >> 1)]) if len(query.lower_bound) else 0
 
 
 @inline
@@ -327,7 +317,7 @@ def _record(labels: Labels, node: int, time: int, rides: int) -> bool:
 
 @inline
 def _ride_on(labels: Labels, slot: int, row: int, rides: int) -> bool:
-    """Claim the way out of a slot, unless a run as early was ridden there with no more rides."""
+    """Claim the hop out of a slot, unless a run as early was ridden there with no more rides."""
     if row >= labels.best_row[slot, rides]:
         return False
     if labels.best_row[slot, -1] == NEVER:
@@ -339,18 +329,18 @@ def _ride_on(labels: Labels, slot: int, row: int, rides: int) -> bool:
 
 
 @inline
-def _mark_exits(transit: Transit, egress: NearbyStops, labels: Labels, marked: bool) -> None:
+def _mark_egress(transit: Transit, egress: NearbyStops, labels: Labels, marked: bool) -> None:
     for at in range(len(egress.stop)):
         stop = egress.stop[at]
         for gate in range(transit.first_gate[stop], transit.first_gate[stop + 1]):
-            labels.exit_at[gate] = at if marked else -1
+            labels.egress_at[gate] = at if marked else -1
 
 
 @inline
-def _reset(labels: Labels, question: DijkstraQuery) -> None:
+def _reset(labels: Labels, query: DijkstraQuery) -> None:
     for level in range(len(labels.best)):
         labels.goal_time[level], labels.goal_label[level] = NEVER, NO_LABEL
-        labels.limit[level] = question.limit
+        labels.limit[level] = query.limit
         for label in range(labels.tally[_STORED]):
             labels.best[level, labels.store[label, NODE]] = NEVER
     for at in range(labels.tally[_RIDDEN]):
@@ -358,5 +348,5 @@ def _reset(labels: Labels, question: DijkstraQuery) -> None:
             labels.best_row[labels.ridden[at], level] = NEVER
     labels.tally[_STORED] = labels.tally[_RIDDEN] = 0
     labels.tally[_LEAST_CM] = NEVER
-    by_walking = question.wanted == LEAST_WALKING  # Buckets are 2.56 m or 8 s wide.
-    label_queue.restart(labels.queue, 0 if by_walking else question.start, 8 if by_walking else 3)
+    by_walking = query.wanted == LEAST_WALKING  # Buckets are 2.56 m or 8 s wide.
+    label_queue.restart(labels.queue, 0 if by_walking else query.start, 8 if by_walking else 3)

@@ -1,4 +1,4 @@
-"""Section III.B of the paper: mending a shortest-path tree after the costs of edges change.
+"""Section III.B of the paper: repairing a shortest-path tree after the costs of edges change.
 
 The paper cuts off the subtree below a changed edge and searches for it again. That is right when
 a tree edge gets dearer. An edge that gets cheaper, in the tree or not, can improve nodes anywhere,

@@ -27,7 +27,7 @@ from planner.solvers.dijkstra import (
 
 
 class Seeds(NamedTuple):
-    """The ways from the root, which may lie between nodes: a fixed time, then part of an edge."""
+    """The links from the root, which may lie between nodes: a fixed time, then part of an edge."""
 
     node: Int32s
     seconds: Float64s
