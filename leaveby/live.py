@@ -12,6 +12,7 @@ from typing import Any, Self
 from leaveby.base import NetworkBase
 from planner.errors import InputError
 from planner.queries.inputs.options import Options
+from planner.queries.journeys.plan import plan_of
 from planner.queries.live import incidents
 from planner.queries.live.replan import replan
 from planner.queries.live.sources import after_poll, base_of
@@ -185,7 +186,7 @@ class LiveChanges(NetworkBase):
         InputError
             If the journey is over by then, or is from another network.
         """
-        plan, context = getattr(journey, "_plan", None), self.context
+        plan, context = plan_of(journey) if isinstance(journey, Journey) else None, self.context
         if plan is None or plan.request.context.indexes.as_built is not context.indexes.as_built:
             raise InputError(
                 "replan needs a journey from this network, or from one that shares its origin "
