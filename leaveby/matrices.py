@@ -81,7 +81,7 @@ class MatrixQueries(NetworkBase):
             (window, percentiles),
             options,
         )
-        with progress_bar(len(cells.query.sources.lat), progress) as advance:
+        with progress_bar(len(cells.request.sources.lat), progress) as advance:
             return cells.whole(Effort(advance, threads, cluster))
 
     @takes_options
@@ -116,7 +116,7 @@ class MatrixQueries(NetworkBase):
             (window, percentiles),
             options,
         )
-        with progress_bar(len(cells.query.sources.lat), progress) as advance:
+        with progress_bar(len(cells.request.sources.lat), progress) as advance:
             write_parts(cells, Path(folder).expanduser(), Effort(advance, threads, cluster))
         return Path(folder).expanduser()
 

@@ -19,9 +19,11 @@ import pandas as pd
 
 from importers.gtfs.times import repair_backward_times
 from leaveby.demo import Example, example
-from planner import Departures, Graph, Uniform
+from planner.graph.cost_functions import Departures
 from planner.jit import policy
+from planner.queries.hand_made.graph import Graph
 from planner.queries.inputs.options import METHODS, STREET_MODES, TRANSIT_MODES
+from planner.uncertainty.random_edges import Uniform
 
 Query = Callable[[], object]
 

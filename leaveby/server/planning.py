@@ -8,8 +8,7 @@ import shapely
 from leaveby.network import Network
 from leaveby.server import questions
 from leaveby.server.fields import moment
-from planner.graph.costs import BACKWARD
-from planner.queries.journeys.plan import plan_of
+from planner.queries.reliable.forecasting import deadline_of
 from planner.results.journey import Journey
 
 Json = dict[str, Any]
@@ -96,9 +95,7 @@ def feature(kind: str, coordinates: Any, /, **properties: Any) -> Json:
 def _journey(journey: Journey, asked: questions.RouteQuestion) -> Json:
     if not asked.forecast or journey.reliability is not None:
         return journey.to_dict()
-    request, forecast = plan_of(journey).request, journey.forecast
-    is_arrive_by = request.direction == BACKWARD
-    deadline = request.context.local(request.time) if is_arrive_by else journey.arrival
+    deadline, forecast = deadline_of(journey), journey.forecast
     return journey.to_dict() | {
         "deadline": deadline.isoformat(),
         "probability": journey.on_time_probability(deadline),

@@ -124,7 +124,7 @@ class _Tester:
                 yield Trial(day, request, reliable, self._buffered(request, usual))
 
     def _deadlines(self, day: int) -> range:
-        """Whole minutes: those asked for, or those in the thick of the day's observations."""
+        """Whole minutes: those asked for, or those in the busy part of the day's observations."""
         if self._design.deadlines:
             start = datetime.combine(date_of(day), time(), self._context.zone)
             first, last = (

@@ -1,101 +1,184 @@
-"""How a transit journey gets from its origin to a first stop, and from a last stop to its end."""
+"""Access and egress for every query: between places and stops, on foot, by bike or by car.
+
+Access is searched `FORWARD` from origins, and egress `BACKWARD` from destinations.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Array, items_of
+from planner.arrays import Array, Float64s, items_of, offsets_from_counts, owners
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.geo import travel_seconds
-from planner.graph.streets.snapping import Sites
+from planner.graph.streets.snapping import OFF_STREET, Sites
 from planner.graph.transit.links import Links
-from planner.queries.access.parking import Parking, within_walk
+from planner.queries.access.parking import Parking
 from planner.queries.context.request import Request
+from planner.queries.context.routing_context import RoutingContext
+from planner.queries.context.street_router import POINT_SNAP_M, StreetRouter
+from planner.queries.inputs.options import Options
 from planner.queries.inputs.places import Place
+from planner.queries.inputs.walk_limit import reach_cm
+from planner.solvers.raptor.rounds import LinkTimes
+from planner.solvers.streets.one_to_many import Starts, Targets
+from planner.solvers.streets.one_to_one import StreetMetric
 from planner.solvers.transit.transit_dijkstra import NEVER, NearbyStops
+
+
+class StopAccess:
+    """The access, or going `BACKWARD` the egress, of any places under some options."""
+
+    def __init__(self, context: RoutingContext, options: Options, direction: int) -> None:
+        self._context, self._options, self._direction = context, options, direction
+        self._on_foot = context.indexes.links(options.foot_mode)
+        self.vehicle = options.vehicle_at(direction)
+
+    @cached_property
+    def parking(self) -> Parking:
+        """The stops at which the `vehicle` may stand."""
+        return Parking.of(self._context, self._options, self._direction)
+
+    def stop_walks(self, direction: int) -> Links:
+        """The walks from each stop, or going `BACKWARD` to it, that may begin or end a journey."""
+        limit = self._options.walk_limit
+        walks = self._on_foot.between_stops(limit.cm, direction)
+        if not limit.one_stop_only:
+            return walks
+        key = "walks within one stop", self._options.foot_mode
+        return self._context.indexes.tables.get(
+            key, lambda: walks.where(walks.source == walks.target)
+        )
+
+    def walks(self, place: Place, site: Sites) -> NearbyStops:
+        """The stops within a walk of one place, which meets the streets at `site`."""
+        if len(place.stops) == 0:
+            _, stop, cm = self._on_foot.near(site, self._direction, self._options.walk_limit.cm)
+        else:
+            walks = self.stop_walks(self._direction)
+            row, _ = items_of(walks.first, place.stops)
+            _, stop, cm = Links.shortest(0 * row, walks.target[row], walks.cm[row], 1)
+        return NearbyStops(stop, travel_seconds(cm, self._options.walk_speed), cm)
+
+    def constant_times(self, lat: Float64s, lon: Float64s, time: int) -> LinkTimes:
+        """The quickest walk or bike ride between each of many points and the stops. No drives."""
+        options, sites = self._options, self._on_foot.streets.snap(lat, lon)
+        first, stop, cm = self._on_foot.near(sites, self._direction, options.walk_limit.cm)
+        walks = LinkTimes(first, stop, travel_seconds(cm, options.walk_speed))
+        if self.vehicle != "bike":
+            return walks
+        return quickest_of(walks, self.by_vehicle(self.vehicle_sites(lat, lon), time))
+
+    def vehicle_sites(self, lat: Float64s, lon: Float64s) -> Sites:
+        """Points on the streets of the `vehicle`."""
+        return within_walk(self.parking.streets, lat, lon, self._options)
+
+    def by_vehicle(self, sites: Sites, time: int) -> LinkTimes:
+        """One-to-many from each site to the stops, with parking. Only a drive depends on `time`."""
+        options, parking, direction = self._options, self.parking, self._direction
+        streets, travel = self._context.street_travel(parking.vehicle, direction, time, options)
+        if parking.vehicle == "car":
+            span = direction * time, direction * time + options.max_duration
+            first, park, label = streets.one_to_many_each(travel, sites, parking.targets, *span)
+            seconds = (np.ceil(label) - span[0]).astype(np.int32)
+        else:
+            limit = reach_cm(options.max_bike, options.bike_speed) + 0.5
+            first, park, cm = streets.one_to_many_each(travel, sites, parking.targets, 0, limit)
+            seconds = travel_seconds(np.rint(cm), options.bike_speed)
+        return LinkTimes(first, parking.stop[park], seconds + parking.seconds[park])
+
+    def drives_from_stops(
+        self, travel: StreetMetric, by_stop: Array, places: Targets, limit: float
+    ) -> Float64s:
+        """Continue a search from the other end: labels [row, stop] become labels [row, place]."""
+        parking = self.parking
+        due: Float64s = by_stop[:, parking.stop] + parking.seconds.astype(np.float64)
+        row, park = np.nonzero(due <= limit)
+        first = offsets_from_counts(np.bincount(row, minlength=len(due)))
+        sites, limits = parking.sites.take(park.astype(np.int32)), np.full(len(due), float(limit))
+        starts = Starts(first, sites, due[row, park], limits)
+        reached = parking.streets.one_to_many(travel, starts, places)
+        labels = np.full((len(due), len(places.sites.lat)), np.inf)
+        labels[owners(reached.first), reached.target] = np.ceil(reached.label)
+        return labels
+
+
+class JourneyEnd(StopAccess):
+    """The access from a request's origin, or going `BACKWARD` the egress to its destination."""
+
+    def __init__(self, request: Request, direction: int, foot_ends: Sites) -> None:
+        super().__init__(request.context, request.options, direction)
+        self._request, self._own = request, slice(0, 1) if direction == FORWARD else slice(1, 2)
+        self.place = request.origin if direction == FORWARD else request.destination
+        self.walked = self.walks(self.place, foot_ends.take(self._own))
+
+    def at(self, time: int) -> NearbyStops:
+        """The quickest link with each stop, for a moment at the place."""
+        return self._by_vehicle_or_on_foot(time) if self.vehicle == "car" else self.constant
+
+    @cached_property
+    def constant(self) -> NearbyStops:
+        """The links whose time does not depend on the hour: all but drives."""
+        if self.vehicle != "bike":
+            return self.walked
+        return self._by_vehicle_or_on_foot(self._request.time)
+
+    @cached_property
+    def vehicle_ends(self) -> Sites:
+        """Origin and destination on the streets of the `vehicle`."""
+        ends = self._request.ends(self.parking.streets.graph.mode)
+        return self.vehicle_sites(ends.lat, ends.lon)
+
+    def drive_labels(self, by_stop: Array, origin_time: int, limit: int) -> Array:
+        """`drives_from_stops` for this place, or NEVER. Labels count from `origin_time`."""
+        toward, time = -self._direction, self._request.time
+        roads, travel = self._context.street_travel("car", toward, time, self._options)
+        place, shift = (
+            roads.targets(self.vehicle_ends.take(self._own), toward),
+            toward * origin_time,
+        )
+        labels = self.drives_from_stops(travel, by_stop + np.float64(shift), place, limit + shift)
+        return np.minimum(labels[:, 0] - shift, NEVER)
+
+    def nearest_member(self, stop: int) -> Place | int:
+        """The stop of the place whose walk to or from `stop` is shortest, or else the point."""
+        if len(self.place.stops) == 0:
+            return self.place
+        if stop in self.place.stops:
+            return stop
+        walks = self.stop_walks(-self._direction).row(stop)
+        return min((cm, other) for other, cm in walks if other in self.place.stops)[1]
+
+    def _by_vehicle_or_on_foot(self, time: int) -> NearbyStops:
+        """A walk is kept wherever it is as quick."""
+        walked = self.walked
+        _, stop, seconds = self.by_vehicle(self.vehicle_ends.take(self._own), time)
+        stop, seconds = np.append(walked.stop, stop), np.append(walked.seconds, seconds)
+        cm = np.concatenate([walked.walk_cm, np.zeros(len(stop) - len(walked.stop), np.int32)])
+        order = np.argsort(seconds, kind="stable")
+        best = order[np.unique(stop[order], return_index=True)[1]]
+        return NearbyStops(*(values[best].astype(np.int32) for values in (stop, seconds, cm)))
 
 
 class AccessEgress:
     """Both ends of one request."""
 
     def __init__(self, request: Request) -> None:
-        self._request, self._options, self._indexes = (
-            request,
-            request.options,
-            request.context.indexes,
-        )
         self.foot_ends = request.ends(request.options.foot_mode)
-        self.walked_access = self._walks(request.origin, 0, FORWARD)
-        self.egress = self._walks(request.destination, 1, BACKWARD)
+        self.access = JourneyEnd(request, FORWARD, self.foot_ends)
+        self.egress = JourneyEnd(request, BACKWARD, self.foot_ends)
 
-    def access(self, departure: int) -> NearbyStops:
-        """The quickest way to each stop when leaving at a moment. Only a drive depends on it."""
-        if self._options.mode != "car+transit":
-            return self.constant_access
-        return self._by_vehicle_or_on_foot(departure)
 
-    @cached_property
-    def constant_access(self) -> NearbyStops:
-        """The ways to a first stop whose time does not depend on the hour."""
-        if self._options.mode != "bike+transit":
-            return self.walked_access
-        return self._by_vehicle_or_on_foot(self._request.time)
+def within_walk(streets: StreetRouter, lat: Float64s, lon: Float64s, options: Options) -> Sites:
+    """Points on a vehicle's streets. One that is beyond the walk limit from them goes to NaN."""
+    sites = streets.snap(lat, lon, min(options.walk_limit.to_vehicle_cm / 100, POINT_SNAP_M))
+    sites.lat[sites.spot == OFF_STREET] = np.nan
+    return sites
 
-    def latest_drive(self, ready: Array, origin_time: int, limit: int) -> Array:
-        """For each row of backward labels by stop, the label at which to drive off, or NEVER.
 
-        Here labels count from `origin_time`, as a schedule's do.
-        """
-        context, time = self._request.context, self._request.time
-        roads, travel = context.street_travel("car", BACKWARD, time, self._options)
-        origin = roads.targets(self.vehicle_ends.take(slice(0, 1)), BACKWARD)
-        labels = self.parking.latest_drives(
-            travel, ready - np.float64(origin_time), origin, limit - origin_time
-        )
-        return np.minimum(labels[:, 0] + origin_time, NEVER)
-
-    @cached_property
-    def vehicle_ends(self) -> Sites:
-        """Origin and destination on the streets of the car or bike."""
-        streets = self.parking.streets
-        ends = self._request.ends(streets.graph.mode)
-        return within_walk(streets, ends.lat, ends.lon, self._options)
-
-    @cached_property
-    def parking(self) -> Parking:
-        """Where the car or bike may be left."""
-        return Parking.of(self._request.context, self._options)
-
-    def nearest_member(self, place: Place, stop: int, direction: int) -> Place | int:
-        """The stop of a place from which the walk to or from `stop` is shortest, or the point."""
-        if len(place.stops) == 0:
-            return place
-        if stop in place.stops:
-            return stop
-        walks = self._indexes.links(self._options.foot_mode).between_stops(
-            self._options.max_walk_cm, -direction
-        )
-        return min((cm, other) for other, cm in walks.row(stop) if other in place.stops)[1]
-
-    def _walks(self, place: Place, end: int, direction: int) -> NearbyStops:
-        options, links = self._options, self._indexes.links(self._options.foot_mode)
-        if len(place.stops) == 0:
-            site = self.foot_ends.take(slice(end, end + 1))
-            _, stop, cm = links.near(site, direction, options.max_walk_cm)
-        elif options.max_walk == 0:
-            stop, cm = place.stops, np.zeros(len(place.stops), np.int32)
-        else:
-            walks = links.between_stops(options.max_walk_cm, direction)
-            row, _ = items_of(walks.first, place.stops)
-            _, stop, cm = Links.shortest(0 * row, walks.target[row], walks.cm[row], 1)
-        return NearbyStops(stop, travel_seconds(cm, options.walk_speed), cm)
-
-    def _by_vehicle_or_on_foot(self, departure: int) -> NearbyStops:
-        """A walk stands wherever it is as quick."""
-        walked, origin = self.walked_access, self.vehicle_ends.take(slice(0, 1))
-        _, stop, seconds = self.parking.ways(origin, departure, self._options.max_duration)
-        stop, seconds = np.append(walked.stop, stop), np.append(walked.seconds, seconds)
-        cm = np.concatenate([walked.walk_cm, np.zeros(len(stop) - len(walked.stop), np.int32)])
-        order = np.argsort(seconds, kind="stable")
-        best = order[np.unique(stop[order], return_index=True)[1]]
-        return NearbyStops(*(values[best].astype(np.int32) for values in (stop, seconds, cm)))
+def quickest_of(one: LinkTimes, other: LinkTimes) -> LinkTimes:
+    """Two tables for the same places as one."""
+    columns = zip(
+        *((owners(each.first), each.target, each.seconds) for each in (one, other)), strict=True
+    )
+    place, stop, seconds = map(np.concatenate, columns)
+    return LinkTimes(*Links.shortest(place, stop, seconds, len(one.first) - 1))

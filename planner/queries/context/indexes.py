@@ -1,4 +1,4 @@
-"""What is derived from a city once, on first use, and does not depend on the time."""
+"""What is derived from a network's data once, on first use, and does not depend on the time."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from planner.report import Report
 
 
 class Indexes(Permanent):
-    """A city with its indexes. Networks that differ only in disruptions or model share one."""
+    """A network's data and indexes, shared by networks that differ in disruptions or model."""
 
     def __init__(self, data: NetworkData, as_built: NetworkData | None = None) -> None:
         self._as_built = as_built
@@ -64,7 +64,7 @@ class Indexes(Permanent):
         return indexes
 
     def with_timetable(self, timetable: Timetable) -> Indexes:
-        """The same city with further trips, routes or services. Its stops must be unchanged."""
+        """The same network with further trips, routes or services. Its stops must be unchanged."""
         indexes = Indexes(replace(self.data, timetable=timetable), self.as_built)
         indexes.gazetteer, indexes._routers, indexes._links = (
             self.gazetteer,
@@ -78,7 +78,7 @@ class Indexes(Permanent):
 
     @property
     def as_built(self) -> NetworkData:
-        """The city without any trips that were added later."""
+        """The data without any trips that were added later."""
         return self._as_built or self.data
 
     @cached_property
@@ -88,7 +88,7 @@ class Indexes(Permanent):
 
     @cached_property
     def gates(self) -> Gates:
-        """The stops, split by the rules for changing."""
+        """The stops, split by the transfer rules."""
         return Gates(self.timetable)
 
     @cached_property
@@ -110,7 +110,7 @@ class Indexes(Permanent):
         )
 
     def links(self, mode: int) -> StopLinks:
-        """The ways to and between stops, on foot or in a wheelchair."""
+        """The walks to and between stops, on foot or in a wheelchair."""
 
         def make() -> StopLinks:
             saved = self.data.footpaths if mode == WALK else None
@@ -120,24 +120,24 @@ class Indexes(Permanent):
         return self._links.get(mode, make)
 
     def transfers(self, options: Options, direction: int) -> Transfers:
-        """The changes between vehicles that the options allow."""
+        """The transfers between vehicles that the options allow."""
 
         def make() -> Transfers:
             if direction != FORWARD:
                 return self.transfers(options, FORWARD).mirrored()
             links = self.links(options.foot_mode)
-            walks = links.between_stops(options.max_walk_cm)
+            walks = links.between_stops(options.walk_limit.cm)
             walks = walks.where(self.served_stops[walks.source] & self.served_stops[walks.target])
             return self.gates.transfers(
                 walks,
                 options.walk_speed,
                 options.transfer_slack,
                 links.are_barred,
-                one_stop_only=options.max_walk == 0,
+                one_stop_only=options.walk_limit.one_stop_only,
             )
 
-        key = (options.foot_mode, options.max_walk, options.walk_speed, options.transfer_slack)
-        return self.tables.get(("changes", key, direction), make)
+        key = (options.foot_mode, options.walk_limit, options.walk_speed, options.transfer_slack)
+        return self.tables.get(("transfers", key, direction), make)
 
     def nearest_stop(self, lat: float, lon: float) -> tuple[int, float]:
         """The served stop nearest to a point, and its distance in metres, which may be infinite."""

@@ -32,19 +32,19 @@ from planner.solvers.dijkstra import (
 
 
 class Indoors(NamedTuple):
-    """A *sheltered* platform is reached from outdoors through its station's *doors* alone.
+    """A *sheltered* platform is reached from outdoors through its station's *entrances* alone.
 
-    SpotArcs are the entrances or, where there are none, the station's own position. Every stop that
-    is not sheltered is its own way in and out, so the tables have a row for each.
+    Where the feed gives none, the station's own position serves as one. Every stop that
+    is not sheltered is its own entrance, so the tables have a row for each.
     """
 
     sheltered: Bools
-    is_door: Bools
-    # SpotArcs of stations in which every door and platform leads indoors to every platform.
+    leads_outdoors: Bools
+    # The entrances of stations in which every entrance and platform leads to every platform.
     leads_everywhere: Bools
     outward: Links  # from each stop to where one steps outdoors
     inward: Links  # from there to each stop
-    within: Links  # between the platforms and doors of a station
+    within: Links  # between the platforms and entrances of a station
     joined: Links  # the pairs for which the station decides, even if this traveller cannot pass
 
 
@@ -60,9 +60,9 @@ def indoors_of(timetable: Timetable, *, step_free: bool) -> Indoors | None:
     leads_in = np.bincount(joined.target, is_entrance[joined.source], count) > 0
     sheltered = indoor & (leads_out | leads_in)
 
-    unmapped, is_door = _unmapped(table, indoor & ~sheltered)
+    unmapped, leads_outdoors = _unmapped(table, indoor & ~sheltered)
     sheltered |= unmapped
-    lines = _straight_walks(table, unmapped, is_door)
+    lines = _straight_walks(table, unmapped, leads_outdoors)
     lines = lines.where(~joined.has(lines.source, lines.target))
     joined = joined.merged(lines)
     if step_free:
@@ -78,24 +78,24 @@ def indoors_of(timetable: Timetable, *, step_free: bool) -> Indoors | None:
         tail, head = np.append(source[chosen], own), np.append(target[chosen], own)
         return Links.shortest(tail, head, np.append(within.cm[chosen], 0 * own), count)
 
-    outward = with_own_rows(sheltered[source] & is_door[target])
-    inward = with_own_rows(is_door[source] & sheltered[target])
-    everywhere = _leading_everywhere(table, joined, sheltered, is_door)
-    return Indoors(sheltered, is_door, everywhere, outward, inward, within, joined)
+    outward = with_own_rows(sheltered[source] & leads_outdoors[target])
+    inward = with_own_rows(leads_outdoors[source] & sheltered[target])
+    everywhere = _leading_everywhere(table, joined, sheltered, leads_outdoors)
+    return Indoors(sheltered, leads_outdoors, everywhere, outward, inward, within, joined)
 
 
 def _unmapped(table: Timetable, candidate: Bools) -> tuple[Bools, Bools]:
-    """The platforms that are entered through doors to which no pathway leads; and all doors."""
+    """The platforms that are entered through entrances without pathways; and all entrances."""
     station, placed = table.stop_station, ~np.isnan(table.stop_lat)
-    is_door = table.stop_kind == ENTRANCE
-    has_entrance = np.isin(station, station[is_door & placed])
+    leads_outdoors = table.stop_kind == ENTRANCE
+    has_entrance = np.isin(station, station[leads_outdoors & placed])
     has_pathways = np.isin(station, station[table.pathway_from_stop])
     has_pathways |= np.isin(station, station[table.pathway_to_stop])
     candidate = candidate & placed & (station >= 0)
     stated = candidate & (table.stop_access == THROUGH_STATION)
     by_station = stated & ~has_entrance & placed[station] & (table.stop_kind[station] != PLATFORM)
-    is_door[station[by_station]] = True
-    return by_station | (has_entrance & (stated | (candidate & ~has_pathways))), is_door
+    leads_outdoors[station[by_station]] = True
+    return by_station | (has_entrance & (stated | (candidate & ~has_pathways))), leads_outdoors
 
 
 def _stations(table: Timetable) -> Array:
@@ -103,15 +103,15 @@ def _stations(table: Timetable) -> Array:
     return np.where(table.stop_station < 0, np.arange(len(table.stop_kind)), table.stop_station)
 
 
-def _straight_walks(table: Timetable, unmapped: Bools, is_door: Bools) -> Links:
-    """Between each unmapped platform and the doors and other such platforms of its station."""
+def _straight_walks(table: Timetable, unmapped: Bools, leads_outdoors: Bools) -> Links:
+    """Between each unmapped platform and its station's entrances and other such platforms."""
     station, count = _stations(table), len(unmapped)
-    ends = np.flatnonzero(unmapped | (is_door & ~np.isnan(table.stop_lat)))
+    ends = np.flatnonzero(unmapped | (leads_outdoors & ~np.isnan(table.stop_lat)))
     first, order = group_by(station[ends], count)
     platform = np.flatnonzero(unmapped)
     item, number = items_of(first, station[platform])
     a, b = platform[number], ends[order[item]]
-    cm, back = _straight_cm(table, a, b), is_door[b]
+    cm, back = _straight_cm(table, a, b), leads_outdoors[b]
     return Links.shortest(
         np.append(a, b[back]), np.append(b, a[back]), np.append(cm, cm[back]), count
     )
@@ -123,13 +123,15 @@ def _straight_cm(table: Timetable, a: Array, b: Array) -> Array:
     return np.nan_to_num(cm, nan=UNKNOWN_PATHWAY_CM).clip(max=10**8)
 
 
-def _leading_everywhere(table: Timetable, joined: Links, sheltered: Bools, is_door: Bools) -> Bools:
-    station, count, is_end = _stations(table), len(sheltered), sheltered | is_door
+def _leading_everywhere(
+    table: Timetable, joined: Links, sheltered: Bools, leads_outdoors: Bools
+) -> Bools:
+    station, count, is_end = _stations(table), len(sheltered), sheltered | leads_outdoors
     source, target = joined.source, joined.target
     counted = is_end[source] & sheltered[target] & (station[source] == station[target])
     pairs = np.bincount(station[source], counted, count)
     possible = np.bincount(station, is_end, count) * np.bincount(station, sheltered, count)
-    everywhere: Bools = is_door & (pairs == possible)[station]
+    everywhere: Bools = leads_outdoors & (pairs == possible)[station]
     return everywhere
 
 

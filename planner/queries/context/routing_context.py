@@ -1,4 +1,4 @@
-"""A city in one state of disruption: the object that every query is asked of."""
+"""The routing context: a network's indexes, disruptions and model. Every query runs on one."""
 
 from __future__ import annotations
 
@@ -96,7 +96,7 @@ class RoutingContext(Permanent):
 
     @cached_property
     def _car_streets(self) -> StreetRouter:
-        """Learned speeds need a context of their own, since its aim rests on the highest speed."""
+        """Learned speeds need their own router, whose A* potential rests on the highest speed."""
         built = self.indexes.street_router(CAR)
         if not self.road_model.is_learned:
             return built

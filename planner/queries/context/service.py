@@ -29,7 +29,7 @@ from planner.solvers.transit.transit_dijkstra import (
 
 
 class Service(Permanent):
-    """A schedule with the changes that some options allow, and scratch state to search it.
+    """A schedule with the transfers that some options allow, and scratch state to search it.
 
     It holds keys, and takes each table from the cache when asked. So the journeys that a study
     keeps pin no table, and one that was dropped is made again with the same numbering.
@@ -53,7 +53,7 @@ class Service(Permanent):
         self._indexes, self._disruptions, self._tables = indexes, disruptions, tables
         self._days, self._options = days, options
         filters = options.wheelchair, options.vehicles, options.routes, options.exclude_routes
-        walking = options.max_walk, options.walk_speed, options.transfer_slack
+        walking = options.walk_limit, options.walk_speed, options.transfer_slack
         runs = days if disruptions.affect_transit else tables.get(("runs", days), self._runs_digest)
         self.schedule_key: Hashable = runs, filters
         self.graph_key: Hashable = self.schedule_key, walking
@@ -91,7 +91,7 @@ class Service(Permanent):
         return self._tables.get(("transit", self.graph_key, direction), make)
 
     def pruned(self, direction: int) -> Transit:
-        """The same with only the changes that a best journey by the timetable can need."""
+        """The same with only the transfers that a best journey by the timetable can need."""
 
         def make() -> Transit:
             backward = self._shared_schedule()[1].patterns(BACKWARD)

@@ -1,4 +1,4 @@
-"""The links of the combined graph: ways over the streets to, from and between stops."""
+"""The links of the combined graph: walks over the streets to, from and between stops."""
 
 import math
 from functools import cached_property
@@ -24,7 +24,7 @@ from planner.threads import batches, in_threads
 MOST_LINKS = 200_000_000
 # The walks between stops may reach the larger of these, which leaves room for a whole country.
 MOST_WALKS, MOST_WALKS_PER_STOP = 50_000_000, 250
-_BYTES_PER_WALK = 60  # with the tables of changes that a journey makes from them
+_BYTES_PER_WALK = 60  # with the tables of transfers that a journey makes from them
 _SITES_PER_TASK = 128
 
 
@@ -66,20 +66,20 @@ class StopLinks(Permanent):
         off_street: Bools = (sites.spot == OFF_STREET) & ~np.isnan(sites.lat)
         return off_street
 
-    def doors(self) -> tuple[Int32s, Int32s]:
-        """By stop, its nearest way in from outdoors, or -1; and the walk from there."""
+    def entrances(self) -> tuple[Int32s, Int32s]:
+        """By stop, its nearest entrance, or -1; and the walk from there."""
         count = len(self._table.stop_kind)
         if self._indoors is None:
             return np.arange(count, dtype=np.int32), np.zeros(count, np.int32)
         inward = self._indoors.inward
-        door, cm, order = (
+        entrance, cm, order = (
             np.full(count, -1, np.int32),
             np.zeros(count, np.int32),
             np.argsort(inward.cm),
         )
         stop, best = np.unique(inward.target[order], return_index=True)
-        door[stop], cm[stop] = inward.source[order[best]], inward.cm[order[best]]
-        return door, cm
+        entrance[stop], cm[stop] = inward.source[order[best]], inward.cm[order[best]]
+        return entrance, cm
 
     def are_barred(self, source: Int32s, target: Int32s) -> Bools:
         """Whether pathways join each pair of stops, but none that this traveller can use."""
@@ -91,8 +91,8 @@ class StopLinks(Permanent):
         return joined & ~within
 
     def line(self, start: Place | int, end: Place | int) -> Float64s:
-        """The (lon, lat) points of the way between two points or stops."""
-        choices = [(0.0, start, end)] if self._indoors is None else self._doorways(start, end)
+        """The (lon, lat) points of the walk between two points or stops."""
+        choices = [(0.0, start, end)] if self._indoors is None else self._entrance_pairs(start, end)
         travel, best, line = self.streets.travel(FORWARD, 1.0), math.inf, None
         for indoor_cm, leaving, entering in choices:
             lat, lon, within_m = np.array(
@@ -113,13 +113,13 @@ class StopLinks(Permanent):
             return place.lat, place.lon, POINT_SNAP_M
         return self._table.stop_lat[place], self._table.stop_lon[place], STOP_SNAP_M
 
-    def _doorways(
+    def _entrance_pairs(
         self, start: Place | int, end: Place | int
     ) -> list[tuple[float, Place | int, Place | int]]:
-        """The pairs of entrances that a way could use, with its length indoors."""
+        """The pairs of entrances that a walk could use, with its length indoors."""
         assert self._indoors is not None
 
-        def doors(place: Place | int, links: Links) -> list[tuple[Place | int, float]]:
+        def entrances(place: Place | int, links: Links) -> list[tuple[Place | int, float]]:
             return [(place, 0.0)] if isinstance(place, Place) else links.row(place)  # type: ignore[return-value]
 
         if not isinstance(start, Place) and end in [
@@ -128,8 +128,8 @@ class StopLinks(Permanent):
             return []
         return [
             (float(before + after), leaving, entering)
-            for leaving, before in doors(start, self._indoors.outward)
-            for entering, after in doors(end, self._inward_transposed)
+            for leaving, before in entrances(start, self._indoors.outward)
+            for entering, after in entrances(end, self._inward_transposed)
         ]
 
     def _outdoors(self, sites: Sites, direction: int, radius_cm: int) -> Links:
@@ -198,15 +198,17 @@ class StopLinks(Permanent):
             at = walks.first[unplaced]
             first = offsets_from_counts(np.diff(walks.first).clip(min=1))
             return Links(first, np.insert(walks.target, at, unplaced), np.insert(walks.cm, at, 0))
-        # Out by one door and in by another is no way where the station joins everything. Trying
-        # it would cost the cube of the station's size.
+        # Where a station joins everything, nobody leaves by one entrance to enter by another.
+        # Trying it would cost the cube of the station's size.
         everywhere, station = self._indoors.leads_everywhere, self._table.stop_station
         source, target = walks.source, walks.target
         around = everywhere[source] & everywhere[target] & (station[source] == station[target])
         around &= station[source] >= 0
-        between_doors = walks.where(around)
+        between_entrances = walks.where(around)
         walks = walks.where(~around).then(self._indoors.inward)
-        walks = self._indoors.outward.then(walks.where(walks.cm <= radius_cm)).merged(between_doors)
+        walks = self._indoors.outward.then(walks.where(walks.cm <= radius_cm)).merged(
+            between_entrances
+        )
         joined, within, stop = self._indoors.joined, self._indoors.within, np.arange(count)
         walks = walks.where(~joined.has(walks.source, walks.target))
         walks = walks.merged(within.merged(Links.shortest(stop, stop, 0 * stop, count)))
@@ -219,7 +221,7 @@ class StopLinks(Permanent):
         outdoors = np.isin(table.stop_kind, (PLATFORM, ENTRANCE))
         outdoors[table.call_stop] = True
         if self._indoors is not None:
-            outdoors = (outdoors | self._indoors.is_door) & ~self._indoors.sheltered
+            outdoors = (outdoors | self._indoors.leads_outdoors) & ~self._indoors.sheltered
         lat = np.where(outdoors, table.stop_lat, np.nan)
         return self.streets.snap(lat, table.stop_lon, STOP_SNAP_M)
 

@@ -98,7 +98,7 @@ class StreetRouter(Permanent):
                 search,
             )
 
-    def spread(self, travel: StreetMetric, starts: Starts, targets: Targets) -> Reached:
+    def one_to_many(self, travel: StreetMetric, starts: Starts, targets: Targets) -> Reached:
         """Run several searches, each to all the targets within its limit."""
         if self._core is not None:
             view = self._core.from_source[travel.streets.graph.direction]
@@ -115,7 +115,7 @@ class StreetRouter(Permanent):
         count = len(sites.lat)
         first = np.arange(count + 1, dtype=np.int32)
         labels, limits = np.array([[label] * count, [limit] * count], np.float64)
-        return self.spread(travel, Starts(first, sites, labels, limits), targets)
+        return self.one_to_many(travel, Starts(first, sites, labels, limits), targets)
 
     @cached_property
     def _core(self) -> StreetCore | None:

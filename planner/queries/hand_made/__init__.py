@@ -1,1 +1,1 @@
-"""Small graphs made by hand, run by the same solvers as a city."""
+"""Small graphs made by hand, run by the same solvers as a network."""

@@ -1,4 +1,4 @@
-"""Small graphs made by hand, for readers of the paper, run by the same solvers as a city."""
+"""Small graphs made by hand, for readers of the paper, run by the same solvers as a network."""
 
 from __future__ import annotations
 

@@ -89,7 +89,7 @@ class RandomGraph:
 
         start = Particles.at(label, len(self._level_chance))
         best, edges = best_path_at_quantile(graph, extend, quantile, start, source, target)
-        # Continuous costs are convolved as many outcomes, which can lose to the bound by a hair.
+        # Continuous costs are convolved as many outcomes, and can be just worse than the bound.
         eta = probability ** (1 / DEFAULT_STEPS)
         hops = self.guaranteed(graph, source, label, target, DEFAULT_STEPS, eta)
         if hops and hops[-1].label < best:

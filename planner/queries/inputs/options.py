@@ -7,7 +7,7 @@ import inspect
 import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Literal, TypedDict, TypeVar
 
 from planner.errors import InputError
@@ -15,6 +15,7 @@ from planner.graph.clock import LONGEST_SEARCH_SECONDS
 from planner.graph.streets.mode_graph import DEFAULT_BIKE_KMH, DEFAULT_WALK_KMH
 from planner.graph.streets.streets import WALK, WHEELCHAIR
 from planner.graph.transit.timetable import VEHICLES
+from planner.queries.inputs.walk_limit import WalkLimit
 from planner.times import DurationLike, duration_text, parse_duration
 
 Query = TypeVar("Query", bound=Callable[..., Any])
@@ -23,7 +24,6 @@ STREET_MODES = ("car", "walk", "bike")
 TRANSIT_MODES = ("transit", "bike+transit", "car+transit")
 METHODS = ("calibrated", "guaranteed")
 MOST_RIDES = 50
-UNLIMITED_CM = 10**8
 
 
 class TravelOptions(TypedDict, total=False):
@@ -37,7 +37,7 @@ class TravelOptions(TypedDict, total=False):
     method
         How a reliability is met: "calibrated", or "guaranteed" for the paper's Algorithm 4.
     max_walk
-        The longest unbroken walk in a transit mode. None lifts it; "0s" allows changes within
+        The longest unbroken walk in a transit mode. None lifts it; "0s" allows transfers within
         one stop only.
     walk_speed, bike_speed
         In km/h.
@@ -199,21 +199,21 @@ class Options:
         """The access bit of the streets that the traveller walks or rolls on."""
         return WHEELCHAIR if self.wheelchair else WALK
 
-    @property
-    def max_walk_cm(self) -> int:
-        """The longest unbroken walk in a transit mode."""
-        return UNLIMITED_CM if self.max_walk is None else reach_cm(self.max_walk, self.walk_speed)
+    @cached_property
+    def walk_limit(self) -> WalkLimit:
+        """What `max_walk` allows. Searches read this, and never `max_walk` itself."""
+        return WalkLimit.of(self.max_walk, self.walk_speed)
+
+    def vehicle_at(self, direction: int) -> str | None:
+        """The "car" or "bike" of the access going `FORWARD`, or of the egress going `BACKWARD`."""
+        mode = self.mode.split("+")[::direction][0]
+        return mode if self.uses_transit and mode != "transit" else None
 
 
 @lru_cache(maxsize=64, typed=True)
 def _parse_plain(max_duration: str, /, **given: Any) -> Options:
     """A loop of queries repeats its options, and checking them is a twentieth of a journey."""
     return Options._parse(given, max_duration)
-
-
-def reach_cm(seconds: float, kmh: float) -> int:
-    """The longest way whose time, rounded up, is within `seconds`."""
-    return min(int(seconds * kmh / 0.036 + 1e-7), UNLIMITED_CM)
 
 
 def bounded_duration(value: DurationLike, name: str) -> int:

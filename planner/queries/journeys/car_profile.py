@@ -1,4 +1,4 @@
-"""Many drives between the same two places, sharing one search for how far the goal still is."""
+"""A* for many drives between the same two places, all sharing one potential."""
 
 import numpy as np
 
@@ -20,10 +20,10 @@ def car_arrivals(request: Request, departures: Int64s) -> Float64s:
     roads, travel = context.street_travel("car", FORWARD, request.time, options)
     ends, longest = request.ends(CAR), options.max_duration - options.parking_time
     arrivals = np.full(len(departures), np.inf)
-    potential, aimed_at, bounded_until = None, -np.inf, -np.inf
+    potential, made_at, bounded_until = None, -np.inf, -np.inf
     for at, departure in enumerate(departures.tolist()):
-        if potential is not None and departure <= aimed_at + _SHARED_SECONDS:
-            # An answer is proven only if it lies in the span for which the aim's bounds hold.
+        if potential is not None and departure <= made_at + _SHARED_SECONDS:
+            # An answer is proven only within the span for which the potential's bounds hold.
             arrivals[at] = roads.path(
                 travel, ends, departure, min(bounded_until, departure + longest), potential
             ).label
@@ -31,16 +31,18 @@ def car_arrivals(request: Request, departures: Int64s) -> Float64s:
             arrivals[at] = roads.path(travel, ends, departure, departure + longest).label
             if np.isfinite(arrivals[at]) and ends.spot[1] != OFF_STREET:
                 reach = 1.25 * (arrivals[at] - departure)
-                aimed_at, bounded_until = (
+                made_at, bounded_until = (
                     departure,
                     min(departures[-1], departure + _SHARED_SECONDS) + reach,
                 )
-                potential = _aim_at(roads, travel.costs, ends, (departure, bounded_until), reach)
+                potential = _potential_to(
+                    roads, travel.costs, ends, (departure, bounded_until), reach
+                )
     parked: Float64s = np.ceil(arrivals) + options.parking_time
     return parked
 
 
-def _aim_at(
+def _potential_to(
     roads: StreetRouter, costs: Costs, ends: Sites, span: tuple[float, float], reach: float
 ) -> Potential:
     """The time from each node to the destination at the span's highest speeds, up to `reach`."""

@@ -27,7 +27,7 @@ class StreetTrip(NamedTuple):
 
 
 class GotOff(NamedTuple):
-    """The end of a ride, from which the rules for changing count."""
+    """The end of a ride, from which the transfer rules count."""
 
     gate: int
     stop: int

@@ -9,14 +9,13 @@ from planner.graph.costs import FORWARD
 from planner.graph.geo import line_length_m, travel_seconds
 from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
-from planner.queries.inputs.options import reach_cm
+from planner.queries.inputs.walk_limit import SHORTEST_WALK_LEG_CM, reach_cm
 from planner.queries.journeys.plan import Plan, StreetTrip
 from planner.results.journey import Journey
 from planner.results.leg import Leg
 from planner.times import duration_text
 
 ASSUMED_SPEEDS = "Road speeds are assumed, from the class of each road and the hour of the week."
-SHORTEST_WALK_LEG_CM = 5000  # A shorter way to or from the road is shown as part of the drive.
 
 
 def street_journey(request: Request) -> Journey:

@@ -57,7 +57,9 @@ class TransitQuery:
         found = [self._walk()]
         if options.mode == "bike+transit":
             longest = min(options.max_bike + options.parking_time, options.max_duration)
-            trip = best_street_trip(request, "bike", self.access_egress.vehicle_ends, longest)
+            trip = best_street_trip(
+                request, "bike", self.access_egress.access.vehicle_ends, longest
+            )
             found.append(trip and journey_of_trip(request, trip))
         return min(filter(None, found), key=self.seconds_to, default=None)
 
@@ -65,8 +67,8 @@ class TransitQuery:
         """The likeliest reason why there is no journey."""
         request, options, indexes = self.request, self.request.options, self.request.context.indexes
         ends = [
-            (request.origin, self.access_egress.access(request.time)),
-            (request.destination, self.access_egress.egress),
+            (request.origin, self.access_egress.access.at(request.time)),
+            (request.destination, self.access_egress.egress.walked),
         ]
         for place, nearby in ends:
             if not indexes.served_stops[nearby.stop].any():
@@ -96,18 +98,18 @@ class TransitQuery:
         origin, destination = request.origin, request.destination
         if len(destination.stops):
             seconds, cm, stop = _shortest_to(
-                access_egress.walked_access, destination.stops.tolist()
+                access_egress.access.walked, destination.stops.tolist()
             )
         elif len(origin.stops):
-            seconds, cm, stop = _shortest_to(access_egress.egress, origin.stops.tolist())
+            seconds, cm, stop = _shortest_to(access_egress.egress.walked, origin.stops.tolist())
         else:
             streets = request.context.indexes.street_router(options.foot_mode)
             metres = short_distance_m(origin.lat, origin.lon, destination.lat, destination.lon)
-            if metres * streets.graph.least_cost_per_metre > options.max_walk_cm + 1:
+            if metres * streets.graph.least_cost_per_metre > options.walk_limit.cm + 1:
                 return None
             travel = streets.travel(FORWARD, 1.0)
             label = streets.path(
-                travel, access_egress.foot_ends, 0, options.max_walk_cm + 0.5
+                travel, access_egress.foot_ends, 0, options.walk_limit.cm + 0.5
             ).label
             if math.isinf(label):
                 return None
@@ -118,7 +120,7 @@ class TransitQuery:
         start: Place | int = origin
         end: Place | int = destination
         if len(destination.stops):
-            start, end = access_egress.nearest_member(origin, stop, FORWARD), stop
+            start, end = access_egress.access.nearest_member(stop), stop
         elif len(origin.stops):
             start = stop
         departure = request.time if request.direction == FORWARD else request.time - seconds

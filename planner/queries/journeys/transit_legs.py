@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.costs import FORWARD
 from planner.graph.geo import line_length_m, travel_seconds
 from planner.graph.transit.headsigns import stop_headsign
 from planner.graph.transit.ride_geometry import placed, ride_line
@@ -35,10 +35,10 @@ class LegWriter:
         request, rides = self._request, itinerary.rides
         trip, legs = self._access_legs(itinerary.departure, self._stop(rides[0].boarded))
         for ride, following in pairwise(rides):
-            legs += self.ride_legs(ride) + self._change_legs(ride.alighted, following.boarded)
+            legs += self.ride_legs(ride) + self._transfer_legs(ride.alighted, following.boarded)
         last_stop, time = self._stop(rides[-1].alighted), self._arrival(rides[-1].alighted)
-        seconds, cm = _way_of(self._access_egress.egress, last_stop)
-        end = self._access_egress.nearest_member(request.destination, last_stop, BACKWARD)
+        seconds, cm = _link_of(self._access_egress.egress.walked, last_stop)
+        end = self._access_egress.egress.nearest_member(last_stop)
         legs += self.ride_legs(rides[-1]) + self.walk_legs(last_stop, end, time, seconds, cm)
         return Journey(
             self._local(itinerary.departure),
@@ -69,24 +69,26 @@ class LegWriter:
 
     def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
         request, access_egress, table = self._request, self._access_egress, self._table
-        seconds, _ = _way_of(access_egress.access(departure), stop)
-        walk_seconds, cm = _way_of(access_egress.walked_access, stop)
+        seconds, _ = _link_of(access_egress.access.at(departure), stop)
+        walk_seconds, cm = _link_of(access_egress.access.walked, stop)
         if seconds == walk_seconds:
-            start = access_egress.nearest_member(request.origin, stop, FORWARD)
+            start = access_egress.access.nearest_member(stop)
             return None, self.walk_legs(start, stop, departure, seconds, cm)
-        parking, options = access_egress.parking, request.options
-        door, indoor_cm = int(parking.door[stop]), int(parking.indoor_cm[stop])
-        lat, lon = np.transpose([request.origin[1:3], (table.stop_lat[door], table.stop_lon[door])])
+        parking, options = access_egress.access.parking, request.options
+        entrance, indoor_cm = int(parking.entrance[stop]), int(parking.indoor_cm[stop])
+        lat, lon = np.transpose(
+            [request.origin[1:3], (table.stop_lat[entrance], table.stop_lon[entrance])]
+        )
         ends = parking.streets.snap(lat, lon)
         trip = trip_leaving_at(request, parking.vehicle, ends, departure, seconds + 1)
         assert trip is not None
         indoors = int(travel_seconds(indoor_cm, options.walk_speed))
         parked = departure + seconds - indoors
         trip = trip._replace(arrival=parked - options.parking_time)
-        legs = street_legs(request, trip, self._name(door))
-        return trip, legs + self.walk_legs(door, stop, parked, indoors, indoor_cm)
+        legs = street_legs(request, trip, self._name(entrance))
+        return trip, legs + self.walk_legs(entrance, stop, parked, indoors, indoor_cm)
 
-    def _change_legs(self, alighted: int, boarded: int) -> list[Leg]:
+    def _transfer_legs(self, alighted: int, boarded: int) -> list[Leg]:
         call_gate, calls = self._request.context.indexes.gates.call_gate, self._schedule.event_call
         transfers, gate = self._service.transit(FORWARD).transfers, call_gate[calls[alighted]]
         at = transfers.between(gate, call_gate[calls[boarded]])
@@ -151,7 +153,7 @@ class LegWriter:
         return self._table.stop_name[place] or self._table.stop_id[place]
 
 
-def _way_of(nearby: NearbyStops, stop: int) -> tuple[int, int]:
+def _link_of(nearby: NearbyStops, stop: int) -> tuple[int, int]:
     """The seconds and the walked centimetres to or from a stop, or -1 for both."""
     (at,) = (nearby.stop == stop).nonzero()
     return (int(nearby.seconds[at[0]]), int(nearby.walk_cm[at[0]])) if len(at) else (-1, -1)

@@ -47,7 +47,7 @@ class TransitSearch:
         start = direction * (self._request.time - self._origin)
         if not by_rides:
             end = int(
-                self._sweep(
+                self._search(
                     _UNCOUNTED,
                     direction,
                     DijkstraQuery(transit_dijkstra.EARLIEST, start, start + longest, 0),
@@ -59,7 +59,7 @@ class TransitSearch:
                 yield found
                 return
         wanted = transit_dijkstra.EARLIEST_BY_RIDES if by_rides else transit_dijkstra.EARLIEST
-        ends = self._sweep(
+        ends = self._search(
             0, direction, DijkstraQuery(wanted, start, start + longest, most_rides)
         ).tolist()
         for rides in range(most_rides, 0, -1):
@@ -82,23 +82,23 @@ class TransitSearch:
             return steps
         ask = partial(DijkstraQuery, transit_dijkstra.EARLIEST, max_rides=rides)
         last = min(
-            int(self._sweep(0, FORWARD, ask(latest, latest + longest))[rides]), latest + longest
+            int(self._search(0, FORWARD, ask(latest, latest + longest))[rides]), latest + longest
         )
         # With no end to stop at, it bounds the journeys that leave long before the last one too.
         back = self._service.pruned(BACKWARD)
         self._service.search(
             back,
             ask(-last, -time),
-            (self._access_egress.egress, transit_dijkstra.NO_END),
+            (self._access_egress.egress.walked, transit_dijkstra.NO_END),
             self._labels,
             1,
         )
         while time <= latest:
-            arrival = int(self._sweep(0, FORWARD, ask(time, last), self._labels[1].best)[rides])
+            arrival = int(self._search(0, FORWARD, ask(time, last), self._labels[1].best)[rides])
             if arrival > last:
                 break
             time = max(
-                -int(self._sweep(2, BACKWARD, ask(-arrival, -time), self._labels[0].best)[rides]),
+                -int(self._search(2, BACKWARD, ask(-arrival, -time), self._labels[0].best)[rides]),
                 time,
             )
             if arrival - time <= longest:
@@ -110,7 +110,7 @@ class TransitSearch:
         """The best way to an end that a turn's search reached, unless it takes too many rides."""
         direction, corridor = self._request.direction, self._labels[turn].best
         back = DijkstraQuery(transit_dijkstra.EARLIEST_BY_RIDES, -end, -start, most_rides)
-        starts = self._sweep(1, -direction, back, corridor).tolist()
+        starts = self._search(1, -direction, back, corridor).tolist()
         rides = next((rides for rides, label in enumerate(starts) if label <= -start), None)
         if rides is None:
             return None
@@ -120,12 +120,12 @@ class TransitSearch:
         question = DijkstraQuery(
             transit_dijkstra.LEAST_WALKING, int(departure), int(arrival), rides
         )
-        self._sweep(
+        self._search(
             2, FORWARD, question, self._labels[1].best if direction == FORWARD else corridor
         )
         return Itinerary(self._origin + question.start, traced(self._labels[2])[0])
 
-    def _sweep(
+    def _search(
         self,
         turn: int,
         direction: int,
@@ -135,9 +135,12 @@ class TransitSearch:
         """Run one search. Return its best label at the far end, for each number of rides."""
         access_egress = self._access_egress
         if direction == FORWARD:
-            ends = access_egress.access(self._origin + question.start), access_egress.egress
+            ends = (
+                access_egress.access.at(self._origin + question.start),
+                access_egress.egress.walked,
+            )
         else:
-            ends = access_egress.egress, access_egress.constant_access
+            ends = access_egress.egress.walked, access_egress.access.constant
         misses_drives = direction != FORWARD and self._request.options.mode == "car+transit"
         if opposite is transit_dijkstra.ANYWHERE and not misses_drives:
             question = question._replace(
@@ -154,7 +157,7 @@ class TransitSearch:
             by_gate, self._service.pruned(direction).first_gate[:-1], axis=1
         )
         return np.minimum(
-            reached, access_egress.latest_drive(by_stop, self._origin, question.limit)
+            reached, access_egress.access.drive_labels(by_stop, self._origin, question.limit)
         )
 
 

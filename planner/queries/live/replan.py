@@ -22,7 +22,7 @@ from planner.queries.journeys.street_journeys import speed_notes
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.journeys.transit_legs import LegWriter
 from planner.queries.journeys.transit_search import Itinerary
-from planner.queries.live.onward_rides import Chances, best_onward
+from planner.queries.live.onward_rides import ReadyTimes, best_onward
 from planner.queries.live.rides_under_way import Aboard, row_end
 from planner.queries.live.whereabouts import (
     TO_DESTINATION,
@@ -86,8 +86,8 @@ class _Onward:
         self._rides_left = max(query.request.options.max_rides - where.rides_done, 0)
 
     def from_aboard(self, aboard: Aboard) -> Journey:
-        """Stay on to any later stop; there, walk to the end or change by the usual rules."""
-        schedule, egress = self._schedule, self._query.access_egress.egress
+        """Stay on to any later stop; there, walk to the end or transfer by the usual rules."""
+        schedule, egress = self._schedule, self._query.access_egress.egress.walked
         rows = [np.arange(event, row_end(schedule, event)) for event in aboard.events]
         event, left = np.concatenate(rows), np.concatenate([0 * row + row[0] - 1 for row in rows])
         can_alight = schedule.event_flags[event] & ALIGHT > 0
@@ -95,14 +95,14 @@ class _Onward:
         time = np.maximum(schedule.forward.arrival[event], self._now)
         gate = self._indexes.gates.call_gate[schedule.event_call[event]]
 
-        off, way = np.nonzero(self._indexes.gates.stop[gate][:, np.newaxis] == egress.stop)
-        ends = zip(time[off] + egress.seconds[way], egress.walk_cm[way], off, strict=True)
+        off, link = np.nonzero(self._indexes.gates.stop[gate][:, np.newaxis] == egress.stop)
+        ends = zip(time[off] + egress.seconds[link], egress.walk_cm[link], off, strict=True)
         arrival, _, last = min(ends, default=(self._limit + 1, 0, 0))
         transfers = self._query.service.transit(FORWARD).transfers
         off, onto, seconds, cm = transfers.from_gates(gate)
-        chances = Chances(onto, time[off] + seconds, cm, off)
+        ready_times = ReadyTimes(onto, time[off] + seconds, cm, off)
         limit = min(int(arrival) - 1, self._limit)
-        onward = best_onward(self._query.service, chances, egress, limit, self._rides_left - 1)
+        onward = best_onward(self._query.service, ready_times, egress, limit, self._rides_left - 1)
         if onward is None and arrival > self._limit:
             raise self._query.why_none()
         rides, last = onward or ((), int(last))
@@ -130,8 +130,8 @@ class _Onward:
         limit = self._limit
         if best is not None:
             limit = min(int(best.arrival.timestamp()) - self._schedule.origin - 1, limit)
-        chances, egress = self._street_chances(), query.access_egress.egress
-        onward = best_onward(query.service, chances, egress, limit, self._rides_left)
+        ready_times, egress = self._ready_from_street(), query.access_egress.egress.walked
+        onward = best_onward(query.service, ready_times, egress, limit, self._rides_left)
         if onward is not None and onward.source == _AFRESH:
             best = query.writer.journey(Itinerary(request.time, onward.rides))
         elif onward is not None:
@@ -142,52 +142,51 @@ class _Onward:
             raise query.why_none()
         return self._resumed(best)
 
-    def _street_chances(self) -> Chances:
+    def _ready_from_street(self) -> ReadyTimes:
         where, access_egress, options = (
             self._where,
             self._query.access_egress,
             self._request.options,
         )
-        stop, seconds, cm = access_egress.access(self._request.time)
+        stop, seconds, cm = access_egress.access.at(self._request.time)
         if options.mode != "transit":  # The car or bike cannot be left in the middle of the road.
-            walks = set(zip(*access_egress.walked_access[:2], strict=True))
-            allowed = np.array([way not in walks for way in zip(stop, seconds, strict=True)], bool)
+            walks = set(zip(*access_egress.access.walked[:2], strict=True))
+            allowed = np.array(
+                [link not in walks for link in zip(stop, seconds, strict=True)], bool
+            )
         else:
-            allowed = seconds + where.seconds_walked <= self._longest_walk
+            allowed = seconds + where.seconds_walked <= self._request.options.walk_limit.seconds
         stop, seconds, cm = stop[allowed], seconds[allowed], cm[allowed]
         source = np.full(len(stop), _AFRESH)
-        # Measured afresh, the planned way could round to a second longer and miss its vehicle.
+        # Measured afresh, the planned access could round to a second longer and miss its vehicle.
         if where.rest and where.heading != TO_DESTINATION:
             left = int(where.rest[-1].arrival.timestamp()) - self._request.time
             walked = int(100 * sum(leg.distance for leg in where.rest if leg.mode == "walk"))
             planned = where.heading, left, walked, _AS_PLANNED
             stop, seconds, cm, source = map(np.append, planned, (stop, seconds, cm, source))
-        gate, way = items_of(self._indexes.gates.first_gate, stop)
-        return self._ruled(Chances(gate, self._now + seconds[way], cm[way], source[way]))
+        gate, link = items_of(self._indexes.gates.first_gate, stop)
+        return self._within_transfer_rules(
+            ReadyTimes(gate, self._now + seconds[link], cm[link], source[link])
+        )
 
-    def _ruled(self, chances: Chances) -> Chances:
-        """Hold the chances to the rules for changing from the last ride, if there was one."""
+    def _within_transfer_rules(self, ready_times: ReadyTimes) -> ReadyTimes:
+        """Hold the ready times to the transfer rules from the last ride, if there was one."""
         if (got_off := self._where.got_off) is None:
-            return chances
+            return ready_times
         transfers, gates = self._query.service.transit(FORWARD).transfers, self._indexes.gates
         _, onto, seconds, _ = transfers.from_gates(np.array([got_off.gate]))
         needed = dict(zip(onto.tolist(), seconds.tolist(), strict=True))
         off, slack = got_off.time - self._schedule.origin, self._request.options.transfer_slack
         # A gate beyond one walk from the last ride is reached by a second, after a wait.
-        allowed = np.isin(chances.gate, onto) | ~gates.have_rule(got_off.gate, chances.gate)
-        time = chances.time.copy()
-        for at, gate in enumerate(chances.gate.tolist()):
+        allowed = np.isin(ready_times.gate, onto) | ~gates.have_rule(got_off.gate, ready_times.gate)
+        time = ready_times.time.copy()
+        for at, gate in enumerate(ready_times.gate.tolist()):
             time[at] = max(time[at], off + needed.get(gate, time[at] - self._now + slack))
-        return Chances(*(values[allowed] for values in chances._replace(time=time)))
-
-    @property
-    def _longest_walk(self) -> float:
-        longest = self._request.options.max_walk
-        return np.inf if longest is None else longest
+        return ReadyTimes(*(values[allowed] for values in ready_times._replace(time=time)))
 
     def _may_walk(self, legs: Sequence[Leg]) -> bool:
         walked = sum(leg.duration.total_seconds() for leg in legs if leg.mode == "walk")
-        return walked + self._where.seconds_walked <= self._longest_walk
+        return walked + self._where.seconds_walked <= self._request.options.walk_limit.seconds
 
     def _from_first_stop(self, rides: tuple[Ride, ...]) -> Journey:
         """The journey of someone who is where the first ride begins."""

@@ -1,4 +1,4 @@
-"""Choosing how a survey's travel times are computed."""
+"""Choosing how a matrix's travel times are computed."""
 
 from typing import Protocol
 
@@ -11,7 +11,7 @@ from planner.queries.matrices.transit_blocks import TransitBlocks
 
 
 class Blocks(Protocol):
-    """Holds what all sources of a survey share. Several threads may ask it at once."""
+    """Holds what all sources of a matrix share. Several threads may ask it at once."""
 
     sources_per_block: int
 
@@ -19,11 +19,11 @@ class Blocks(Protocol):
         """Travel times [source, target, column]. Any beyond `max_duration` means unreachable."""
 
 
-def blocks_for(query: MatrixRequest) -> Blocks:
-    """Prepare a survey's targets for its mode and reliability."""
-    options = query.options
+def blocks_for(request: MatrixRequest) -> Blocks:
+    """Prepare a matrix request's targets for its mode and reliability."""
+    options = request.options
     if needs_pairs(options):
-        return PairBlocks(query)
+        return PairBlocks(request)
     if options.uses_transit:
-        return TransitBlocks(query) if options.reliability is None else ReliableBlocks(query)
-    return StreetBlocks(query, options.mode, options.max_duration)
+        return TransitBlocks(request) if options.reliability is None else ReliableBlocks(request)
+    return StreetBlocks(request, options.mode, options.max_duration)

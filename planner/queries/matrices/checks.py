@@ -1,4 +1,4 @@
-"""Checking a survey's places and date before any work is done."""
+"""Checking a matrix request's places and date before any work is done."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def matrix_request(
     options: Options,
     window: Window,
 ) -> MatrixRequest:
-    """A survey between tables with `id`, `lat` and `lon`. One warning lists the unplaced."""
+    """A request between tables with `id`, `lat` and `lon`. One warning lists the unplaced."""
     time, direction = asked
     check_service(context, asked, options)
     sides, lost = [], dict[object, tuple[float, float]]()

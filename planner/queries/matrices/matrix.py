@@ -31,27 +31,27 @@ class Effort(NamedTuple):
 
 
 class Cells:
-    """The cells that are wanted of a survey: all of them, or a list of pairs."""
+    """The cells that are wanted of a matrix: all of them, or a list of pairs."""
 
     def __init__(
         self,
-        query: MatrixRequest,
+        request: MatrixRequest,
         origin_ids: pd.Series,
         destination_ids: pd.Series,
         pairs: Array | None,
     ) -> None:
         """`pairs` holds rows of an origin's position and a destination's."""
-        self.query, self.pairs = query, pairs
+        self.request, self.pairs = request, pairs
         self.origin_ids, self.destination_ids = origin_ids, destination_ids
         if pairs is not None:
-            self._source, self._target = pairs.T if query.is_forward else pairs.T[::-1]
-            self._first_pair, self._by_source = group_by(self._source, len(query.sources.lat))
+            self._source, self._target = pairs.T if request.is_forward else pairs.T[::-1]
+            self._first_pair, self._by_source = group_by(self._source, len(request.sources.lat))
 
     def count(self, sources: slice) -> int:
         """The number of cells of some sources."""
         if self.pairs is not None:
             return int(self._first_pair[sources.stop] - self._first_pair[sources.start])
-        return int((sources.stop - sources.start) * len(self.query.targets.lat))
+        return int((sources.stop - sources.start) * len(self.request.targets.lat))
 
     def whole(self, effort: Effort) -> pd.DataFrame:
         """Every row, by origin and then destination, or in the order of the pairs."""
@@ -64,19 +64,19 @@ class Cells:
         if self.pairs is not None:
             rows, chosen = self._pairs_in(sources, seconds)
             return self._frame(self._ids_of(self.pairs[rows]), self._minutes(chosen).T)
-        direction = self.query.direction
+        direction = self.request.direction
         source_ids, target_ids = (self.origin_ids, self.destination_ids)[::direction]
         minutes = self._minutes(seconds).reshape(-1, seconds.shape[2]).T
         return self._frame(_all_pairs(source_ids.iloc[sources], target_ids)[::direction], minutes)
 
     def _every_time(self, effort: Effort) -> Array:
         """Minutes [column, row]."""
-        query, columns = self.query, len(self.query.window.columns)
+        request, columns = self.request, len(self.request.window.columns)
         grid = len(self.origin_ids), len(self.destination_ids)
         minutes = np.empty((columns, *(grid if self.pairs is None else [len(self.pairs)])))
-        for sources, seconds in compute(query, parts_of(query), effort.threads, effort.cluster):
+        for sources, seconds in compute(request, parts_of(request), effort.threads, effort.cluster):
             if self.pairs is None:
-                by_source = minutes.transpose((1, 2, 0) if query.is_forward else (2, 1, 0))
+                by_source = minutes.transpose((1, 2, 0) if request.is_forward else (2, 1, 0))
                 by_source[sources] = self._minutes(seconds)
             else:
                 rows, chosen = self._pairs_in(sources, seconds)
@@ -97,18 +97,18 @@ class Cells:
         return rows, seconds[self._source[rows] - sources.start, self._target[rows]]
 
     def _minutes(self, seconds: Int32s) -> Array:
-        return as_minutes(seconds, self.query.options.max_duration)
+        return as_minutes(seconds, self.request.options.max_duration)
 
     def _frame(self, ids: tuple[Any, ...], minutes: Array) -> pd.DataFrame:
-        names = ("from_id", "to_id", *self.query.window.columns)
+        names = ("from_id", "to_id", *self.request.window.columns)
         return pd.DataFrame(dict(zip(names, (*ids, *minutes), strict=True)), copy=False)
 
     def refuse_if_too_large(self, copies: int = 1) -> None:
         """Raise `InputError` if the rows would not fit into memory so many times over."""
-        cells = copies * self.count(slice(0, len(self.query.sources.lat)))
+        cells = copies * self.count(slice(0, len(self.request.sources.lat)))
         ids = (self.origin_ids, self.destination_ids)
         id_bytes = sum(each.memory_usage(index=False) / max(len(each), 1) + 8 for each in ids)
-        needed, memory = cells * (id_bytes + 8 * len(self.query.window.columns)), memory_bytes()
+        needed, memory = cells * (id_bytes + 8 * len(self.request.window.columns)), memory_bytes()
         if needed > memory / 2:
             raise InputError(
                 f"A matrix of {cells:,} cells needs about {needed / 1e9:,.1f} GB, over half "

@@ -31,9 +31,9 @@ class PairBlocks:
 
     sources_per_block = 1
 
-    def __init__(self, query: MatrixRequest) -> None:
-        self._query, options = query, query.options
-        count = len(query.sources.lat) * len(query.targets.lat) * query.window.minutes
+    def __init__(self, request: MatrixRequest) -> None:
+        self._request, options = request, request.options
+        count = len(request.sources.lat) * len(request.targets.lat) * request.window.minutes
         if count > MOST_JOURNEYS:
             what, instead = 'Method "guaranteed"', 'method "calibrated"'
             if options.method == "calibrated":
@@ -45,29 +45,29 @@ class PairBlocks:
         self._sampled = None
         if options.method == "calibrated":
             lower = replace(options, reliability=HIGHEST_SAMPLED)
-            self._sampled = ReliableBlocks(replace(query, options=lower))
+            self._sampled = ReliableBlocks(replace(request, options=lower))
 
     def seconds(self, sources: Points) -> Int32s:
         """Travel times [source, target, column]. Any beyond `max_duration` means unreachable."""
-        query = self._query
+        request = self._request
         by_minute = np.full(
-            (len(sources.lat), len(query.targets.lat), len(query.starts)), NEVER, np.int32
+            (len(sources.lat), len(request.targets.lat), len(request.starts)), NEVER, np.int32
         )
         for source, target, minute in np.ndindex(by_minute.shape):
             ends = [
                 (float(points.lat[at]), float(points.lon[at]))
-                for points, at in ((sources, source), (query.targets, target))
+                for points, at in ((sources, source), (request.targets, target))
             ]
             if not np.isnan(ends).any():
                 origin, destination = map(
-                    query.context.indexes.gazetteer.resolve, ends[:: query.direction]
+                    request.context.indexes.gazetteer.resolve, ends[:: request.direction]
                 )
-                time = query.direction * int(query.starts[minute])
-                request = Request(
-                    query.context, origin, destination, time, query.direction, query.options
+                time = request.direction * int(request.starts[minute])
+                pair = Request(
+                    request.context, origin, destination, time, request.direction, request.options
                 )
-                by_minute[source, target, minute] = journey_seconds(request)
-        seconds: Int32s = query.window.summarise(by_minute)
+                by_minute[source, target, minute] = journey_seconds(pair)
+        seconds: Int32s = request.window.summarise(by_minute)
         if self._sampled is not None:  # A higher reliability must not be quicker than a lower.
             np.maximum(seconds, self._sampled.seconds(sources), out=seconds)
         return seconds

@@ -27,14 +27,16 @@ def write_parts(cells: Cells, folder: Path, effort: Effort) -> None:
     for ids in (cells.origin_ids, cells.destination_ids):
         if pd.api.types.infer_dtype(ids).startswith("mixed"):
             raise InputError("Parquet needs ids of one kind. Make them all text, or all numbers.")
-    query, parts = cells.query, parts_of(cells.query)
+    request, parts = cells.request, parts_of(cells.request)
     rows = [cells.count(part) for part in parts]
     _claim(folder, {"version": FORMAT_VERSION, "inputs": _inputs(cells), "rows": rows})
     missing = [at for at, count in enumerate(rows) if not _is_whole(_part_file(folder, at), count)]
-    effort.advance(len(query.sources.lat) - sum(parts[at].stop - parts[at].start for at in missing))
+    effort.advance(
+        len(request.sources.lat) - sum(parts[at].stop - parts[at].start for at in missing)
+    )
     pieces, done = [], 0
     for sources, seconds in compute(
-        query, [parts[at] for at in missing], effort.threads, effort.cluster
+        request, [parts[at] for at in missing], effort.threads, effort.cluster
     ):
         pieces.append(seconds)
         effort.advance(len(seconds))
@@ -114,20 +116,20 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
 
 def _inputs(cells: Cells) -> dict[str, Any]:
     """Everything on which the results depend, as JSON, with digests for what is large."""
-    query, context = cells.query, cells.query.context
-    origins, destinations = (query.sources, query.targets)[:: query.direction]
-    city = context.indexes.data
+    request, context = cells.request, cells.request.context
+    origins, destinations = (request.sources, request.targets)[:: request.direction]
+    data = context.indexes.data
     inputs = {
-        "network": _digest((city.streets, city.timetable, city.timezone)),
+        "network": _digest((data.streets, data.timetable, data.timezone)),
         "incidents or live updates": _digest(context.disruptions),
         "uncertainty model": _digest(context.uncertainty and context.uncertainty.archive().arrays),
         "origins": _digest((origins, cells.origin_ids.tolist())),
         "destinations": _digest((destinations, cells.destination_ids.tolist())),
         "pairs": _digest(cells.pairs),
-        "depart_at" if query.is_forward else "arrive_by": context.local(query.time).isoformat(),
-        "window": query.window.minutes,
-        "percentiles": query.window.percentiles,
-        **dataclasses.asdict(query.options),
+        "depart_at" if request.is_forward else "arrive_by": context.local(request.time).isoformat(),
+        "window": request.window.minutes,
+        "percentiles": request.window.percentiles,
+        **dataclasses.asdict(request.options),
     }
     plain: dict[str, Any] = json.loads(json.dumps(inputs))
     return plain

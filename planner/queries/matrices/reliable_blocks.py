@@ -22,27 +22,29 @@ from planner.uncertainty.random_costs import RandomCosts
 class ReliableBlocks(TransitBlocks):
     """Each lane gets a search of its own, on the sampled days. The last walk is certain."""
 
-    def __init__(self, query: MatrixRequest) -> None:
-        super().__init__(query)
-        options = query.options
+    def __init__(self, request: MatrixRequest) -> None:
+        super().__init__(request)
+        options = request.options
         assert options.reliability is not None
-        self._sources_per_sweep = self.sources_per_block = max(8 // query.window.minutes, 1)
+        self.sources_per_batch = self.sources_per_block = max(8 // request.window.minutes, 1)
         self._days_on_time = math.ceil(options.reliability * DAYS)
         self._sample = sampled_service(
-            query.context, self._service, query.direction, options.max_duration
+            request.context, self.service, request.direction, options.max_duration
         )
         self._plans = Spares(lambda: new_plan_labels(self._sample, options.max_rides))
-        drives_first = options.mode == "car+transit" and query.is_forward
-        self._excess = _drive_excess(query) if drives_first else np.zeros(DAYS)
+        drives_first = options.mode == "car+transit" and request.is_forward
+        self._excess = _drive_excess(request) if drives_first else np.zeros(DAYS)
 
-    def _search(self, batch: RaptorBatch, without_car: RaptorBatch, labels: LaneLabels) -> None:
+    def search_batch(
+        self, batch: RaptorBatch, without_car: RaptorBatch, labels: LaneLabels
+    ) -> None:
         """Fill `labels.arrived` with the reliable time to get off at each gate."""
-        options = self._query.options
+        options = self.request.options
         labels.arrived.fill(labels.unreached)
         with self._plans.lend() as plans:
             for lane, later in enumerate(batch.lane_start.tolist()):
                 stop, seconds = _access(batch, lane, options.max_duration)
-                walked = np.full(len(self._transit.first_gate) - 1, NEVER, np.int32)
+                walked = np.full(len(self.transit.first_gate) - 1, NEVER, np.int32)
                 np.put(walked, *_access(without_car, lane, options.max_duration))
                 driven = (seconds - options.parking_time) * (seconds < walked[stop])
                 start = SampledQuery(
@@ -67,14 +69,14 @@ def _access(batch: RaptorBatch, lane: int, longest: int) -> tuple[Int32s, Int32s
     return stop[own], seconds[own]
 
 
-def _drive_excess(query: MatrixRequest) -> Float64s:
+def _drive_excess(request: MatrixRequest) -> Float64s:
     """By day, rising, the share by which a drive takes longer than usual.
 
     Drives keep to main roads, which are few and vary most: hence the high quantile of all roads.
     """
-    drives = RandomDrives(query.context, query.time)
+    drives = RandomDrives(request.context, request.time)
     spreads = RandomCosts.of(drives.usual, drives.spread).spread
-    by_road = highest_shares(spreads, query.time, query.time + 1)[drives.usual.table]
+    by_road = highest_shares(spreads, request.time, request.time + 1)[drives.usual.table]
     typical = np.array([np.quantile(by_road, 0.9) if len(by_road) else 0.0])
     scores = np.linspace(normal_score(DAY_SHARE[0]), normal_score(DAY_SHARE[-1]), 25)
     slowness = [

@@ -87,7 +87,7 @@ class MatrixRequest:
     direction: int
     options: Options
     window: Window = Window()
-    targets_key: Hashable = None  # if given, the ways to these targets are kept for the next survey
+    targets_key: Hashable = None  # if given, the targets' links to stops are cached under it
 
     @property
     def starts(self) -> Array:

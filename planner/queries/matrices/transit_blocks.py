@@ -8,10 +8,8 @@ import numpy as np
 from planner.arrays import Array, Int32s, owners
 from planner.cache import Spares
 from planner.graph.costs import BACKWARD
-from planner.graph.geo import travel_seconds
-from planner.graph.streets.streets import CAR
 from planner.graph.transit.links import Links
-from planner.queries.access.parking import Parking, within_walk
+from planner.queries.access.access_egress import StopAccess, quickest_of
 from planner.queries.matrices.request import MINUTE, MatrixRequest, Points
 from planner.queries.matrices.street_blocks import StreetBlocks, street_travel
 from planner.solvers.raptor.lanes import LANES, new_rows
@@ -27,129 +25,93 @@ from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.threads import batches, side_by_side
 
 
-class TransitEnds:
-    """The ways between a survey's places and the stops, and those that need no ride."""
-
-    def __init__(self, query: MatrixRequest) -> None:
-        self._query = query
-        self._direct, self.egress = side_by_side(self._direct_blocks, self._ways_to_targets)
-
-    def _ways_to_targets(self) -> LinkTimes:
-        query = self._query
-        make = partial(self.to_stops, query.targets, -query.direction)
-        walking = replace(query.options, max_duration=0, reliability=None)
-        key = query.targets_key, query.direction, walking
-        ways: LinkTimes = query.context.derived.get(key, make) if query.targets_key else make()
-        return ways
-
-    def _direct_blocks(self) -> list[StreetBlocks]:
-        query, options = self._query, self._query.options
-        longest_walk = options.max_duration if options.max_walk is None else options.max_walk
-        direct = [StreetBlocks(query, "walk", min(longest_walk, options.max_duration))]
-        if options.mode == "bike+transit":
-            longest_ride = min(options.max_bike + options.parking_time, options.max_duration)
-            direct.append(StreetBlocks(query, "bike", longest_ride))
-        return direct
-
-    def to_stops(self, points: Points, direction: int) -> LinkTimes:
-        """From origins to stops going forward; to destinations going backward. No drives."""
-        indexes, options = self._query.context.indexes, self._query.options
-        on_foot = indexes.links(options.foot_mode)
-        walks = on_foot.near(on_foot.streets.snap(*points), direction, options.max_walk_cm)
-        ways = LinkTimes(walks.first, walks.target, travel_seconds(walks.cm, options.walk_speed))
-        if direction == BACKWARD or options.mode != "bike+transit":
-            return ways
-        return quickest_of(ways, self.drives(points, self._query.time))
-
-    def drives(self, origins: Points, departure: int) -> LinkTimes:
-        """From origins to the stops at which the car or bike may be left, with the parking."""
-        options = self._query.options
-        parking = Parking.of(self._query.context, options)
-        return parking.ways(
-            within_walk(parking.streets, *origins, options), departure, options.max_duration
-        )
-
-    def go_direct(self, sources: Points, seconds: Int32s) -> None:
-        """Lower `seconds[source, target, column]` to those of going all the way without a ride."""
-        for streets in self._direct:
-            ways = streets.ways(sources)
-            cells = owners(ways.first), ways.target
-            seconds[cells] = np.minimum(seconds[cells], ways.seconds[:, np.newaxis])
-
-
-def quickest_of(one: LinkTimes, other: LinkTimes) -> LinkTimes:
-    """Two tables for the same places as one."""
-    columns = zip(
-        *((owners(each.first), each.target, each.seconds) for each in (one, other)), strict=True
-    )
-    place, stop, seconds = map(np.concatenate, columns)
-    return LinkTimes(*Links.shortest(place, stop, seconds, len(one.first) - 1))
-
-
 class TransitBlocks:
-    """Sweeps of 64 lanes, filled with the minutes of as many sources as fit."""
+    """RAPTOR over 64 lanes at once, filled with the minutes of as many sources as fit."""
 
-    def __init__(self, query: MatrixRequest) -> None:
-        context, options, minutes = query.context, query.options, query.window.minutes
-        self._query, self._ends = query, TransitEnds(query)
-        self._service = service = context.service(query.time, options, MINUTE * (minutes - 1))
-        self._transit, self._origin = service.transit(query.direction), service.schedule.origin
+    def __init__(self, request: MatrixRequest) -> None:
+        context, options, minutes = request.context, request.options, request.window.minutes
+        self.request, self._at_sources = request, StopAccess(context, options, request.direction)
+        self._at_targets = StopAccess(context, options, -request.direction)
+        self._direct, self._egress = side_by_side(self._direct_blocks, self._target_links)
+        self.service = service = context.service(request.time, options, MINUTE * (minutes - 1))
+        self.transit, self._origin = service.transit(request.direction), service.schedule.origin
         self._horizon = options.max_duration + MINUTE * (min(minutes, LANES) - 1)
-        inward = service.pruned(-query.direction).transfers
-        self._labels = Spares(lambda: new_lane_labels(self._transit, inward, self._horizon))
-        self._sources_per_sweep = max(LANES // minutes, 1)
-        self.sources_per_block = max(self._sources_per_sweep, 8)
-        if options.mode == "car+transit" and not query.is_forward:
-            roads = context.indexes.street_router(CAR)
-            self._road_targets = roads.targets(
-                within_walk(roads, *query.targets, options), BACKWARD
-            )
+        inward = service.pruned(-request.direction).transfers
+        self._labels = Spares(lambda: new_lane_labels(self.transit, inward, self._horizon))
+        self.sources_per_batch = max(LANES // minutes, 1)
+        self.sources_per_block = max(self.sources_per_batch, 8)
+        if options.mode == "car+transit" and not request.is_forward:
+            sites = self._at_targets.vehicle_sites(*request.targets)
+            self._road_targets = self._at_targets.parking.streets.targets(sites, BACKWARD)
 
     def seconds(self, sources: Points) -> Int32s:
         """Travel times [source, target, column]. Any beyond `max_duration` means unreachable."""
-        query, count = self._query, len(sources.lat)
-        access = self._ends.to_stops(sources, query.direction)
-        seconds = np.empty((count, len(query.targets.lat), len(query.window.columns)), np.int32)
+        request, count = self.request, len(sources.lat)
+        access = self._at_sources.constant_times(*sources, request.time)
+        seconds = np.empty((count, len(request.targets.lat), len(request.window.columns)), np.int32)
         with self._labels.lend() as labels:
-            for some in batches(count, self._sources_per_sweep):
+            for some in batches(count, self.sources_per_batch):
                 parts = [
-                    self._sweep(sources, access, some, query.starts[minutes], labels)
-                    for minutes in batches(query.window.minutes, LANES)
+                    self._run_batch(sources, access, some, request.starts[minutes], labels)
+                    for minutes in batches(request.window.minutes, LANES)
                 ]
                 by_minute = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
-                seconds[some] = query.window.summarise(by_minute).transpose(1, 0, 2)
-        self._ends.go_direct(sources, seconds)
+                seconds[some] = request.window.summarise(by_minute).transpose(1, 0, 2)
+        for streets in self._direct:
+            direct = streets.link_times(sources)
+            cells = owners(direct.first), direct.target
+            seconds[cells] = np.minimum(seconds[cells], direct.seconds[:, np.newaxis])
         return seconds
 
-    def _sweep(
+    def _target_links(self) -> LinkTimes:
+        request = self.request
+        make = partial(self._at_targets.constant_times, *request.targets, request.time)
+        walking = replace(request.options, max_duration=0, reliability=None)
+        key = request.targets_key, request.direction, walking
+        links: LinkTimes = request.context.derived.get(key, make) if request.targets_key else make()
+        return links
+
+    def _direct_blocks(self) -> list[StreetBlocks]:
+        """The trips that need no ride."""
+        request, options = self.request, self.request.options
+        longest_walk = int(min(options.walk_limit.seconds, options.max_duration))
+        direct = [StreetBlocks(request, "walk", longest_walk)]
+        if options.mode == "bike+transit":
+            longest_ride = min(options.max_bike + options.parking_time, options.max_duration)
+            direct.append(StreetBlocks(request, "bike", longest_ride))
+        return direct
+
+    def _run_batch(
         self, sources: Points, access: LinkTimes, some: slice, starts: Array, labels: LaneLabels
     ) -> Array:
         """Travel times [target, source, minute] for up to 64 pairs of a source and a minute."""
-        query, options = self._query, self._query.options
+        request, options = self.request, self.request.options
         rows = np.arange(some.start, some.stop, dtype=np.int32).repeat(len(starts))
         lane_start = np.tile(starts - starts[0], some.stop - some.start).astype(np.int32)
-        base = int(starts[0]) - query.direction * self._origin
+        base = int(starts[0]) - request.direction * self._origin
         batch = without_car = RaptorBatch(
             base, self._horizon, options.max_rides, access, rows, lane_start
         )
         by_car = options.mode == "car+transit"
-        if by_car and query.is_forward:
+        if by_car and request.is_forward:
             access = self._with_drives(sources, access, rows, lane_start + starts[0])
             batch = batch._replace(access=access, lane_row=np.arange(len(rows), dtype=np.int32))
-        self._search(batch, without_car, labels)
-        reached = new_rows(len(query.targets.lat), labels.arrived.dtype.type)
-        add_egress(self._transit.first_gate, self._ends.egress, labels, reached)
+        self.search_batch(batch, without_car, labels)
+        reached = new_rows(len(request.targets.lat), labels.arrived.dtype.type)
+        add_egress(self.transit.first_gate, self._egress, labels, reached)
         reached = reached[:, : len(rows)]
-        if by_car and not query.is_forward:
+        if by_car and not request.is_forward:
             reached = np.minimum(reached, self._drives_back(labels, len(rows), int(starts[0])))
         if reached.dtype != np.uint16:
             reached = np.minimum(reached, NEVER).astype(np.int32)
         seconds: Array = reached - lane_start
         return seconds.reshape(len(reached), -1, len(starts))
 
-    def _search(self, batch: RaptorBatch, without_car: RaptorBatch, labels: LaneLabels) -> None:
-        """Fill `labels.arrived`. By the timetable it is all one how a first stop is reached."""
-        raptor(self._service.pruned(self._query.direction), batch, labels)
+    def search_batch(
+        self, batch: RaptorBatch, without_car: RaptorBatch, labels: LaneLabels
+    ) -> None:
+        """Fill `labels.arrived`. By the timetable the mode of access does not matter."""
+        raptor(self.service.pruned(self.request.direction), batch, labels)
 
     def _with_drives(
         self, sources: Points, walks: LinkTimes, rows: Int32s, departures: Array
@@ -161,17 +123,16 @@ class TransitBlocks:
             walked = LinkTimes(
                 walks.first[row : row + 2] - own.start, walks.target[own], walks.seconds[own]
             )
-            driven = self._ends.drives(sources.take(slice(row, row + 1)), departure)
+            site = self._at_sources.vehicle_sites(*sources.take(slice(row, row + 1)))
+            driven = self._at_sources.by_vehicle(site, departure)
             tables.append(Links(*quickest_of(walked, driven)))
         return LinkTimes(*Links.stacked(tables))
 
     def _drives_back(self, labels: LaneLabels, lanes: int, start: int) -> Array:
-        """Labels [origin, lane] for driving off in time for the rides of a backward sweep."""
-        query = self._query
-        by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self._transit.first_gate[:-1])
-        parking, (_, travel) = (
-            Parking.of(query.context, query.options),
-            street_travel(query, "car"),
-        )
+        """Labels [origin, lane] for driving off in time for the rides of a backward search."""
+        request = self.request
+        by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self.transit.first_gate[:-1])
+        _, travel = street_travel(request, "car")
         ready, limit = by_stop.T + np.float64(start), start + self._horizon
-        return (parking.latest_drives(travel, ready, self._road_targets, limit) - start).T
+        driven = self._at_targets.drives_from_stops(travel, ready, self._road_targets, limit)
+        return (driven - start).T

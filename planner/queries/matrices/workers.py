@@ -1,4 +1,4 @@
-"""Computing a survey part by part, on this machine's threads or on a Dask cluster."""
+"""Computing a matrix part by part, on this machine's threads or on a Dask cluster."""
 
 import pickle
 import threading
@@ -19,15 +19,15 @@ CELLS_PER_PART = 1_000_000
 _CONNECT_SECONDS = 20
 
 
-def parts_of(query: MatrixRequest) -> list[slice]:
+def parts_of(request: MatrixRequest) -> list[slice]:
     """The sources, cut into parts whose size does not depend on the machine."""
-    size = CELLS_PER_PART // max(len(query.targets.lat), 1)
+    size = CELLS_PER_PART // max(len(request.targets.lat), 1)
     size = size // 64 * 64 or max(size, 1)
-    return batches(len(query.sources.lat), min(size, 256))
+    return batches(len(request.sources.lat), min(size, 256))
 
 
 def compute(
-    query: MatrixRequest, parts: Sequence[slice], threads: int | None = None, cluster: Any = None
+    request: MatrixRequest, parts: Sequence[slice], threads: int | None = None, cluster: Any = None
 ) -> Iterator[tuple[slice, Int32s]]:
     """Yield the seconds [source, target, column] of each part, or of pieces of it, in order."""
     if threads is not None and threads not in range(1, 4097):
@@ -35,12 +35,12 @@ def compute(
     if not parts:
         return
     if cluster is not None:
-        yield from zip(parts, _on_cluster(query, parts, cluster), strict=True)
+        yield from zip(parts, _on_cluster(request, parts, cluster), strict=True)
         return
     with thread_limit(threads):
-        blocks = blocks_for(query)
+        blocks = blocks_for(request)
     pieces = [piece for part in parts for piece in _pieces(part, blocks)]
-    done = in_threads(lambda piece: blocks.seconds(query.sources.take(piece)), pieces, threads)
+    done = in_threads(lambda piece: blocks.seconds(request.sources.take(piece)), pieces, threads)
     yield from zip(pieces, done, strict=True)
 
 
@@ -49,15 +49,15 @@ def _pieces(part: slice, blocks: Blocks) -> list[slice]:
     return [slice(part.start + piece.start, part.start + piece.stop) for piece in within]
 
 
-def _on_cluster(query: MatrixRequest, parts: Sequence[slice], cluster: Any) -> Iterator[Int32s]:
+def _on_cluster(request: MatrixRequest, parts: Sequence[slice], cluster: Any) -> Iterator[Int32s]:
     """Results come back through the client, so the workers need share no disk with it."""
     try:
         import distributed
     except ImportError:
         raise InputError("A cluster needs Dask. Install Leaveby with its `dask` extra.") from None
 
-    class Courier(distributed.WorkerPlugin):  # type: ignore[misc]
-        """Brings the survey to each worker once, also to those that join or restart later."""
+    class RequestPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
+        """Sends the request to each worker once, also to those that join or restart later."""
 
         def __init__(self, packed: bytes) -> None:
             self.packed = packed
@@ -76,7 +76,7 @@ def _on_cluster(query: MatrixRequest, parts: Sequence[slice], cluster: Any) -> I
                     "Give a Client, or an address such as 'tcp://127.0.0.1:8786'."
                 ) from None
             stack.enter_context(client)
-        client.register_plugin(Courier(pickle.dumps(query)), name=name)
+        client.register_plugin(RequestPlugin(pickle.dumps(request)), name=name)
         stack.callback(_unregister, client, name)
         started: list[Any] = []
         stack.callback(client.cancel, started)
@@ -95,16 +95,16 @@ def _unregister(client: Any, name: str) -> None:
 
 
 class _RemoteWork:
-    """A worker's copy of a survey, prepared by whichever of its threads comes first."""
+    """A worker's copy of a matrix request, prepared by whichever of its threads comes first."""
 
-    def __init__(self, query: MatrixRequest) -> None:
-        self._query, self._lock = query, threading.Lock()
+    def __init__(self, request: MatrixRequest) -> None:
+        self._request, self._lock = request, threading.Lock()
         self._blocks: Blocks | None = None
 
     def seconds(self, part: slice) -> Int32s:
         with self._lock:
-            blocks = self._blocks = self._blocks or blocks_for(self._query)
-        sources = self._query.sources
+            blocks = self._blocks = self._blocks or blocks_for(self._request)
+        sources = self._request.sources
         return np.concatenate(
             [blocks.seconds(sources.take(each)) for each in _pieces(part, blocks)]
         )

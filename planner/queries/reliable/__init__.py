@@ -1,1 +1,1 @@
-"""Journeys with a probability of being on time, their forecasts, and back-tests."""
+"""Journeys with a probability of being on time, and their forecasts."""

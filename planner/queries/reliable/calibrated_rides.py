@@ -1,7 +1,8 @@
 """The calibrated method for transit: forecast many plans, and take the best at the reliability.
 
 Neither the spans that are searched nor the plans found in them depend on the reliability, and a
-span answers only for the times that the one before left out. So a higher one is never bolder.
+span answers only for the times that the one before left out. So a higher reliability never
+gives a faster answer.
 """
 
 import numpy as np

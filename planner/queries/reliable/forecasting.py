@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -33,6 +33,14 @@ def forecastable(journey: Journey) -> Journey:
     return with_forecaster(journey, PlanForecaster())
 
 
+def deadline_of(journey: Journey) -> datetime:
+    """The `arrive_by` that was asked for; or else the reliable arrival; or else the arrival."""
+    request = plan_of(journey).request
+    if request.direction == BACKWARD:
+        return request.context.local(request.time)
+    return journey.reliable_arrival or journey.arrival
+
+
 class PlanForecaster:
     """The `Forecaster` of journeys that have a `Plan`."""
 
@@ -58,11 +66,9 @@ class PlanForecaster:
                 f"A curve has at most {MOST_DEPARTURES:,} departures. "
                 "Use a shorter window or a longer step."
             )
-        request = plan_of(journey).request
         if deadline is None:
-            arrival = (journey.reliable_arrival or journey.arrival).timestamp()
-            deadline = request.time if request.direction == BACKWARD else arrival
-        request = request._replace(time=math.floor(deadline), direction=BACKWARD)
+            deadline = deadline_of(journey).timestamp()
+        request = plan_of(journey).request._replace(time=math.floor(deadline), direction=BACKWARD)
         own, each_side = int(journey.departure.timestamp()), seconds // pace // 2
         departures = range(own - each_side * pace, own + each_side * pace + 1, pace)
         by_mode = _by_transit if request.options.uses_transit else _on_streets

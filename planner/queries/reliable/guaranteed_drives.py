@@ -54,7 +54,7 @@ def guaranteed_drive(
         normal_score(reliability ** (step / DEFAULT_STEPS)) for step in range(DEFAULT_STEPS + 1)
     ]
     severity = drives.model.severity_at(np.array(scores))
-    worst, boldest = (usual._replace(profile_share=drives.shares_at(severity[k])) for k in (0, -1))
+    worst, fastest = (usual._replace(profile_share=drives.shares_at(severity[k])) for k in (0, -1))
 
     def search(backward: bool, costs: Costs, start: float, end: float) -> Search:
         found = new_search(node_count)
@@ -65,7 +65,7 @@ def guaranteed_drive(
 
     # No edge does better than with all the risk, and the answer is no worse than with none.
     limit = min(limit, search(False, worst, label, limit).label[target]) + _ROUNDING_SECONDS
-    ceiling = -search(True, boldest, -limit, -label).label
+    ceiling = -search(True, fastest, -limit, -label).label
     if ceiling[source] <= label:
         return None
     costs = StepCosts(worst, RandomCosts.of(usual, drives.spread), 0, severity)
@@ -82,12 +82,12 @@ def _with_ends_as_nodes(roads: StreetView, ends: Sites) -> tuple[Stretches, Int3
     """Every arc, and the parts of arcs that join two further nodes: the origin, the destination."""
     tail, head, origin = roads.graph.tail, roads.graph.head, len(roads.graph.first_out) - 1
 
-    def doors(doors: SpotArcs, site: int) -> dict[int, float]:
-        first, end = doors.first_arc[ends.spot[site] :][:2]
-        arcs = doors.arc[first:end].tolist()
+    def shares(at_spots: SpotArcs, site: int) -> dict[int, float]:
+        first, end = at_spots.first_arc[ends.spot[site] :][:2]
+        arcs = at_spots.arc[first:end].tolist()
         return {arc: share_before(roads, ends, site, arc, float(site)) for arc in arcs}
 
-    starts, stops = doors(roads.exits, 0), doors(roads.entries, 1)
+    starts, stops = shares(roads.exits, 0), shares(roads.entries, 1)
     parts = [(arc, start, 1.0, origin, head[arc]) for arc, start in starts.items()]
     parts += [(arc, 0.0, stop, tail[arc], origin + 1) for arc, stop in stops.items()]
     parts += [

@@ -1,4 +1,4 @@
-"""A context's roads under its road model, as the probabilistic solvers take them."""
+"""The roads under the road model, as the probabilistic solvers take them."""
 
 import math
 from typing import NamedTuple
@@ -102,7 +102,7 @@ def reliable_car_costs(context: RoutingContext, time: float, reliability: float)
     """Costs whose shortest times come close to those of calibrated drives, in both directions.
 
     Every road takes its mean time at the level of the shared factor that is met with the
-    reliability. Below about 0.5 that is faster than usual, so search these costs without an aim.
+    reliability. Below about 0.5 that is faster than usual, so search these costs without A*.
     """
     drives = RandomDrives(context, time)
 

@@ -1,4 +1,4 @@
-"""A context's service with the delays of its model, or of the priors."""
+"""The transit service with the delays of the learned model, or of the priors."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from planner.uncertainty.transit.model import TransitModel
 
 
 def delays_of_calls(context: RoutingContext) -> tuple[DelayRows, Int32s]:
-    """The delay distributions that a context plans with, and the row of each call."""
+    """The delay distributions to plan with, and the row of each call."""
 
     def make() -> tuple[DelayRows, Int32s]:
         model = context.uncertainty.transit if context.uncertainty else TransitModel.empty()
@@ -55,7 +55,7 @@ def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
 
 
 def seconds_between(network: RandomTransit, alighted: int, boarded: int) -> int:
-    """The time that the change between two events takes, with its slack."""
+    """The time that the transfer between two events takes, with its slack."""
     transfers = network.transit.transfers
     source, target = network.transit.patterns.slot_gate[network.event_slot[[alighted, boarded]]]
     return int(transfers.seconds[transfers.between(source, target)])

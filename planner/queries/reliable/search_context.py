@@ -1,4 +1,4 @@
-"""What the reliable searches of a transit request share. Times count from the schedule's origin."""
+"""The search context of a reliable transit request. Times count from the schedule's origin."""
 
 from typing import NamedTuple
 
@@ -43,12 +43,12 @@ class SearchContext:
         self.drives = self.request.options.mode == "car+transit"
         self.time = self.request.time - self.origin
         departure = int(usual.departure.timestamp())
-        access, walked = self._access_egress.access(departure), self._access_egress.walked_access
+        access, walked = self._access_egress.access.at(departure), self._access_egress.access.walked
         seconds = self._by_stop(access)
         by_car = (seconds < self._by_stop(walked)) & self.drives
         driven = (seconds - self.request.options.parking_time) * by_car
         trip = self._typical_drive(usual, driven) if by_car.any() else None
-        egress = self._by_stop(self._access_egress.egress)
+        egress = self._by_stop(self._access_egress.egress.walked)
         self.ends = AccessEgressTimes(seconds, egress, driven, drive_excess(self.request, trip))
 
     def span(self, seconds: int) -> tuple[int, int]:
@@ -62,15 +62,15 @@ class SearchContext:
         if not self.drives:
             return self.ends
         return self.ends._replace(
-            access=self._by_stop(self._access_egress.access(self.origin + departure))
+            access=self._by_stop(self._access_egress.access.at(self.origin + departure))
         )
 
     def reach(self, direction: int, span: tuple[int, int]) -> Int32s:
         """The timetable's best labels, by rides and node, from one end of a span to the other."""
         start, limit = (direction * time for time in span[::direction])
-        near = self._access_egress.egress
+        near = self._access_egress.egress.walked
         if direction == FORWARD:
-            near = self._access_egress.access(self.origin + start)
+            near = self._access_egress.access.at(self.origin + start)
         graph, max_rides = self._service.transit(direction), self.request.options.max_rides
         question = DijkstraQuery(transit_dijkstra.EARLIEST, start, limit, max_rides)
         with self._service.labels.lend() as labels:
@@ -123,8 +123,10 @@ class SearchContext:
         due, row = np.unique(np.stack([stop, ready]), axis=1, return_inverse=True)
         labels = np.full((due.shape[1], len(self.ends.access)), NEVER)
         labels[np.arange(len(labels)), due[0]] = -due[1]
-        driving = -self._access_egress.latest_drive(labels, self.origin, -earliest)[row.ravel()]
-        walking = ready - self._by_stop(self._access_egress.walked_access)[stop]
+        driving = -self._access_egress.access.drive_labels(labels, self.origin, -earliest)[
+            row.ravel()
+        ]
+        walking = ready - self._by_stop(self._access_egress.access.walked)[stop]
         by_car = (self.ends.driven[stop] > 0) | (walking < earliest)
         return np.where(by_car, np.maximum(driving, walking), walking).astype(np.int64)
 
@@ -139,11 +141,11 @@ class SearchContext:
         return np.asarray(arrival + self.ends.egress[self._stops(last)])
 
     def seconds_off_board(self, plan: Int32s) -> int:
-        """The time that a plan needs to reach its first stop, to change, and to leave its last."""
+        """The time of a plan's access, transfers and egress."""
         events = plan[plan != NO_EVENT]
         first, last = self._stops(events[[0, -1]])
-        changes = (seconds_between(self.network, *pair) for pair in events[1:-1].reshape(-1, 2))
-        return int(self.ends.access[first]) + sum(changes) + int(self.ends.egress[last])
+        transfers = (seconds_between(self.network, *pair) for pair in events[1:-1].reshape(-1, 2))
+        return int(self.ends.access[first]) + sum(transfers) + int(self.ends.egress[last])
 
     def _stops(self, events: Array) -> Int32s:
         network = self.network

@@ -24,7 +24,7 @@ from planner.times import duration_text
 from planner.uncertainty.distribution import Distribution
 
 # The levels of the shared factor at which the quickest path is a candidate. They do not depend on
-# the reliability, which is why a higher one is never bolder.
+# the reliability, which is why a higher one never gives a faster answer.
 _BAD_DAYS = (0.5, 1.5, 2.25, 3.0)
 
 
@@ -99,7 +99,7 @@ def _keeping(arrival: Distribution, promised: float, reliability: float) -> Dist
 
 
 class _Drive:
-    """The search for one reliable drive. Its labels count from kerb to kerb."""
+    """The search for one reliable drive. Its labels leave out the walks to and from the road."""
 
     def __init__(self, request: Request, usual_trip: StreetTrip) -> None:
         self._request, self._usual, self._direction = request, usual_trip, request.direction
@@ -109,8 +109,8 @@ class _Drive:
         parking = parking_seconds(request, "car")
         self.parking = parking if self._direction == FORWARD else 0
         asked = self._direction * request.time
-        self._door_label = asked + parking - self.parking
-        self._label = self._door_label + first_walk
+        self._end_label = asked + parking - self.parking
+        self._label = self._end_label + first_walk
         self._limit = asked + request.options.max_duration - self.last_walk - self.parking
 
     def best_path(self, reliability: float) -> Path:
@@ -124,7 +124,7 @@ class _Drive:
             best = min(found, key=lambda path: path.label)
             best, limit = (best, best.label) if best.label <= limit else (None, limit)
         # For "calibrated" the limit nearly always ends this at once. It is what makes sure that
-        # the answer is never gloomier than the guarantee.
+        # the answer is never worse than the guarantee.
         roads = self._request.context.indexes.street_router(CAR).graph.view(FORWARD)
         bound = guaranteed_drive(
             self._drives,
@@ -157,9 +157,7 @@ class _Drive:
         paths = {usual.path.arcs.tobytes(): usual.path}
         for score in _BAD_DAYS:
             costs = self._drives.on_a_bad_day(score, usual.departure, usual.arrival)
-            path = streets.path(
-                travel._replace(costs=costs), usual.ends, self._door_label, math.inf
-            )
+            path = streets.path(travel._replace(costs=costs), usual.ends, self._end_label, math.inf)
             if direction != FORWARD:
                 path = Path(path.label, path.arcs[::-1].copy(), 1 - path.end, 1 - path.start)
             if len(path.arcs):

@@ -81,7 +81,7 @@ def _plain(name: object) -> str:
 
 
 def accessibility(
-    query: MatrixRequest,
+    request: MatrixRequest,
     origin_ids: pd.Series,
     opportunities: pd.DataFrame,
     weighting: tuple[Decay, list[int]],
@@ -89,26 +89,26 @@ def accessibility(
 ) -> pd.DataFrame:
     """One row for each origin, opportunity, cut-off and percentile."""
     decay, cutoffs = weighting
-    counts, longest = opportunities.to_numpy(), query.options.max_duration
+    counts, longest = opportunities.to_numpy(), request.options.max_duration
     by_second = np.arange(longest + 1, dtype=np.float64)
     weights = [np.append(decay.weights(by_second, cutoff), 0) for cutoff in cutoffs]
-    totals = np.zeros((len(origin_ids), counts.shape[1], len(cutoffs), len(query.window.columns)))
-    for sources, seconds in compute(query, parts_of(query), effort.threads, effort.cluster):
+    totals = np.zeros((len(origin_ids), counts.shape[1], len(cutoffs), len(request.window.columns)))
+    for sources, seconds in compute(request, parts_of(request), effort.threads, effort.cluster):
         for at, column in np.ndindex(totals.shape[2:]):
             weight = weights[at].take(seconds[:, :, column], mode="clip")
-            if query.is_forward:
+            if request.is_forward:
                 totals[sources, :, at, column] = weight @ counts
             else:
                 totals[:, :, at, column] += weight.T @ counts[sources]
         effort.advance(len(seconds))
-    totals[np.isnan((query.sources if query.is_forward else query.targets).lat)] = np.nan
+    totals[np.isnan((request.sources if request.is_forward else request.targets).lat)] = np.nan
 
     levels = {
         "id": origin_ids,
         "opportunity": opportunities.columns,
         "cutoff": np.divide(cutoffs, MINUTE),
     }
-    if query.window.percentiles:
-        levels["percentile"] = query.window.percentiles
+    if request.window.percentiles:
+        levels["percentile"] = request.window.percentiles
     rows = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
     return rows.to_frame(index=False).assign(accessibility=totals.ravel())

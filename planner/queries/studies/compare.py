@@ -121,10 +121,10 @@ def compare_many(
         for name, variant in variants_of(options).items():
             frames = []
             for time in times:
-                query = matrix_request(
+                request = matrix_request(
                     context, origins, destinations, (time, direction), variant, Window()
                 )
-                cells = Cells(query, origins["id"], destinations["id"], pairs)
+                cells = Cells(request, origins["id"], destinations["id"], pairs)
                 cells.refuse_if_too_large(copies=3 * len(times))
                 frames.append(cells.whole(effort).assign(time=context.local(time)))
             minutes[name] = np.concatenate([frame.pop("travel_time") for frame in frames])

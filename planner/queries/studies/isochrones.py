@@ -1,7 +1,7 @@
 """The areas within some travel times of a place.
 
 The streets are sampled on a raster, and each sample gets its exact travel time as a cell of a
-matrix. Times then spread a short walk sideways, and the polygons are contours of the result.
+matrix. Cells beside a street add a short walk, and the polygons are contours of the result.
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ class Raster(NamedTuple):
         return cell
 
 
-class _Canvas(NamedTuple):
+class _SampleGrid(NamedTuple):
     raster: Raster
     cell: Int64s  # of each sample
     blocks: Blocks
@@ -82,11 +82,13 @@ def isochrones(request: Request, cutoffs: list[int], window: Window) -> geopanda
     for mode in street_modes(options):
         request._replace(origin=Place(*place[:3])).ends(mode)
     source = Points(np.array([place.lat]), np.array([place.lon]))
-    query = MatrixRequest(context, source, source, request.time, request.direction, options, window)
-    raster, cell, blocks = _canvas(query)
+    matrix = MatrixRequest(
+        context, source, source, request.time, request.direction, options, window
+    )
+    raster, cell, blocks = _sample_grid(matrix)
     seconds = np.full(raster.shape, np.inf)
-    seconds.flat[cell] = blocks.seconds(query.sources)[0, :, 0]
-    seconds = _spread_sideways(seconds, raster, query.options)
+    seconds.flat[cell] = blocks.seconds(matrix.sources)[0, :, 0]
+    seconds = _fill_beside_streets(seconds, raster, matrix.options)
     rows, columns = (np.arange(size) for size in raster.shape)
     lon, lat = raster.west + raster.cell_lon * columns, raster.south + raster.cell_lat * rows
     # Unreached cells count as a little later than any cut-off, so edges fall between cells.
@@ -98,26 +100,26 @@ def isochrones(request: Request, cutoffs: list[int], window: Window) -> geopanda
     )
 
 
-def _canvas(query: MatrixRequest) -> _Canvas:
+def _sample_grid(matrix: MatrixRequest) -> _SampleGrid:
     """The samples that the source might reach. Those of a whole map are kept for the next call."""
-    context, options = query.context, query.options
+    context, options = matrix.context, matrix.options
     mode = {"car": CAR, "bike": BIKE}.get(options.mode, options.foot_mode)
-    key = ("street samples", mode, options.uses_transit and options.max_walk_cm)
+    key = ("street samples", mode, options.uses_transit and options.walk_limit.cm)
     everywhere: Points = context.derived.get(key, lambda: _samples(context, mode, options))
     kmh = options.speed_of(options.mode) * 2 if options.mode in ("walk", "bike") else _FASTEST_KMH
     reach = (kmh / 3.6 * options.max_duration + 1000) / METRES_PER_DEGREE
-    (lat,), (lon,) = query.sources
+    (lat,), (lon,) = matrix.sources
     near = abs(everywhere.lat - lat) <= reach
     near &= abs(everywhere.lon - lon) * math.cos(math.radians(lat)) <= reach
-    points = everywhere.take(near) if near.any() else query.sources
+    points = everywhere.take(near) if near.any() else matrix.sources
     raster = Raster.around(points)
     cell, first = np.unique(raster.cells(points), return_index=True)
-    query = replace(query, targets=points.take(first), targets_key=key if near.all() else None)
-    return _Canvas(raster, cell, blocks_for(query))
+    matrix = replace(matrix, targets=points.take(first), targets_key=key if near.all() else None)
+    return _SampleGrid(raster, cell, blocks_for(matrix))
 
 
 def _samples(context: RoutingContext, mode: int, options: Options) -> Points:
-    """Points along the streets, and on the open ground around stops that lie beyond them."""
+    """Points along the streets, and around stops that lie beyond them."""
     streets = context.indexes.streets
     usable = streets.segment_snaps[owners(streets.first_point)] & mode > 0
     usable[streets.first_point[1:] - 1] = False
@@ -138,14 +140,14 @@ def _samples(context: RoutingContext, mode: int, options: Options) -> Points:
     )
     if options.uses_transit:
         points = Points(
-            *map(np.concatenate, zip(points, _open_ground(context, options), strict=True))
+            *map(np.concatenate, zip(points, _around_stops(context, options), strict=True))
         )
     if len(points.lat) == 0:
         return points
     return points.take(np.unique(Raster.around(points).cells(points), return_index=True)[1])
 
 
-def _open_ground(context: RoutingContext, options: Options) -> Points:
+def _around_stops(context: RoutingContext, options: Options) -> Points:
     indexes, table = context.indexes, context.indexes.timetable
     beyond = indexes.served_stops & indexes.links(options.foot_mode).off_street_stops
     stops = Points(table.stop_lat[beyond], table.stop_lon[beyond])
@@ -153,7 +155,7 @@ def _open_ground(context: RoutingContext, options: Options) -> Points:
         return stops  # Past the edge of a map, only the stops themselves are known to be reached.
     raster = Raster.around(stops)
     spacing_m = 2 * raster.cell_lat * METRES_PER_DEGREE
-    reach = int(min(options.max_walk_cm / 100, 2000) / spacing_m)
+    reach = int(min(options.walk_limit.cm / 100, 2000) / spacing_m)
     north, east = (2 * axis.ravel() for axis in np.mgrid[-reach : reach + 1, -reach : reach + 1])
     rows, columns = np.divmod(raster.cells(stops), raster.shape[1])
     spots = np.unique(np.stack([rows // 2 * 2, columns // 2 * 2]), axis=1)
@@ -164,7 +166,7 @@ def _open_ground(context: RoutingContext, options: Options) -> Points:
     return Points(np.concatenate([stops.lat, lat]), np.concatenate([stops.lon, lon]))
 
 
-def _spread_sideways(seconds: Float64s, raster: Raster, options: Options) -> Float64s:
+def _fill_beside_streets(seconds: Float64s, raster: Raster, options: Options) -> Float64s:
     """Give each cell without a street the time of the nearest with one, plus the walk."""
     cell_m = raster.cell_lat * METRES_PER_DEGREE
     cells_away, nearest = ndimage.distance_transform_edt(np.isinf(seconds), return_indices=True)

@@ -20,7 +20,7 @@ from planner.graph.plain_graph import PlainGraph
 from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import OFF_STREET
 from planner.graph.transit.plain_schedule import FixedEdges, NodeRanges, node_keys, written_out
-from planner.queries.access.access_egress import AccessEgress
+from planner.queries.access.access_egress import JourneyEnd, StopAccess
 from planner.queries.context.request import Request, refuse_if_far
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service import Service
@@ -39,7 +39,7 @@ class NetworkRoot(Root):
     def __init__(
         self, context: RoutingContext, place: Place, direction: int, options: Options
     ) -> None:
-        self.root, self.direction, self.longest = place.name, direction, options.max_duration
+        self.name, self.direction, self.longest = place.name, direction, options.max_duration
         self._context, self._place, self._options = context, place, options
 
     def moved_to(self, changed: Any) -> Root:
@@ -87,16 +87,16 @@ class StreetRoot(NetworkRoot):
             )
 
         if self._seeds is None:
-            self._seeds = self._ways_out(graph)
+            self._seeds = self._root_seeds(graph)
         key = "tree", graph.mode, options.speed_of(options.mode), costs.clock
         return self._context.derived.get(key, make), self._seeds
 
     def _on(self, context: RoutingContext) -> Root:
-        rooted = StreetRoot(context, self._place, self.direction, self._options)
-        rooted._seeds = self._seeds
-        return rooted
+        root = StreetRoot(context, self._place, self.direction, self._options)
+        root._seeds = self._seeds
+        return root
 
-    def _ways_out(self, graph: StreetGraph) -> Seeds:
+    def _root_seeds(self, graph: StreetGraph) -> Seeds:
         request = Request(self._context, self._place, self._place, 0, self.direction, self._options)
         sites, view = request.ends(graph.mode), graph.view(self.direction)
         spot = sites.spot[0]
@@ -157,14 +157,13 @@ class TransitRoot(NetworkRoot):
         service, layers = context.service(time, self._options), self._layers
         key = "tree", service.graph_key, service.schedule.origin, self.direction
         graph = context.derived.get(key, lambda: self._plain(service))
-        ways = AccessEgress(
-            Request(context, place, place, int(time), self.direction, self._options)
-        )
-        stop, seconds, _ = ways.walked_access if self.direction == FORWARD else ways.egress
-        gate, way = items_of(context.indexes.gates.first_gate, stop)
+        request = Request(context, place, place, int(time), self.direction, self._options)
+        sites = request.ends(self._options.foot_mode)
+        stop, seconds, _ = JourneyEnd(request, self.direction, sites).walked
+        gate, link = items_of(context.indexes.gates.first_gate, stop)
         layer = layers.ready if self.direction == FORWARD else layers.arrived
         nodes = np.append(layers.stop + stop, layer + gate).astype(np.int32)
-        return graph, Seeds.at(nodes, np.append(seconds, seconds[way]).astype(np.float64))
+        return graph, Seeds.at(nodes, np.append(seconds, seconds[link]).astype(np.float64))
 
     def names_of(self, node: Any) -> list[Hashable]:
         if isinstance(node, str) and node.startswith(
@@ -199,9 +198,9 @@ class TransitRoot(NetworkRoot):
         return np.flatnonzero(np.diff(self._context.indexes.gates.first_gate) > 1)
 
     def _plain(self, service: Service) -> PlainGraph:
-        (patterns, changes, _), layers = service.transit(FORWARD), self._layers
+        (patterns, transfers, _), layers = service.transit(FORWARD), self._layers
         tail, head, costs = written_out(
-            patterns, service.schedule.origin, changes, layers, self._walks()
+            patterns, service.schedule.origin, transfers, layers, self._walks()
         )
         keys = node_keys(patterns, layers)
         both_ways = cache(lambda direction: adjacency(tail, head, len(keys), direction))
@@ -210,10 +209,8 @@ class TransitRoot(NetworkRoot):
     def _walks(self) -> FixedEdges:
         """The last walk of each journey from the root, or the first of each journey to it."""
         indexes, options, layers = self._context.indexes, self._options, self._layers
-        walks = indexes.links(options.foot_mode).between_stops(options.max_walk_cm, self.direction)
+        walks = StopAccess(self._context, options, -self.direction).stop_walks(self.direction)
         walks = walks.where(indexes.served_stops[walks.source])
-        if options.max_walk == 0:
-            walks = walks.where(walks.source == walks.target)
         layer = layers.arrived if self.direction == FORWARD else layers.ready
         node, split = layer + indexes.gates.first_gate[:-1], self._split_stops
         node[split] = layers.walking + np.arange(len(split))

@@ -21,13 +21,13 @@ from planner.solvers.trees.tree import Seeds
 class Root(ABC):
     """A root on a graph. Inside, times are plain numbers: seconds since 1970 in a network."""
 
-    root: Hashable
+    name: Hashable
     direction: int
     longest: float = math.inf
 
     @abstractmethod
     def graph_at(self, time: float) -> tuple[PlainGraph, Seeds]:
-        """The graph that holds around a time, and the ways into it from the root."""
+        """The graph that holds around a time, and the seeds of a search from the root."""
 
     @abstractmethod
     def moved_to(self, changed: Any) -> Root:
@@ -79,7 +79,7 @@ class GraphRoot(Root):
     """A node of a hand-made graph."""
 
     def __init__(self, graph: NamedGraph, root: Hashable, direction: int) -> None:
-        self.root, self.direction, self._graph = root, direction, graph
+        self.name, self.direction, self._graph = root, direction, graph
         keys = np.array(list(map(hash, graph.nodes)))
         self._plain = PlainGraph(graph.adjacency, graph.costs, keys, lambda: graph.nodes)
         self._seeds = Seeds.at(np.array([graph.node_number(root)], np.int32), np.zeros(1))
@@ -90,7 +90,7 @@ class GraphRoot(Root):
     def moved_to(self, changed: Any) -> Root:
         if not isinstance(changed, NamedGraph):
             raise InputError(f"This tree needs a changed Graph, not {type(changed).__name__}.")
-        return GraphRoot(changed, self.root, self.direction)
+        return GraphRoot(changed, self.name, self.direction)
 
     def names_of(self, node: Any) -> list[Hashable]:
         self._graph.node_number(node)

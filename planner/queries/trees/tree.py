@@ -29,14 +29,14 @@ if TYPE_CHECKING:
 MOST_SAMPLED_TIMES = 10_000
 
 
-def _posed(rooted: Root, time: float) -> tuple[PlainGraph, Problem]:
-    graph, seeds = rooted.graph_at(time)
-    direction = rooted.direction
+def _problem_at(root: Root, time: float) -> tuple[PlainGraph, Problem]:
+    graph, seeds = root.graph_at(time)
+    direction = root.direction
     edges, start = (
         (graph.adjacency(direction), graph.adjacency(-direction)),
         direction * float(time),
     )
-    return graph, Problem(*edges, graph.costs, seeds, start, start + rooted.longest)
+    return graph, Problem(*edges, graph.costs, seeds, start, start + root.longest)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,17 +47,17 @@ class Tree:
     also takes a place: its nearest junction on the streets, and a stop or station for transit.
     """
 
-    _rooted: Root
+    _root: Root
     _graph: PlainGraph
     _problem: Problem
     _branches: TreeLabels
     _is_shortest: bool = True
 
     @classmethod
-    def grow(cls, rooted: Root, time: float) -> Tree:
+    def grow(cls, root: Root, time: float) -> Tree:
         """Search from the root. `Network.tree` and `Graph.tree` call this."""
-        graph, problem = _posed(rooted, time)
-        return cls(rooted, graph, problem, grow(problem))
+        graph, problem = _problem_at(root, time)
+        return cls(root, graph, problem, grow(problem))
 
     @property
     def time(self) -> Any:
@@ -95,7 +95,7 @@ class Tree:
         while parent_edge[nodes[-1]] != NO_EDGE:
             nodes.append(self._problem.graph.tail[parent_edge[nodes[-1]]])
         steps = [(self._graph.names[each], self._shown(label[each])) for each in nodes]
-        return steps[:: -self._rooted.direction]
+        return steps[:: -self._root.direction]
 
     def without(self, node: Any) -> Tree:
         """The partial tree that is left when a node and all beyond it are cut off."""
@@ -105,7 +105,7 @@ class Tree:
 
     def retimed(self, time: Any) -> Tree:
         """The same paths at another time, when they may not be the best: Algorithms 1 and 2."""
-        return self._retimed(self._rooted, self._rooted.read_time(time, "time"))
+        return self._retimed(self._root, self._root.read_time(time, "time"))
 
     def completed(self) -> Tree:
         """The whole shortest-path tree, searched from this partial one: Algorithm 3."""
@@ -120,12 +120,12 @@ class Tree:
 
         Costs may have risen or fallen. Only the nodes that the change touches are searched again.
         """
-        rooted = self._rooted.moved_to(changed)
+        root = self._root.moved_to(changed)
         if not self._is_shortest:
-            return self._retimed(rooted, self._time).completed()
-        graph, problem = _posed(rooted, self._time)
+            return self._retimed(root, self._time).completed()
+        graph, problem = _problem_at(root, self._time)
         branches = repair(problem, self._branches, graph.difference_from(self._graph))
-        return Tree(rooted, graph, problem, branches)
+        return Tree(root, graph, problem, branches)
 
     def is_touched_by(self, changed: Any, node: Any = None) -> bool:
         """Whether a changed network or graph alters the time at a node, or at any."""
@@ -138,16 +138,16 @@ class Tree:
         self, changed: Any, earliest: Any, latest: Any, *, step: Any, node: Any = None
     ) -> list[Any]:
         """The times at the root, tried every `step`, whose tree `is_touched_by` a change."""
-        rooted = self._rooted
-        first, last = rooted.read_time(earliest, "earliest"), rooted.read_time(latest, "latest")
-        gap = rooted.read_duration(step, "step")
+        root = self._root
+        first, last = root.read_time(earliest, "earliest"), root.read_time(latest, "latest")
+        gap = root.read_duration(step, "step")
         if not (gap > 0 and 0 <= last - first < gap * MOST_SAMPLED_TIMES):
             raise InputError(
                 f"From earliest to latest there must be 1 to {MOST_SAMPLED_TIMES:,} steps. "
                 "Check their order, or take a longer step."
             )
         times = (first + gap * np.arange(int((last - first) / gap + 1e-9) + 1)).tolist()
-        trees = (Tree.grow(rooted, time) for time in times)
+        trees = (Tree.grow(root, time) for time in times)
         return [tree.time for tree in trees if tree.is_touched_by(changed, node)]
 
     def times_meeting(self, node: Any, start: Any, end: Any) -> tuple[Any, Any]:
@@ -156,8 +156,8 @@ class Tree:
         These are the departures that meet an event there, by two searches back from the node.
         For departures the span's first end is not part of it, and for `arrive_by` its last.
         """
-        rooted, direction = self._rooted, self._rooted.direction
-        event = rooted.read_time(start, "start"), rooted.read_time(end, "end")
+        root, direction = self._root, self._root.direction
+        event = root.read_time(start, "start"), root.read_time(end, "end")
         if event[1] < event[0]:
             raise InputError("end must not be before start.")
         first, last = sorted(direction * time for time in event)
@@ -179,7 +179,7 @@ class Tree:
             "travel_time": self._branches.label[nodes] - self._problem.start,
         }
         edges = self._branches.parent_edge[nodes].tolist()
-        return tree_frame(columns, self._rooted.lines(self._time, nodes, edges))
+        return tree_frame(columns, self._root.lines(self._time, nodes, edges))
 
     def explore(self, m: folium.Map | None = None, **map_options: Any) -> folium.Map:
         """Draw a network's tree by travel time. Other options go to GeoPandas' `explore`."""
@@ -200,24 +200,24 @@ class Tree:
             return False
 
     def __repr__(self) -> str:
-        way = "from {} at {}" if self._rooted.direction == FORWARD else "to {} by {}"
+        way = "from {} at {}" if self._root.direction == FORWARD else "to {} by {}"
         kind = "Tree" if self._is_shortest else "Partial tree"
-        return f"{kind} of {len(self):,} nodes {way.format(self._rooted.root, self.time)}"
+        return f"{kind} of {len(self):,} nodes {way.format(self._root.name, self.time)}"
 
-    def _retimed(self, rooted: Root, time: float) -> Tree:
-        graph, problem = _posed(rooted, time)
+    def _retimed(self, root: Root, time: float) -> Tree:
+        graph, problem = _problem_at(root, time)
         branches, _ = renumbered(self._branches, graph.difference_from(self._graph), problem)
-        return Tree(rooted, graph, problem, rebuild(problem, branches), _is_shortest=False)
+        return Tree(root, graph, problem, rebuild(problem, branches), _is_shortest=False)
 
     @property
     def _time(self) -> float:
-        return self._rooted.direction * self._problem.start
+        return self._root.direction * self._problem.start
 
     def _shown(self, label: float) -> Any:
-        return self._rooted.show_time(self._rooted.direction * float(label))
+        return self._root.show_time(self._root.direction * float(label))
 
     def _nodes(self, node: Any) -> Int32s:
-        by_name, names = self._graph.nodes_by_name, self._rooted.names_of(node)
+        by_name, names = self._graph.nodes_by_name, self._root.names_of(node)
         return np.array([each for name in names for each in by_name.get(name, ())], np.int32)
 
     def _label(self, node: Any) -> float:
