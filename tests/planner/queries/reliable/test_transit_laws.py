@@ -41,14 +41,14 @@ def best_by_trying(reference, asked, meets):
 def best_calibrated(net, asked, probability, found):
     """Plans whose timetable is worse than the answer that was `found` cannot beat it."""
     reference = Reference(net, asked)
-    plans = reference.plans(*reference.ground.span(min(found, 90 * 60)))
+    plans = reference.plans(*reference.search.span(min(found, 90 * 60)))
     table = np.full((len(plans), 3, 2), -1, np.int32)
     for row, plan in zip(table, plans, strict=True):
         row[: len(plan)] = plan
     arrivals = np.array(list(map(reference.timetabled_arrival, plans)))
 
     def meets(departure, deadline):
-        chances = reference.ground.chances(table[arrivals <= deadline], departure, deadline)
+        chances = reference.search.chances(table[arrivals <= deadline], departure, deadline)
         return bool((chances >= probability - 1e-10).any())
 
     return best_by_trying(reference, asked, meets)
@@ -76,9 +76,9 @@ def test_algorithm_4_equals_the_best_of_all_paths_and_risk_splits(seed):
     net, questions = case(seed)
     for asked in questions:
         reference = Reference(net, asked)
-        ground, (start, limit), steps = reference.ground, reference.span, 4
-        opposite = ground.reach(BACKWARD, reference.span)
-        found = guaranteed_plan(ground.network, ground.ends, reference.span, 0.8, opposite, steps)
+        search, (start, limit), steps = reference.search, reference.span, 4
+        opposite = search.reach(BACKWARD, reference.span)
+        found = guaranteed_plan(search.network, search.ends, reference.span, 0.8, opposite, steps)
         plans = reference.plans(start, found.arrival if found else limit)
         expected = reference.guarantee(plans, start, 0.8, steps)
         assert (found and found.arrival) == (expected if expected <= limit else None), asked
@@ -89,10 +89,10 @@ def test_guaranteed_arrive_by_is_the_dual_of_depart_at(seed):
     net, questions = case(seed)
     for asked in questions:
         reference = Reference(net, asked)
-        ground, opposite = reference.ground, reference.ground.reach(BACKWARD, reference.span)
+        search, opposite = reference.search, reference.search.reach(BACKWARD, reference.span)
 
-        def meets(*span, ground=ground, opposite=opposite):
-            found = guaranteed_plan(ground.network, ground.ends, span, 0.9, opposite, DEFAULT_STEPS)
+        def meets(*span, search=search, opposite=opposite):
+            found = guaranteed_plan(search.network, search.ends, span, 0.9, opposite, DEFAULT_STEPS)
             return found is not None
 
         expected = best_by_trying(reference, asked, meets)
@@ -133,7 +133,7 @@ def test_simulation_meets_the_promise_and_matches_the_forecast(seed, method):
         if not journey.rides:
             continue
         reference, days = Reference(net, asked), 20_000
-        origin, noise = reference.ground.origin, 4.5 * 0.5 / days**0.5
+        origin, noise = reference.search.origin, 4.5 * 0.5 / days**0.5
         departure = journey.departure.timestamp() - origin
         arrivals, risks = reference.simulate(journey._plan.rides, departure, days, seed)
         assert (arrivals + origin <= journey.reliable_arrival.timestamp()).mean() >= 0.7 - noise
