@@ -65,10 +65,8 @@ class Record:
         request, _, service, rides = plan_of(journey)[:4]
         if service is None or not rides:
             return journey.arrival.timestamp()
-        schedule, first_ride = (
-            service.schedule,
-            [leg.trip_id is None for leg in journey.legs].index(False),
-        )
+        schedule = service.schedule
+        first_ride = [leg.trip_id is None for leg in journey.legs].index(False)
         time = (
             journey.legs[first_ride - 1].arrival if first_ride else journey.departure
         ).timestamp()

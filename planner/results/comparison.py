@@ -80,10 +80,8 @@ class Comparison:
         for mode, color in _COLORS.items():
             ax.plot(summary.index, summary[mode], "o-", color=color, label=mode, markersize=4)
             if self.reliability is not None:
-                label, reliable = (
-                    f"{mode}, {self.reliability:.0%} on time",
-                    summary[f"{mode}_reliable"],
-                )
+                label = f"{mode}, {self.reliability:.0%} on time"
+                reliable = summary[f"{mode}_reliable"]
                 ax.plot(summary.index, reliable, ".--", color=color, label=label)
                 ax.fill_between(summary.index, summary[mode], reliable, color=color, alpha=0.12)
         several = len(self.table) > len(summary)

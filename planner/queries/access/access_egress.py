@@ -132,10 +132,8 @@ class JourneyEnd(StopAccess):
         """`drives_from_stops` for this place, or NEVER. Labels count from `origin_time`."""
         toward, time = -self._direction, self._request.time
         roads, travel = self._context.street_travel("car", toward, time, self._options)
-        place, shift = (
-            roads.targets(self.vehicle_ends.take(self._own), toward),
-            toward * origin_time,
-        )
+        place = roads.targets(self.vehicle_ends.take(self._own), toward)
+        shift = toward * origin_time
         labels = self.drives_from_stops(travel, by_stop + np.float64(shift), place, limit + shift)
         return np.minimum(labels[:, 0] - shift, NEVER)
 

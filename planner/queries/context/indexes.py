@@ -66,11 +66,9 @@ class Indexes(Permanent):
     def with_timetable(self, timetable: Timetable) -> Indexes:
         """The same network with further trips, routes or services. Its stops must be unchanged."""
         indexes = Indexes(replace(self.data, timetable=timetable), self.as_built)
-        indexes.gazetteer, indexes._routers, indexes._links = (
-            self.gazetteer,
-            self._routers,
-            self._links,
-        )
+        indexes.gazetteer = self.gazetteer
+        indexes._routers = self._routers
+        indexes._links = self._links
         return indexes
 
     def __reduce__(self) -> tuple[type[Indexes], tuple[NetworkData, NetworkData | None]]:

@@ -72,11 +72,9 @@ class StopLinks(Permanent):
         if self._indoors is None:
             return np.arange(count, dtype=np.int32), np.zeros(count, np.int32)
         inward = self._indoors.inward
-        entrance, cm, order = (
-            np.full(count, -1, np.int32),
-            np.zeros(count, np.int32),
-            np.argsort(inward.cm),
-        )
+        entrance = np.full(count, -1, np.int32)
+        cm = np.zeros(count, np.int32)
+        order = np.argsort(inward.cm)
         stop, best = np.unique(inward.target[order], return_index=True)
         entrance[stop], cm[stop] = inward.source[order[best]], inward.cm[order[best]]
         return entrance, cm
@@ -135,10 +133,8 @@ class StopLinks(Permanent):
     def _outdoors(self, sites: Sites, direction: int, radius_cm: int) -> Links:
         streets, stops = self.streets, self._stop_sites
         if len(sites.lat) > max(2 * len(stops.lat), _SITES_PER_TASK):  # Search from the fewer.
-            targets, travel = (
-                streets.targets(sites, -direction),
-                streets.travel(-direction, 1.0),
-            )
+            targets = streets.targets(sites, -direction)
+            travel = streets.travel(-direction, 1.0)
             return self._search(travel, stops, targets, radius_cm).transposed(len(sites.lat))
         targets = self._targets.get(direction, lambda: streets.targets(stops, direction))
         return self._search(streets.travel(direction, 1.0), sites, targets, radius_cm)

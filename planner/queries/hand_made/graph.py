@@ -17,11 +17,7 @@ from planner.errors import InputError, NoJourney
 from planner.graph.adjacency import Adjacency, adjacency
 from planner.graph.cost_functions import CostLike, pack
 from planner.graph.costs import BACKWARD, FORWARD, Costs, earliest_arrival, latest_departure
-from planner.queries.hand_made.solving import (
-    RandomGraph,
-    labels_along,
-    shortest_edges,
-)
+from planner.queries.hand_made.solving import RandomGraph, labels_along, shortest_edges
 from planner.queries.inputs.options import METHODS, probability
 from planner.queries.trees.roots import GraphRoot
 from planner.queries.trees.tree import Tree

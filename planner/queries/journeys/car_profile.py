@@ -31,10 +31,8 @@ def car_arrivals(request: Request, departures: Int64s) -> Float64s:
             arrivals[at] = roads.path(travel, ends, departure, departure + longest).label
             if np.isfinite(arrivals[at]) and ends.spot[1] != OFF_STREET:
                 reach = 1.25 * (arrivals[at] - departure)
-                made_at, bounded_until = (
-                    departure,
-                    min(departures[-1], departure + _SHARED_SECONDS) + reach,
-                )
+                made_at = departure
+                bounded_until = min(departures[-1], departure + _SHARED_SECONDS) + reach
                 potential = _potential_to(
                     roads, travel.costs, ends, (departure, bounded_until), reach
                 )

@@ -143,11 +143,9 @@ class _Onward:
         return self._resumed(best)
 
     def _ready_from_street(self) -> ReadyTimes:
-        where, access_egress, options = (
-            self._where,
-            self._query.access_egress,
-            self._request.options,
-        )
+        where = self._where
+        access_egress = self._query.access_egress
+        options = self._request.options
         stop, seconds, cm = access_egress.access.at(self._request.time)
         if options.mode != "transit":  # The car or bike cannot be left in the middle of the road.
             walks = set(zip(*access_egress.access.walked[:2], strict=True))

@@ -29,18 +29,8 @@ from planner.results.comparison import Comparison, comparison_table
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.times import parse_date
 
-_TABLE_ENDINGS = {
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".gz",
-    ".parquet",
-    ".geojson",
-    ".json",
-    ".gpkg",
-    ".shp",
-    ".fgb",
-}
+_TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".gz", ".parquet"}
+_TABLE_ENDINGS |= {".geojson", ".json", ".gpkg", ".shp", ".fgb"}
 
 
 def is_one_place(given: Any) -> bool:

@@ -32,10 +32,8 @@ MOST_SAMPLED_TIMES = 10_000
 def _problem_at(root: Root, time: float) -> tuple[PlainGraph, Problem]:
     graph, seeds = root.graph_at(time)
     direction = root.direction
-    edges, start = (
-        (graph.adjacency(direction), graph.adjacency(-direction)),
-        direction * float(time),
-    )
+    edges = (graph.adjacency(direction), graph.adjacency(-direction))
+    start = direction * float(time)
     return graph, Problem(*edges, graph.costs, seeds, start, start + root.longest)
 
 
