@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from importers.osm.default_speeds import STATED_KMH
-from importers.osm.raw import RawMap, Tags
+from importers.osm.raw import CONTROL_KEYS, CONTROLS, RawMap, Tags
 from importers.osm.tags import NODE_KEYS, WAY_KEYS, way_access
 from planner.arrays import Float64s, offsets_from_counts
 from planner.errors import InputError
@@ -55,6 +55,11 @@ def read_graph(graph: Any, source: str, report: Report) -> RawMap:
         tag_sets=[dict(tags) for tags in tag_sets],
         names=list(names),
         barriers={node: tags for node, tags in node_tags.items() if "barrier" in tags},
+        controls={
+            points[node][0]: _tags(data, CONTROL_KEYS)
+            for node, data in graph.nodes(data=True)
+            if set(_values(data.get("highway"))).intersection(CONTROLS)
+        },
     )
 
 

@@ -7,6 +7,10 @@ from planner.arrays import Float64s, Int32s, Int64s
 
 Tags = dict[str, str]
 
+# The values of `highway` on a node at which cars may have to halt, and the keys that matter there.
+CONTROLS = ("traffic_signals", "stop", "give_way", "mini_roundabout")
+CONTROL_KEYS = ("highway", "direction", "traffic_signals", "traffic_signals:direction")
+
 
 class Member(NamedTuple):
     """One member of a relation. Its `kind` is "n", "w" or "r"."""
@@ -44,3 +48,4 @@ class RawMap:
     barriers: dict[int, Tags]  # by node id
     restrictions: list[Relation] = field(default_factory=list)
     car_parks: list[tuple[float, float]] = field(default_factory=list)  # latitude, longitude
+    controls: dict[int, Tags] = field(default_factory=dict)  # by node id; see `CONTROLS`
