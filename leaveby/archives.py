@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +12,14 @@ from leaveby.base import NetworkBase
 from leaveby.live import MOST_SNAPSHOT_BYTES
 from planner.errors import InputError
 from planner.files import replacing
+from planner.graph.clock import DAY_SECONDS
+from planner.queries.context.routing_context import RoutingContext
 from planner.report import Report
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from importers.realtime.archive import Polled
 
 
 def stop_visits(
@@ -94,18 +98,54 @@ def _append_csv(batch: pd.DataFrame, path: Path, *, with_header: bool) -> None:
 def _batches(
     network: NetworkBase, snapshots: Any, feed: str | None, inferred: bool, report: Report
 ) -> Iterator[pd.DataFrame]:
-    from importers.realtime.stop_visits import read_archive
+    from importers.realtime.archive import in_order
 
     if not isinstance(network, NetworkBase):
         raise InputError(f"The first argument is a Network, not {type(network).__name__}.")
-    indexes = network.context.indexes
+    polled = in_order(snapshots, MOST_SNAPSHOT_BYTES, report)
+    return _visits(network.context, polled, feed, inferred, report)
+
+
+def _visits(
+    context: RoutingContext,
+    polled: Iterable[Polled],
+    feed: str | None,
+    inferred: bool,
+    report: Report,
+) -> Iterator[pd.DataFrame]:
+    from importers.realtime.stop_visits import read_archive
+
+    indexes = context.indexes
     indexes.require_timetable()
-    return read_archive(
-        indexes.as_built.timetable,
-        snapshots,
-        indexes.zone,
-        report,
-        feed_name=feed,
-        inferred=inferred,
-        most_bytes=MOST_SNAPSHOT_BYTES,
-    )
+    table = indexes.as_built.timetable
+    return read_archive(table, polled, indexes.zone, report, feed_name=feed, inferred=inferred)
+
+
+def snapshots_among(given: Sequence[Any], days: range, report: Report) -> Iterator[Polled] | None:
+    """The snapshots that can tell of some service days, or None if all that is given is tables.
+
+    Files can be gone through again, by another call.
+    """
+    from importers.realtime.archive import in_order, is_archive
+
+    archives = list(filter(is_archive, given))
+    # A service day starts up to 14 hours from UTC's, and its runs may end on a later date.
+    span = range((days.start - 1) * DAY_SECONDS, (days.stop + 2) * DAY_SECONDS)
+    if not archives:
+        return None
+    whole = archives[0] if len(archives) == 1 else archives  # A lone iterator is streamed.
+    return in_order(whole, MOST_SNAPSHOT_BYTES, report, span)
+
+
+def as_tables(
+    context: RoutingContext, given: Sequence[Any], days: range, report: Report
+) -> list[Any]:
+    """The tables of stop visits among what is given, and one more for its archives."""
+    import pandas as pd
+
+    from importers.realtime.archive import is_archive
+
+    tables = [each for each in given if not is_archive(each)]
+    if polled := snapshots_among(given, days, report):
+        tables.append(pd.concat(_visits(context, polled, None, True, report), ignore_index=True))
+    return tables

@@ -1,21 +1,17 @@
 """From an archive of snapshots to TIDES `stop_visits`, a few hours of runs at a time."""
 
-import glob
-import os
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
-from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from importers.realtime.archive import SOURCE, Polled
 from importers.realtime.feed_ids import NO_FEED, entities_by_feed
-from importers.realtime.messages import Message, read_message, timestamp_of
 from importers.realtime.run_matching import LiveFeed
 from importers.realtime.sightings import INFERRED, PREDICTED, REPORTED, Sightings
-from importers.realtime.snapshots import trip_entities
 from importers.realtime.trip_updates import read_updates
 from planner.errors import InputError
 from planner.graph.clock import date_of
@@ -23,75 +19,24 @@ from planner.graph.live.disruptions import identity
 from planner.graph.transit.timetable import Timetable
 from planner.report import Report
 
-SOURCE = "archive"
 _KEPT_SECONDS = 3600  # after a run was last seen and last due, in case it comes back
 _RUNS_IN_BATCH = 2000
 _KEPT_DAYS = 14  # for which the names of runs are remembered; no trip lasts so long
 
 
-def in_order(archive: Any, most_bytes: int, report: Report) -> Iterator[tuple[int, Message]]:
-    """The usable snapshots with their timestamps. Files are sorted by them; a stream is not."""
-
-    def stamped(source: Any) -> tuple[int, Message] | None:
-        try:
-            message = read_message(source, most_bytes)
-            trip_entities(message)
-        except InputError as error:
-            report.add(SOURCE, "dropped", "unreadable snapshots", 1, error)
-            return None
-        time = timestamp_of(message.header)
-        report.add(SOURCE, "dropped", "snapshots without a timestamp", time is None, _name(source))
-        return None if time is None else (time, message)
-
-    sources = _sources(archive)
-    if isinstance(sources, list):
-        times = ((found[0], at) for at, each in enumerate(sources) if (found := stamped(each)))
-        sources = [sources[at] for _, at in sorted(times)]
-    last = None
-    for source in sources:
-        if found := stamped(source):
-            if last is not None and found[0] < last[0]:
-                report.add(SOURCE, "dropped", "snapshots out of order", 1, _name(source))
-            elif found == last:
-                report.add(SOURCE, "ignored", "repeated snapshots", 1, _name(source))
-            else:
-                last = found
-                yield found
-
-
-def _name(source: Any) -> str:
-    return str(source) if isinstance(source, str | os.PathLike) else ""
-
-
-def _sources(archive: Any) -> Iterable[Any]:
-    """Folders and patterns as their files."""
-    if isinstance(archive, list | tuple):
-        return [source for each in archive for source in _sources(each)]
-    if not isinstance(archive, str | os.PathLike):
-        return archive if isinstance(archive, Iterator) else [archive]
-    path = Path(archive).expanduser()
-    matches = [path] if path.exists() else map(Path, glob.glob(str(path)))  # noqa: PTH207
-    files = [file for each in matches for file in (each.rglob("*") if each.is_dir() else [each])]
-    files = sorted(file for file in files if file.is_file() and not file.name.startswith("."))
-    if not files:
-        raise InputError(f"There are no snapshots at {archive}. Give a folder, a pattern or files.")
-    return files
-
-
 def finished_runs(
     timetable: Timetable,
-    snapshots: Iterable[tuple[int, Message]],
+    snapshots: Iterable[Polled],
     feed_name: str | None,
     report: Report,
 ) -> Iterator[Sightings]:
     """Each run's sightings, as soon as no later snapshot is likely to add to them."""
     watched: dict[int, dict[Hashable, Sightings]] = {}
     now = 0
-    for now, message in snapshots:
+    for now, message, _ in snapshots:
         is_whole = message.header.incrementality == message.header.FULL_DATASET
-        for number, entities in entities_by_feed(
-            timetable, trip_entities(message), feed_name
-        ).items():
+        updates = [e for e in message.entity if e.HasField("trip_update") and not e.is_deleted]
+        for number, entities in entities_by_feed(timetable, updates, feed_name).items():
             if number == NO_FEED:
                 report.add(SOURCE, "ignored", "updates of trips that are in no feed", len(entities))
                 continue
@@ -213,16 +158,15 @@ def _frame(batch: list[dict[str, Any]], zone: ZoneInfo) -> pd.DataFrame:
 
 def read_archive(
     timetable: Timetable,
-    archive: Any,
+    snapshots: Iterable[Polled],
     zone: ZoneInfo,
     report: Report,
     *,
     feed_name: str | None,
     inferred: bool,
-    most_bytes: int,
 ) -> Iterator[pd.DataFrame]:
     """The stop visits of an archive, in batches. If there are none, that is an error."""
-    runs = finished_runs(timetable, in_order(archive, most_bytes, report), feed_name, report)
+    runs = finished_runs(timetable, snapshots, feed_name, report)
     is_empty = True
     for frame in visit_frames(timetable, runs, zone, INFERRED if inferred else REPORTED, report):
         is_empty = False
