@@ -45,6 +45,7 @@ def with_restrictions(
         streets,
         first_restricted=offsets_from_counts(np.array([len(path) for path in paths], np.int32)),
         restricted_edge=np.array([edge for path in paths for edge in path], np.int32),
+        restriction_hours=np.full(len(paths), -1, np.int32),
     )
 
 

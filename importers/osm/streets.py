@@ -129,6 +129,8 @@ def _assemble(raw: RawMap, segments: Segments, way_rules: Array, is_whole: Bools
         edge_speed=default_speeds.storable_speeds(speed).ravel(),
         edge_profile=rules["profile"].flatten(),
         edge_speed_is_assumed=~is_stated.ravel(),
+        edge_closed_hours=np.full(2 * len(way), -1, np.int32),
+        edge_no_through_hours=np.full(2 * len(way), -1, np.int32),
         segment_cm=np.minimum(np.rint(metres * 100), _LONGEST_SEGMENT_CM).astype(np.int32),
         segment_way_id=raw.way_id[way],
         segment_name=raw.way_name[way],

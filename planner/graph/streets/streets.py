@@ -34,6 +34,10 @@ ROAD_CLASSES = (
 WALK, WHEELCHAIR, BIKE, CAR = 1, 2, 4, 8
 # A further bit of edge_access: cars may use the edge only to leave or reach a place on such edges.
 NO_THROUGH_CARS = 16
+# Another, set only beside BIKE: the bike may not be ridden along the edge, and is pushed.
+PUSHED = 32
+
+WEEK_SECONDS = 7 * 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,16 @@ class Streets:
     # Each restriction is a sequence of adjoining edges that no car may drive from end to end.
     first_restricted: Int32s = offsets("restriction", "restricted", at_least=2)
     restricted_edge: Int32s = index("restricted", "edge")
+
+    # Rules for cars that hold only at some hours of the week. `edge_access` has what is allowed
+    # at any time. A restriction without hours always holds.
+    edge_closed_hours: Int32s = index("edge", "hours", optional=True, since=2)
+    edge_no_through_hours: Int32s = index("edge", "hours", optional=True, since=2)
+    restriction_hours: Int32s = index("restriction", "hours", optional=True, since=2)
+    # Hours are spans of local time, in seconds from Monday at 00:00.
+    first_span: Int32s = offsets("hours", "span", since=2)
+    span_start: Int32s = column("i4", "span", low=0, high=WEEK_SECONDS, since=2)
+    span_end: Int32s = column("i4", "span", low=0, high=WEEK_SECONDS, since=2)
 
     # Park-and-ride car parks.
     car_park_lat: Float64s = column("f8", "car_park", low=-90, high=90)
