@@ -9,8 +9,9 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from leaveby.base import NetworkBase
+from planner.backtest.questions import Design
 from planner.backtest.result import Backtest
-from planner.backtest.trials import Design, run_trials
+from planner.backtest.trials import run_trials
 from planner.errors import InputError
 from planner.graph.clock import DAY_SECONDS, day_of
 from planner.graph.transit.timetable import FIRST_DAY, LAST_DAY

@@ -57,10 +57,11 @@ class Record:
         self._leaving = leaves[order]
         self._leaving_time = self._departure[self._leaving]
 
-    def arrival_of(self, journey: Journey) -> float:
+    def arrival_of(self, journey: Journey, transfers_of: Service | None = None) -> float:
         """When its rider arrives: infinity if he is stranded, and NaN if a planned run was unseen.
 
         He takes each planned run if he can catch it, and otherwise the next between its stops.
+        His transfers take as long as planned, or as in another service with the same schedule.
         """
         request, _, service, rides = plan_of(journey)[:4]
         if service is None or not rides:
@@ -70,7 +71,7 @@ class Record:
         time = (
             journey.legs[first_ride - 1].arrival if first_ride else journey.departure
         ).timestamp()
-        network = random_transit(request.context, service)
+        network = random_transit(request.context, transfers_of or service)
         planned = [[self._row(service, event) for event in ride] for ride in rides]
         runs = schedule.event_run[[ride.boarded for ride in rides]]
         estimated = schedule.runs.headway[runs] > 0

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import html
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Float64s
+from planner.arrays import Array
+from planner.backtest.comparison import Comparison, mean_of, share_interval
+from planner.backtest.curves import draw_curves
 from planner.backtest.trials import Trial
 from planner.graph.clock import date_of
 from planner.report import Report
@@ -18,8 +19,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_RESAMPLES = 2000
 _FEW_DAYS = 5
+_RIDES = {"0 or 1": 1, "2": 2, "3 or more": np.inf}  # The most that each group holds.
+_MINUTES = {"to 30 min": 30, "30 to 60 min": 60, "1 to 2 h": 120, "over 2 h": np.inf}
 
 
 class Backtest:
@@ -41,13 +43,18 @@ class Backtest:
         ]
         self._day = np.array([trial.day for trial in trials])
         self._deadline = np.array([trial.request.time for trial in trials])
-        self._reliable = np.array([trial.reliable for trial in trials])
-        self._buffered = np.array([trial.buffered for trial in trials])
+        self._usual = np.array([trial.usual for trial in trials])
+        self._usual_minutes = np.array([trial.usual_minutes for trial in trials])
+        self._outcomes = {
+            level: np.array([trial.reliable[level] for trial in trials])
+            for level in trials[0].reliable
+        }
+        self._comparison = Comparison(self._day, np.array([trial.rival for trial in trials]))
 
     @property
     def timetable_on_time(self) -> float:
         """The share of the questions on which the timetable's own plan was on time."""
-        return float((self._buffered[:, 0, 1] <= self._deadline).mean())
+        return float((self._usual[:, 1] <= self._deadline).mean())
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -57,12 +64,36 @@ class Backtest:
         plans whose runs were all observed. Over those, `stated` is the mean stated probability and
         `achieved` the share on time, with a 95% interval from resampling whole days, from
         `achieved_low` to `achieved_high`. `extra_minutes` is how much earlier they leave than the
-        timetable's plan. A fixed buffer of `buffer_minutes` is on time as often, and costs
-        `buffer_extra_minutes`.
+        timetable's plan. Padding the deadline alone by `buffer_minutes` is on time as often, and
+        costs `buffer_extra_minutes`.
+
+        `overall_achieved` and `overall_extra_minutes` count an unanswered question as the
+        timetable's plan. The cheapest rival that is on time as often pads the deadline by
+        `rival_padding_minutes`, allows `rival_transfer_minutes` more for each transfer, and costs
+        `rival_extra_minutes`. `ratio` is our minutes over the rival's, with a 95% interval from
+        `ratio_low` to `ratio_high`.
         """
         import pandas as pd
 
-        return pd.DataFrame([self._row(at) for at in range(len(self._reliabilities))])
+        return pd.DataFrame([self._row(level) for level in self._reliabilities])
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The columns of `table`, for reliabilities from 50% to 98% as well as those asked for."""
+        import pandas as pd
+
+        return pd.DataFrame([self._row(level) for level in self._outcomes])
+
+    @cached_property
+    def by_rides(self) -> pd.DataFrame:
+        """`replayed`, `stated` and `achieved`, by reliability and by the `rides` of the plan."""
+        rides = {level: outcomes[:, 3] for level, outcomes in self._outcomes.items()}
+        return self._grouped("rides", _RIDES, rides)
+
+    @cached_property
+    def by_length(self) -> pd.DataFrame:
+        """The same by the `length` of the timetable's journey."""
+        return self._grouped("length", _MINUTES, dict.fromkeys(self._outcomes, self._usual_minutes))
 
     @cached_property
     def trials(self) -> pd.DataFrame:
@@ -74,7 +105,8 @@ class Backtest:
             return pd.to_datetime(known, unit="s", utc=True).tz_convert(self._zone)
 
         question = np.repeat(np.arange(len(self._day)), len(self._reliabilities))
-        departure, arrival, stated = self._reliable.reshape(-1, 3).T
+        outcomes = np.stack([self._outcomes[level] for level in self._reliabilities], axis=1)
+        departure, arrival, stated, rides = outcomes.reshape(len(question), -1).T
         on_time = pd.Series(arrival <= self._deadline[question], dtype="boolean")
         columns = {
             "service_date": [date_of(day) for day in self._day[question]],
@@ -82,74 +114,56 @@ class Backtest:
             "destination": [self._names[at][1] for at in question],
             "deadline": local(self._deadline[question]),
             "reliability": np.tile(self._reliabilities, len(self._day)),
-            "timetable_departure": local(self._buffered[question, 0, 0]),
+            "timetable_departure": local(self._usual[question, 0]),
             "departure": local(departure),
             "stated": stated,
             "arrival": local(arrival),
             "on_time": on_time.mask(np.isnan(arrival)),
+            "rides": pd.Series(rides).astype("Int64"),
+            "timetable_minutes": self._usual_minutes[question],
         }
         return pd.DataFrame(columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the share on time against the minutes that it costs, beside fixed buffers."""
-        from matplotlib.ticker import PercentFormatter
+        """Draw the share on time against the minutes that it costs, for us and for the rival."""
+        return draw_curves(ax, self.table, self.curve, self._comparison, self._size())
 
-        from planner.results.plots import new_axes
-
-        ax, table = ax or new_axes(), self.table.dropna(subset="achieved")
-        on_time, extra = self._buffers(np.ones(len(self._day), bool))
-        reach = 1.25 * np.nanmax([4, *table["extra_minutes"], *table["buffer_extra_minutes"]])
-        shown = np.roll(extra <= reach, 1) | (extra <= reach)
-        ax.plot(extra[shown], on_time[shown], color="0.5", label="timetable with a fixed buffer")
-        minutes, achieved = table["extra_minutes"], table["achieved"]
-        ax.plot(
-            minutes,
-            achieved,
-            "o",
-            color="C0",
-            label="achieved at each reliability, with its interval",
-        )
-        ax.vlines(minutes, table["achieved_low"], table["achieved_high"], color="C0")
-        ax.plot(minutes, table["stated"], "x", color="C1", label="stated")
-        for row in table.itertuples():
-            place = row.extra_minutes, row.achieved
-            label = f"{row.reliability * 100:g}%"
-            ax.annotate(label, place, (6, 4), textcoords="offset points")
-        ax.set_xlim(-0.08 * reach, reach)
-        ax.set_xlabel("Minutes earlier than the timetable's plan, on average")
-        ax.set_ylabel("On time")
-        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        ax.set_title(self._size())
-        ax.legend(loc="lower right")
-        return ax
-
-    def _row(self, at: int) -> dict[str, float]:
-        departure, arrival, stated = self._reliable[:, at].T
-        known = ~np.isnan(arrival)
+    def _row(self, level: float) -> dict[str, float]:
+        departure, arrival, stated, _ = self._outcomes[level].T
+        known, answered = ~np.isnan(arrival), ~np.isnan(departure)
         on_time = (arrival <= self._deadline)[known]
-        achieved = _mean(on_time)
-        low, high = _interval(self._day[known], on_time)
-        minutes, cost = _equally_punctual(*self._buffers(known), achieved)
+        low, high = share_interval(self._day[known], on_time)
+        buffer = self._comparison.padding_alone(known, mean_of(on_time))
+        taken = np.where(answered[:, np.newaxis], self._outcomes[level], self._usual)
         return {
-            "reliability": self._reliabilities[at],
+            "reliability": level,
             "questions": len(known),
-            "answered": _mean(~np.isnan(departure)),
+            "answered": mean_of(answered),
             "replayed": int(known.sum()),
-            "stated": _mean(stated[known]),
-            "achieved": achieved,
+            "stated": mean_of(stated[known]),
+            "achieved": mean_of(on_time),
             "achieved_low": low,
             "achieved_high": high,
-            "extra_minutes": _mean((self._buffered[:, 0, 0] - departure)[known]) / 60,
-            "buffer_minutes": minutes,
-            "buffer_extra_minutes": cost,
+            "extra_minutes": mean_of((self._usual[:, 0] - departure)[known]) / 60,
+            "buffer_minutes": buffer.padding_minutes,
+            "buffer_extra_minutes": buffer.extra_minutes,
+            **self._comparison.columns(taken[:, 0] - self._deadline, taken[:, 1] - self._deadline),
         }
 
-    def _buffers(self, chosen: Bools) -> tuple[Float64s, Float64s]:
-        """By minutes of buffer, the share on time and the mean extra minutes, on some questions."""
-        departure, arrival = self._buffered[chosen].T
-        known = (~np.isnan(arrival)).sum(axis=1).clip(min=1)
-        extra = (departure[0] - departure).sum(axis=1) / max(chosen.sum(), 1) / 60
-        return (arrival <= self._deadline[chosen]).sum(axis=1) / known, extra
+    def _grouped(
+        self, name: str, groups: dict[str, float], values: dict[float, Array]
+    ) -> pd.DataFrame:
+        import pandas as pd
+
+        rows = []
+        for level in self._reliabilities:
+            _, arrival, stated, _ = self._outcomes[level].T
+            group = np.searchsorted(list(groups.values()), values[level])
+            for at, label in enumerate(groups):
+                if (own := (group == at) & ~np.isnan(arrival)).any():
+                    on_time = (arrival <= self._deadline)[own]
+                    rows.append((level, label, int(own.sum()), stated[own].mean(), on_time.mean()))
+        return pd.DataFrame(rows, columns=["reliability", name, "replayed", "stated", "achieved"])
 
     def _size(self) -> str:
         days = np.unique(self._day)
@@ -161,20 +175,34 @@ class Backtest:
     def __repr__(self) -> str:
         lines = [
             f"{self._size()}. The timetable's plan is on time in {self.timetable_on_time:.1%}.",
-            "asked  answered  replayed  stated  achieved    95% interval  extra min  with a buffer",
+            "asked  answered  replayed  stated  achieved    95% interval",
         ]
-        for row in self.table.itertuples():
-            interval = f"{row.achieved_low:.1%} to {row.achieved_high:.1%}"
-            line = (
-                f"{row.reliability * 100:4g}%  {row.answered:8.1%}  {row.replayed:8,}  "
-                f"{row.stated:6.1%}  {row.achieved:8.1%} {interval:>15}  "
-                f"{row.extra_minutes:9.1f}  {row.buffer_extra_minutes:13.1f}"
-            )
+        rows = self.table.to_dict("records")
+        for row in rows:
+            interval = _span(row["achieved_low"], row["achieved_high"], ".1%")
             lines.append(
-                line.replace("nan% to nan%", "-".rjust(12))
-                .replace("nan%", "   -")
-                .replace("nan", "  -")
+                f"{row['reliability'] * 100:4g}%  {row['answered']:8.1%}  {row['replayed']:8,}  "
+                f"{_cell(row['stated'], 6, '.1%')}  {_cell(row['achieved'], 8, '.1%')}"
+                f"{interval:>16}"
             )
+        lines += [
+            "Against the best mix of a padded deadline and longer transfers that is as punctual.",
+            "An unanswered question counts as the timetable's plan.",
+            "asked  on time  extra min  the rival's  ratio  95% interval  its padding  transfers",
+        ]
+        for row in rows:
+            cells = (
+                _cell(row["overall_achieved"], 7, ".1%"),
+                _cell(row["overall_extra_minutes"], 9, ".1f"),
+                _cell(row["rival_extra_minutes"], 11, ".1f"),
+                _cell(row["ratio"], 5, ".0%"),
+                _span(row["ratio_low"], row["ratio_high"], ".0%").rjust(12),
+                _cell(row["rival_padding_minutes"], 11, ".0f"),
+                _cell(row["rival_transfer_minutes"], 9, "+.0f"),
+            )
+            lines.append("  ".join([f"{row['reliability'] * 100:4g}%", *cells]))
+        lines += _group_lines(self.by_rides, "rides", _RIDES)
+        lines += _group_lines(self.by_length, "length", _MINUTES)
         if len(np.unique(self._day)) < _FEW_DAYS:
             lines.append(
                 "These are too few days to tell how much days differ, or to trust an interval."
@@ -185,26 +213,25 @@ class Backtest:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
-def _mean(values: Array) -> float:
-    return float(values.mean()) if len(values) else math.nan
+def _cell(value: float, width: int, form: str) -> str:
+    return ("-" if np.isnan(value) else format(value, form)).rjust(width)
 
 
-def _interval(day: Array, on_time: Bools) -> tuple[float, float]:
-    """The 95% interval of the share on time, from drawing whole days with replacement."""
-    days, day = np.unique(day, return_inverse=True)
-    if len(days) < 2:
-        return math.nan, math.nan
-    drawn = np.random.default_rng(0).integers(len(days), size=(_RESAMPLES, len(days)))
-    shares = np.bincount(day, on_time)[drawn].sum(axis=1) / np.bincount(day)[drawn].sum(axis=1)
-    low, high = np.quantile(shares, [0.025, 0.975])
-    return float(low), float(high)
+def _span(low: float, high: float, form: str) -> str:
+    return "-" if np.isnan(low + high) else f"{low:{form}} to {high:{form}}"
 
 
-def _equally_punctual(on_time: Float64s, extra: Float64s, share: float) -> tuple[float, float]:
-    """The least buffer that is on time so often, between whole minutes, and its extra minutes."""
-    enough = np.flatnonzero(on_time >= share)
-    if len(enough) == 0:
-        return math.nan, math.nan
-    around = slice(max(enough[0] - 1, 0), enough[0] + 1)
-    minutes = float(np.interp(share, on_time[around], np.arange(len(on_time))[around]))
-    return minutes, float(np.interp(share, on_time[around], extra[around]))
+def _group_lines(table: pd.DataFrame, name: str, groups: dict[str, float]) -> list[str]:
+    """A line for each reliability, with a column for each group that has plans."""
+    labels = [label for label in groups if label in set(table[name])]
+    lines = [
+        f"Achieved / stated (plans), by {name}:",
+        "asked" + "".join(label.rjust(23) for label in labels),
+    ]
+    for level in table["reliability"].unique():
+        cells = {
+            row[name]: f"{row['achieved']:.1%} / {row['stated']:.1%} ({row['replayed']:,})"
+            for row in table[table["reliability"] == level].to_dict("records")
+        }
+        lines.append(f"{level * 100:4g}%" + "".join(cells.get(at, "-").rjust(23) for at in labels))
+    return lines if labels else []
