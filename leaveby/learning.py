@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
+from leaveby.archives import as_tables
 from leaveby.base import NetworkBase
 from planner.backtest.questions import Design
 from planner.backtest.result import Backtest
@@ -80,6 +81,7 @@ def learn(
         Built from the feed and the map that held while the observations were made.
     stop_visits, trips_performed
         The TIDES tables. The second is optional, and gives timetabled trip ids and cancellations.
+        `stop_visits` may also be an archive of live snapshots, as `leaveby record` keeps.
     columns
         For stop visits in another form, the table's own name for each TIDES column, such as
         ``{"trip_id_performed": "trip", "actual_arrival_time": "arrived"}``.
@@ -222,6 +224,7 @@ def _read(
         for given in tables
     )
     days = range(_day(dates[0], "first_day", FIRST_DAY), _day(dates[1], "last_day", LAST_DAY) + 1)
+    stop_visits = as_tables(context, stop_visits, days, report)
     sources = VisitSources(stop_visits, trips_performed, columns, days, encoding)
     return read_visits(context.indexes.timetable, context.zone.key, sources, report)
 

@@ -25,6 +25,11 @@ def _tables(text: str) -> Any:
     return typer.Option(help=f"{text}, as CSV or Parquet. Repeatable.")
 
 
+def _visits(text: str) -> Any:
+    kinds = "as CSV or Parquet, or a folder of live snapshots"
+    return typer.Option("--stop-visits", "--archive", help=f"{text}, {kinds}. Repeatable.")
+
+
 TripsPerformed = Annotated[list[Path] | None, _tables("TIDES trips_performed")]
 Columns = Annotated[
     list[str] | None,
@@ -38,7 +43,7 @@ LastDay = Annotated[str | None, typer.Option(help="Leave out stop visits after t
 def learn(
     network: NetworkFile,
     output: Annotated[Path, typer.Option("--output", "-o", help="The model file to write.")],
-    stop_visits: Annotated[list[Path] | None, _tables("TIDES stop_visits")] = None,
+    stop_visits: Annotated[list[Path] | None, _visits("TIDES stop_visits")] = None,
     trips_performed: TripsPerformed = None,
     columns: Columns = None,
     first_day: FirstDay = None,
@@ -75,7 +80,7 @@ def learn(
 @travel_flags("mode", "reliability", "bike_speed", "max_bike", "parking_time", "park_at")
 def backtest(
     network: NetworkFile,
-    stop_visits: Annotated[list[Path], _tables("TIDES stop_visits of unseen days")],
+    stop_visits: Annotated[list[Path], _visits("TIDES stop_visits of unseen days")],
     model: Model = None,
     trips_performed: TripsPerformed = None,
     columns: Columns = None,

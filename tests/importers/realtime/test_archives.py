@@ -140,6 +140,27 @@ def test_a_folder_in_any_order_with_damaged_files_goes_on_to_a_model(
     assert leaveby.learn(net, stop_visits=output).days
 
 
+def test_learn_takes_an_archive_in_any_form_and_beside_tables(net, tmp_path):
+    messages = dropping_passed_stops()
+    for number, message in enumerate(messages):
+        (tmp_path / f"poll{number}").write_bytes(gzip.compress(message.SerializeToString()))
+    table = leaveby.stop_visits(net, messages)
+    days, files = leaveby.learn(net, table).days, list(tmp_path.iterdir())
+    for archive in (
+        tmp_path,
+        f"{tmp_path}/poll*",
+        files,
+        messages,
+        iter(messages),
+        [table, *files],
+    ):
+        model = leaveby.learn(net, archive)
+        assert model.days == days
+        assert "1 stop visits that were only predicted" in repr(model.report)
+    with pytest.raises(leaveby.InputError, match="5 snapshots from before first_day"):
+        leaveby.learn(net, tmp_path, first_day="2024-06-01")
+
+
 def test_memory_does_not_grow_with_the_archive(net, tmp_path, monkeypatch):
     monkeypatch.setattr(archive_reader, "_RUNS_IN_BATCH", 20)
     held = []
