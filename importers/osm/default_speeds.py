@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from importers.osm.raw import Tags
+from importers.osm.tags import ZONE_KEYS
 from planner.arrays import Array, Float32s
 from planner.graph.costs import SLOT_SECONDS
 
@@ -20,7 +21,7 @@ SLOWEST, FASTEST = 0.0101, 100.0  # within what `Streets.edge_speed` can hold
 # A key of our own, for a speed that the user's graph states: it holds all week.
 STATED_KMH = "speed_kph"
 
-_NUMBER = re.compile(r"(?:[a-z-]+:zone:?)?(\d+(?:\.\d+)?) *(mph|knots|km/h|kmh|kph)?")
+_NUMBER = re.compile(r"(?:[a-z-]+:)?(?:zone:?)?(\d+(?:\.\d+)?) *(mph|knots|km/h|kmh|kph)?")
 _UNITS = {"mph": MPH, "knots": KNOT}
 # Limits that go by a name, such as CH:urban, at their most common value.
 _NAMED_KMH = {
@@ -73,6 +74,8 @@ def free_flow_speed(tags: Tags, road_class: str, direction: str) -> float:
     usual = _assumptions()["classes"][road_class]
     limit = speed_limit(tags.get(f"maxspeed:{direction}", ""), road_class)
     limit = limit or speed_limit(tags.get("maxspeed", ""), road_class)
+    for key in ZONE_KEYS:
+        limit = limit or (speed_limit(tags[key], road_class) if key in tags else None)
     is_link = tags.get("highway", "").endswith("_link")
     usual_kmh = min(usual["limit_kmh"], _LINK_KMH) if is_link else usual["limit_kmh"]
     return float((limit or usual_kmh * KMH) * usual["free_flow"])
@@ -84,7 +87,8 @@ def speed_limit(text: str, road_class: str) -> float | None:
     for part in re.split("[;|]", text.lower()):
         part = part.strip()
         if number := _NUMBER.fullmatch(part):
-            limits.append(float(number[1]) * _UNITS.get(number[2], KMH))
+            usual_unit = MPH if part.startswith(("gb:", "uk:", "us:")) else KMH
+            limits.append(float(number[1]) * _UNITS.get(number[2], usual_unit))
         elif part == "none" and road_class in ("motorway", "trunk"):
             limits.append(_UNLIMITED_KMH * KMH)
         elif named := _NAMED_KMH.get(part.rpartition(":")[2]):

@@ -9,6 +9,7 @@ from planner.graph.streets.streets import (
     BIKE,
     CAR,
     NO_THROUGH_CARS,
+    PUSHED,
     ROAD_CLASSES,
     WALK,
     WHEELCHAIR,
@@ -77,7 +78,10 @@ def _node_labels(streets: Streets) -> Int64s:
 
 def _access_tags(access: int, mode_bit: int) -> dict[str, str]:
     """Tags that keep out the other vehicles, whose one-way rules this graph does not show."""
+    is_pushed = mode_bit == BIKE and access & PUSHED
     access &= mode_bit | WALK | WHEELCHAIR | (NO_THROUGH_CARS if mode_bit == CAR else 0)
     bits = {"foot": WALK, "wheelchair": WHEELCHAIR, "bicycle": BIKE, "motorcar": CAR}
     tags = {key: "yes" if access & bit else "no" for key, bit in bits.items()}
+    if is_pushed:
+        tags["bicycle"] = "dismount"
     return tags | {"motorcar": "destination"} if access & NO_THROUGH_CARS else tags

@@ -12,9 +12,10 @@ import numpy as np
 
 from importers.osm.default_speeds import STATED_KMH
 from importers.osm.raw import CONTROL_KEYS, CONTROLS, RawMap, Tags
-from importers.osm.tags import NODE_KEYS, WAY_KEYS, way_access
+from importers.osm.tags import NODE_KEYS, WAY_KEYS, is_obstacle, way_access
 from planner.arrays import Float64s, offsets_from_counts
 from planner.errors import InputError
+from planner.graph.streets.streets import PUSHED
 from planner.report import Report
 
 Point = tuple[int, float, float]  # id, x, y
@@ -54,7 +55,7 @@ def read_graph(graph: Any, source: str, report: Report) -> RawMap:
         point_lon=lon,
         tag_sets=[dict(tags) for tags in tag_sets],
         names=list(names),
-        barriers={node: tags for node, tags in node_tags.items() if "barrier" in tags},
+        barriers={node: tags for node, tags in node_tags.items() if is_obstacle(tags)},
         controls={
             points[node][0]: _tags(data, CONTROL_KEYS)
             for node, data in graph.nodes(data=True)
@@ -122,7 +123,12 @@ def _edge_tags(data: dict[str, Any]) -> Tags:
     variants = [dict(zip(values, choice, strict=True)) for choice in choices]
     if len(variants) == 1:
         return variants[0]
-    return min(variants, key=lambda tags: way_access(tags)[0].bit_count())
+    return min(variants, key=lambda tags: _openness(way_access(tags)[0]))
+
+
+def _openness(access: int) -> int:
+    """The number of modes, where a bike that is pushed counts for less than one that is ridden."""
+    return 2 * (access & ~PUSHED).bit_count() - bool(access & PUSHED)
 
 
 def _directed_edges(graph: Any) -> Iterator[tuple[Hashable, Hashable, dict[str, Any]]]:

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers.osm.raw import CONTROLS, Member, RawMap, Relation, Tags
-from importers.osm.tags import WAY_KEYS, is_park_and_ride
+from importers.osm.tags import OBSTACLE_KEYS, WAY_KEYS, is_obstacle, is_park_and_ride
 from planner.arrays import Array, Float64s, Int32s, Int64s, offsets_from_counts, owners
 from planner.report import Report
 
@@ -41,7 +41,7 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
     for lines in _line_blocks(path, deleted):
         nodes, tags = _parse_nodes(lines.filter(pc.starts_with(lines, "n")), source, report)
         for at, node_tags in tags.items():
-            if "barrier" in node_tags:
+            if is_obstacle(node_tags):
                 barriers[int(nodes.id[at])] = node_tags
             if node_tags.get("highway") in CONTROLS:
                 controls[int(nodes.id[at])] = node_tags
@@ -141,7 +141,8 @@ def _parse_nodes(lines: pa.Array, source: str, report: Report) -> tuple[_Nodes, 
         report.add(source, "dropped", "nodes without a valid position", is_lost.sum(), example)
         nodes.lat[is_lost] = np.nan
     tagged = pc.indices_nonzero(pc.greater(pc.binary_length(tags), 1))
-    wanted = f"[T,]((barrier|park_ride)=|highway=({'|'.join(CONTROLS)}))"
+    keys = "|".join((*OBSTACLE_KEYS, "park_ride"))
+    wanted = f"[T,](({keys})=|highway=({'|'.join(CONTROLS)}))"
     tagged = tagged.filter(pc.match_substring_regex(tags.take(tagged), wanted))
     texts = zip(tagged.to_pylist(), tags.take(tagged).to_pylist(), strict=True)
     return nodes, {at: _parse_tags(text[1:]) for at, text in texts}

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers.osm.raw import RawMap
-from importers.osm.tags import EVERYONE, barrier_access
+from importers.osm.tags import EVERYONE, barrier_access, is_crossing
 from planner.arrays import (
     Bools,
     Int32s,
@@ -30,16 +30,13 @@ class Segments(NamedTuple):
     passage_access: UInt8s
 
 
-def cut_ways(raw: RawMap, is_street: Bools) -> Segments:
+def cut_ways(raw: RawMap, is_street: Bools, is_road: Bools) -> Segments:
     """Cut the chosen ways where they meet, at barriers, and around nodes that the map lacks."""
     point, starts_run = _runs(raw, is_street)
     ends_run = np.roll(starts_run, -1)
     point_id = raw.point_id[point]
-    barriers = {
-        node: access
-        for node, tags in raw.barriers.items()
-        if (access := barrier_access(tags)) != EVERYONE
-    }
+    is_on_road = is_road[owners(raw.first_point)[point]]
+    barriers = _barriers(raw, point_id, is_on_road)
     in_order = np.sort(point_id)
     shared = in_order[1:][(in_order[1:] == in_order[:-1]) & (in_order[1:] != 0)]
     is_cut = _is_among(point_id, np.concatenate([shared, np.fromiter(barriers, np.int64)]))
@@ -50,7 +47,13 @@ def cut_ways(raw: RawMap, is_street: Bools) -> Segments:
 
     # At a barrier every edge but one moves to a node of its own, joined to the old by a passage.
     at_barrier = np.flatnonzero(_is_among(node_id, np.fromiter(barriers, np.int64))[edge_tail])
-    moved = np.delete(at_barrier, np.unique(edge_tail[at_barrier], return_index=True)[1])
+    stays = np.zeros(len(at_barrier), bool)
+    stays[np.unique(edge_tail[at_barrier], return_index=True)[1]] = True
+    # At a crossing it is the road that stays whole.
+    at_crossing = np.array(
+        [is_crossing(raw.barriers[id_]) for id_ in node_id[edge_tail[at_barrier]].tolist()], bool
+    )
+    moved = at_barrier[~np.where(at_crossing, is_on_road[end_point[at_barrier]], stays)]
     old_node, new_node = edge_tail[moved], len(node_id) + np.arange(len(moved))
     edge_tail[moved] = new_node
     edge_tail = np.concatenate([edge_tail, np.column_stack([old_node, new_node]).ravel()])
@@ -66,6 +69,17 @@ def cut_ways(raw: RawMap, is_street: Bools) -> Segments:
         raw_point=raw_point,
         passage_access=np.array([barriers[id_] for id_ in node_id[old_node].tolist()], np.uint8),
     )
+
+
+def _barriers(raw: RawMap, point_id: Int64s, is_on_road: Bools) -> dict[int, int]:
+    """The access bits of each node that stops somebody. A crossing does so only on a path."""
+    ids = np.fromiter(raw.barriers, np.int64)
+    is_on_path = _is_among(ids, point_id[~is_on_road]).tolist()
+    return {
+        node: access
+        for (node, tags), on_path in zip(raw.barriers.items(), is_on_path, strict=True)
+        if (on_path or not is_crossing(tags)) and (access := barrier_access(tags)) != EVERYONE
+    }
 
 
 def _runs(raw: RawMap, is_street: Bools) -> tuple[Int64s, Bools]:

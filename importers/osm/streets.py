@@ -58,7 +58,7 @@ def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Ar
     raw = _read(source, report)
     rules = np.array([_judge(tags) for tags in raw.tag_sets], _RULES)[raw.way_tags]
     is_street = rules["access"].max(axis=1) > 0
-    segments = cut_ways(raw, is_street)
+    segments = cut_ways(raw, is_street, is_road=(rules["access"] & CAR).any(axis=1))
     if len(segments.way) == 0:
         raise InputError(
             f"{raw.source}: holds no street that anyone may use. "

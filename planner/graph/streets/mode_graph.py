@@ -12,10 +12,11 @@ from planner.graph.costs import BACKWARD, DISRUPTED_ROAD, FORWARD, ROAD, Costs, 
 from planner.graph.geo import positions_m
 from planner.graph.live.disruptions import RoadSpans
 from planner.graph.streets.arcs import arcs_for
-from planner.graph.streets.streets import BIKE, CAR, ROAD_CLASSES, Streets
+from planner.graph.streets.streets import BIKE, CAR, PUSHED, ROAD_CLASSES, Streets
 
 DEFAULT_WALK_KMH = 4.8
 DEFAULT_BIKE_KMH = 15.0
+DEFAULT_PUSH_FACTOR = DEFAULT_BIKE_KMH / DEFAULT_WALK_KMH  # times as slow as riding
 
 
 class SpotArcs(NamedTuple):
@@ -41,23 +42,33 @@ def _road_costs(streets: Streets, edge: Int32s) -> Costs:
     return Costs(kind, seconds, streets.edge_profile[edge], streets.profile_share)
 
 
+def _level_cm(streets: Streets, edge: Int32s, mode: int, push_factor: float) -> Float64s:
+    """Walking and cycling costs: the centimetres covered at full speed in the time of an edge."""
+    cm = streets.segment_cm[edge >> 1].astype(np.float64)
+    if mode == BIKE:
+        cm[(streets.edge_access[edge] & PUSHED) > 0] *= push_factor
+    is_ferry = streets.segment_class[edge >> 1] == ROAD_CLASSES.index("ferry")
+    usual_kmh = DEFAULT_BIKE_KMH if mode == BIKE else DEFAULT_WALK_KMH
+    cm[is_ferry] = _road_costs(streets, edge[is_ferry]).seconds * usual_kmh / 0.036
+    return np.rint(cm)
+
+
 class StreetGraph:
     """Cars' costs are in seconds. Walking and cycling cost centimetres, whatever the speed."""
 
-    def __init__(self, streets: Streets, mode: int) -> None:
+    def __init__(
+        self, streets: Streets, mode: int, push_factor: float = DEFAULT_PUSH_FACTOR
+    ) -> None:
         self.streets, self.mode = streets, mode
         self.arcs = arcs_for(streets, mode)
         self.node_count = len(self.arcs.street_node)
         self._views: dict[int, StreetView] = {}
         edge = self.arcs.street_edge
-        self.costs = _road_costs(streets, edge)
-        if mode != CAR:
-            cm, seconds = streets.segment_cm[edge >> 1], self.costs.seconds
-            is_ferry = streets.segment_class[edge >> 1] == ROAD_CLASSES.index("ferry")
-            usual_kmh = DEFAULT_BIKE_KMH if mode == BIKE else DEFAULT_WALK_KMH
-            self.costs = constant_costs(
-                np.where(is_ferry, np.rint(seconds * usual_kmh / 0.036), cm)
-            )
+        self.costs = (
+            _road_costs(streets, edge)
+            if mode == CAR
+            else constant_costs(_level_cm(streets, edge, mode, push_factor))
+        )
 
     def view(self, direction: int) -> StreetView:
         """The graph for a search that runs `FORWARD` or `BACKWARD`."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from planner.graph.costs import FORWARD
 from planner.graph.geo import distances_m
 from planner.graph.seated_limit import require_few_seated_ways
 from planner.graph.storage.network_data import STORED_WALK_CM, Footpaths, NetworkData
-from planner.graph.streets.mode_graph import StreetGraph
+from planner.graph.streets.mode_graph import DEFAULT_PUSH_FACTOR, StreetGraph
 from planner.graph.streets.snapping import StreetGrid
-from planner.graph.streets.streets import WALK, Streets
+from planner.graph.streets.streets import BIKE, WALK, Streets
 from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.gates import Gates
 from planner.graph.transit.links import Links
@@ -106,6 +107,19 @@ class Indexes(Permanent):
         return self._routers.get(
             mode, lambda: StreetRouter(self.grid, StreetGraph(self.streets, mode))
         )
+
+    def bike_router(self, options: Options) -> StreetRouter:
+        """Searches by bike. What pushing costs depends on the ratio of the two speeds."""
+        push_factor = options.bike_speed / options.walk_speed
+        if push_factor == DEFAULT_PUSH_FACTOR:
+            return self.street_router(BIKE)
+        return self._other_bike_routers(push_factor)
+
+    @cached_property
+    def _other_bike_routers(self) -> Callable[[float], StreetRouter]:
+        """Only a few are kept, since queries can ask for any number."""
+        grid, streets = self.grid, self.streets
+        return lru_cache(4)(lambda factor: StreetRouter(grid, StreetGraph(streets, BIKE, factor)))
 
     def links(self, mode: int) -> StopLinks:
         """The walks to and between stops, on foot or in a wheelchair."""

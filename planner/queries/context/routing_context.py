@@ -73,11 +73,13 @@ class RoutingContext(Permanent):
         bit = {"car": CAR, "bike": BIKE, "walk": options.foot_mode}[mode]
         if mode != "walk" or not options.uses_transit:  # Riders can walk without streets.
             self.indexes.require_streets(bit, options.mode)
-        streets = self._car_streets if mode == "car" else self.indexes.street_router(bit)
         if mode == "car":
+            streets = self._car_streets
             return streets, streets.travel(
                 direction, 0.036 / options.walk_speed, self.car_costs(time)
             )
+        indexes = self.indexes
+        streets = indexes.bike_router(options) if mode == "bike" else indexes.street_router(bit)
         return streets, streets.travel(direction, options.speed_of(mode) / options.walk_speed)
 
     def car_costs(self, time: float) -> Costs:

@@ -1,6 +1,7 @@
 """Journeys by car, by bike and on foot."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.inputs.walk_limit import SHORTEST_WALK_LEG_CM, reach_cm
 from planner.queries.journeys.plan import Plan, StreetTrip
+from planner.queries.journeys.pushed_bikes import PUSH_THE_BIKE, PUSHING, ridden_and_pushed
 from planner.results.journey import Journey
 from planner.results.leg import Leg
 from planner.times import duration_text
@@ -81,7 +83,7 @@ def journey_of_trip(request: Request, trip: StreetTrip) -> Journey:
     """A journey that is one trip on the streets."""
     local, arrival = request.context.local, trip.arrival + parking_seconds(request, trip.mode)
     legs = street_legs(request, trip, request.destination.name)
-    notes = speed_notes(request, trip)
+    notes = (*speed_notes(request, trip), *dict.fromkeys(n for leg in legs for n in leg.notes))
     return Journey(local(trip.departure), local(arrival), tuple(legs), notes, Plan(request, trip))
 
 
@@ -96,9 +98,13 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
         link_cm = trip.ends.link_cm * (trip.ends.link_cm >= SHORTEST_WALK_LEG_CM)
         before, after = np.rint(link_cm * 0.036 / options.walk_speed).astype(int).tolist()
         ridden = line[int(before > 0) : len(line) - (after > 0)]
+        moving = max(seconds - before - after, 0)
+        stretches = [(trip.mode, moving, ridden)]
+        if trip.mode == "bike":
+            stretches = ridden_and_pushed(streets.graph, trip.path, moving, ridden)
         parts = [
             ("walk", before, line[:2]),
-            (trip.mode, max(seconds - before - after, 0), ridden),
+            *stretches,
             ("parking", parking, ridden[[-1, -1]]),
             ("walk", after, line[-2:]),
         ]
@@ -107,7 +113,8 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
     legs, time = [], trip.departure
     for at, (mode, taken, points) in enumerate(parts):
         times = context.local(time), context.local(time + taken)
-        legs.append(Leg(mode, *times, line_length_m(points), names[at], names[at + 1], points))
+        leg = Leg(mode, *times, line_length_m(points), names[at], names[at + 1], points)
+        legs.append(replace(leg, mode="walk", notes=(PUSH_THE_BIKE,)) if mode == PUSHING else leg)
         time += taken
     return legs
 

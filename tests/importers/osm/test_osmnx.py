@@ -10,7 +10,7 @@ import pytest
 
 from importers.osm import to_osmnx
 from planner.errors import InputError
-from planner.graph.streets.streets import BIKE, CAR, WALK, WHEELCHAIR
+from planner.graph.streets.streets import BIKE, CAR, PUSHED, WALK, WHEELCHAIR
 from tests.support.maps import import_map, position, street_map
 
 NODES = {"A": (0, 0), "B": (200, 50), "C": (400, 0), "D": (400, 300), "E": (0, 300)}
@@ -63,10 +63,10 @@ def test_a_graph_gives_the_routes_of_its_file(form, tmp_path):
         assert costs(streets, mode) == pytest.approx(costs(expected, mode), abs=0.05)
 
 
-def test_an_edge_merged_from_a_road_and_steps_is_for_walkers_only(tmp_path):
+def test_an_edge_merged_from_a_road_and_steps_is_closed_to_cars_and_riders(tmp_path):
     streets = import_map(ox.graph_from_xml(TOWN.write(tmp_path)))
     merged = list(streets.segment_name).index(list(streets.names).index("Quay / Stairs"))
-    assert streets.edge_access[2 * merged] == WALK
+    assert streets.edge_access[2 * merged] == WALK | BIKE | PUSHED
 
 
 def test_a_graph_made_by_hand_needs_only_positions():

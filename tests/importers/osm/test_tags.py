@@ -1,14 +1,15 @@
 import pytest
 
 from importers.osm.default_speeds import default_profile, default_profiles, duration_seconds
-from planner.graph.streets.streets import BIKE, CAR, NO_THROUGH_CARS, WALK, WHEELCHAIR
+from planner.graph.streets.streets import BIKE, CAR, NO_THROUGH_CARS, PUSHED, WALK, WHEELCHAIR
 from tests.support.maps import street_map
 
 LETTERS = {"w": WALK, "h": WHEELCHAIR, "b": BIKE, "c": CAR, "d": NO_THROUGH_CARS}
 
 
 def letters(access):
-    return "".join(letter for letter, bit in LETTERS.items() if access & bit) or "-"
+    modes = "".join(letter for letter, bit in LETTERS.items() if access & bit) or "-"
+    return modes.replace("b", "p") if access & PUSHED else modes
 
 
 def one_way_tagged(tags, folder):
@@ -17,14 +18,15 @@ def one_way_tagged(tags, folder):
     return street_map(nodes, {"A B": tags, "B C": ""}).streets(folder)
 
 
-# Who may go along the way, and who against it: walk, wheelchair (h), bike, car, destination only.
+# Who may go along the way, and who against it: walk, wheelchair (h), bike, car, destination only;
+# p is a bike that is pushed.
 WAYS = """
     whbc  whbc   highway=trunk
     c     c      highway=trunk motorroad=yes
-    whbc  wh     oneway=yes
-    wh    whbc   oneway=-1
-    wh    wh     oneway=reversible
-    whbc  wh     junction=roundabout
+    whbc  whp    oneway=yes
+    whp   whbc   oneway=-1
+    whp   whp    oneway=reversible
+    whbc  whp    junction=roundabout
     whbc  whbc   junction=roundabout oneway=no
     c     -      highway=motorway
     c     -      highway=motorway_link access=yes vehicle=yes
@@ -32,7 +34,7 @@ WAYS = """
     whbc  whb    oneway=yes oneway:bicycle=no
     whbc  whb    oneway=yes cycleway:left=opposite_lane
     whbc  whb    motor_vehicle:backward=no
-    wh    wh     access=no foot=yes
+    whp   whp    access=no foot=yes
     -     -      access=private
     -     -      highway=construction
     -     -      highway=busway
@@ -41,19 +43,51 @@ WAYS = """
     whb   whb    motor_vehicle=agricultural;forestry
     whbc  whbc   access=unknown
     whbcd whbcd  access=destination
-    whbcd wh     motor_vehicle=destination oneway=yes
+    whbcd whp    motor_vehicle=destination oneway=yes
     whbc  whbc   access=destination motorcar=yes
     bc    bc     foot=no
     b     b      highway=cycleway
     whb   whb    highway=cycleway foot=designated
-    wh    wh     highway=footway access=yes
+    whp   whp    highway=footway access=yes
     whb   whb    highway=footway bicycle=yes
-    whcd  whcd   highway=pedestrian motor_vehicle=destination
+    whpcd whpcd  highway=pedestrian motor_vehicle=destination
     wb    wb     highway=path wheelchair=no
-    w     w      highway=steps
-    wh    wh     highway=steps ramp:wheelchair=yes
+    wp    wp     highway=steps
+    whp   whp    highway=steps ramp:wheelchair=yes
     whb   whb    route=ferry
     whbc  whbc   route=ferry motorcar=yes
+    whbc  whp    oneway:vehicle=yes
+    whbc  whb    oneway:vehicle=yes oneway:bicycle=no
+    whbc  whb    oneway=yes cycleway:left=lane cycleway:left:oneway=-1
+    whbc  whb    oneway=yes cycleway:right=track cycleway:right:oneway=no
+    whb   whbc   oneway=-1 cycleway:right=lane cycleway:right:oneway=yes
+    whbc  whp    oneway=yes cycleway:left=lane cycleway:left:oneway=yes
+    whbc  whp    oneway=yes cycleway:left=separate cycleway:left:oneway=-1
+    whp   whp    highway=cycleway foot=yes bicycle=dismount
+    wp    wp     highway=steps bicycle=yes
+    wh    wh     route=ferry bicycle=no
+    whb   whb    highway=cycleway sidewalk=left
+    whb   whb    highway=cycleway sidewalk:right=yes
+    whb   whb    highway=cycleway segregated=yes
+    b     b      highway=cycleway sidewalk=separate
+    b     b      highway=cycleway sidewalk=both foot=no
+    whp   -      highway=footway oneway:foot=yes
+    whp   -      highway=footway foot:backward=no
+    whp   whp    highway=footway oneway=yes
+    w     -      highway=steps conveying=forward
+    -     w      highway=steps conveying=backward
+    w     -      highway=steps conveying=yes oneway=yes
+    w     w      highway=steps conveying=reversible
+    wb    wb     highway=path sac_scale=hiking
+    w     w      highway=path sac_scale=mountain_hiking
+    -     -      highway=path sac_scale=alpine_hiking
+    wp    wp     smoothness=impassable
+    wbc   wbc    smoothness=very_bad
+    whb   whb    maxwidth=1
+    whb   whb    width="4'6\\""
+    whbc  whbc   maxwidth=2.2 width=0 maxheight=default
+    wp    wp     highway=footway width='50 cm'
+    whp   whp    highway=footway width=0.7 wheelchair=yes
 """
 
 
@@ -74,12 +108,21 @@ BARRIERS = """
     whbc  barrier=toll_booth
     -     barrier=gate access=private
     -     barrier=gate locked=yes
-    wh    barrier=gate access=no foot=yes
+    whb   barrier=gate access=no foot=yes
     whbcd barrier=lift_gate motor_vehicle=destination
     w     barrier=stile
     w     barrier=turnstile foot=yes
     wh    barrier=kissing_gate wheelchair=yes
     wbc   barrier=kerb kerb=raised
+    wbc   kerb=raised
+    whbc  barrier=yes access=yes
+    -     access=private
+    whb   motor_vehicle=no
+    bc    foot=no
+    wbc   highway=elevator wheelchair=no
+    whb   barrier=gate maxwidth=1.2
+    whbc  highway=crossing foot=no wheelchair=no
+    whbc  public_transport=stop_position wheelchair=no
 """
 
 
@@ -101,6 +144,11 @@ def test_access_through_barriers(row, tmp_path):
         ("maxspeed=CH:urban", "maxspeed=50"),
         ("maxspeed=DE:zone30", "maxspeed=30"),
         ("maxspeed=DE:zone:30", "maxspeed=30"),
+        ("maxspeed:type=DE:zone30", "maxspeed=30"),
+        ("zone:maxspeed=DE:20", "maxspeed=20"),
+        ("maxspeed:type=GB:zone20", "maxspeed='20 mph'"),
+        ("source:maxspeed=FR:rural", "maxspeed=80"),
+        ("maxspeed=40 maxspeed:type=DE:urban", "maxspeed=40"),
         ("maxspeed=50;80", "maxspeed=50"),
         ("maxspeed=50|30", "maxspeed=30"),
         ("maxspeed=walk", "maxspeed=7"),
