@@ -8,19 +8,49 @@ import sys
 import osmium
 
 _WAY_KEYS = ("highway", "route", "railway", "public_transport", "park_ride")
+_WAY_KEYS += ("man_made", "barrier", "waterway")
+_AREA_TAGS = (
+    *(("highway", value) for value in ("pedestrian", "footway", "path", "platform", "corridor")),
+    *(("man_made", "pier"), ("railway", "platform"), ("public_transport", "platform")),
+)
 _RELATION_TAGS = (("type", "restriction"), ("type", "restriction:motorcar"), ("amenity", "parking"))
+
+
+class _Rings:
+    """Collects the ways of multipolygons, which mostly have no tags of their own."""
+
+    def __init__(self) -> None:
+        self.ids: set[int] = set()
+
+    def relation(self, relation: osmium.osm.Relation) -> None:
+        if relation.tags.get("type") == "multipolygon":
+            self.ids.update(member.ref for member in relation.members if member.type == "w")
+
+    def write(self, source: osmium.io.File, writer: osmium.SimpleWriter) -> None:
+        """Read the file again for those of them that have not been written."""
+        if not self.ids:
+            return
+        ways = osmium.FileProcessor(source, osmium.osm.WAY)
+        if min(self.ids) > 0:  # The filter takes no negative ids, which editors give.
+            ways = ways.with_filter(osmium.filter.IdFilter(self.ids))
+        for way in ways:
+            if way.id in self.ids and not any(key in way.tags for key in _WAY_KEYS):
+                writer.add_way(way)
 
 
 def write_opl(source: str, file_format: str, target: str) -> str | None:
     """Keep every node, and the ways and relations that may matter. Return the fault, if any."""
     ways = osmium.filter.KeyFilter(*_WAY_KEYS).enable_for(osmium.osm.WAY)
-    relations = osmium.filter.TagFilter(*_RELATION_TAGS).enable_for(osmium.osm.RELATION)
+    relations = osmium.filter.TagFilter(*_RELATION_TAGS, *_AREA_TAGS)
+    relations.enable_for(osmium.osm.RELATION)
+    rings = _Rings()
     try:
         with osmium.io.Reader(osmium.io.File(source, file_format)) as reader:
             if reader.header().has_multiple_object_versions:
                 return "it holds changes or history, not a map"
             with osmium.SimpleWriter(osmium.io.File(target, "opl,add_metadata=false")) as writer:
-                osmium.apply(reader, ways, relations, writer)
+                osmium.apply(reader, ways, relations, writer, rings)
+                rings.write(osmium.io.File(source, file_format), writer)
     except Exception as error:  # osmium's C++ exceptions arrive as many unrelated types.
         return str(error)
     return None

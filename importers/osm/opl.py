@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.osm.raw import CONTROLS, Member, RawMap, Relation, Tags
+from importers.osm.raw import CONTROLS, SETTING_KEYS, Member, RawMap, Relation, Tags
 from importers.osm.tags import OBSTACLE_KEYS, WAY_KEYS, is_obstacle, is_park_and_ride
 from planner.arrays import Array, Float64s, Int32s, Int64s, offsets_from_counts, owners
 from planner.report import Report
@@ -72,7 +72,8 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
         tag_sets=tag_sets,
         names=names,
         barriers=barriers,
-        restrictions=[each for each in relations if each.tags.get("amenity") != "parking"],
+        restrictions=[each for each in relations if "restriction" in each.tags.get("type", "")],
+        multipolygons=[each for each in relations if each.tags.get("type") == "multipolygon"],
         car_parks=car_parks,
         controls=controls,
     )
@@ -180,7 +181,7 @@ def _distinct_tags(fields: pa.Array) -> tuple[Int32s, list[Tags], Int32s, list[s
         found = pc.is_in(keys, pa.array(wanted, pa.large_string()))
         return np.flatnonzero(found.to_numpy(zero_copy_only=False)[tag])
 
-    routing = has_key(*WAY_KEYS)
+    routing = has_key(*WAY_KEYS, *SETTING_KEYS)
     first_routing = offsets_from_counts(np.bincount(way[routing], minlength=len(fields)))
     lists = pa.ListArray.from_arrays(first_routing, every_tag.take(routing))
     sets = pc.binary_join(lists, pa.scalar(",", pa.large_string())).dictionary_encode()

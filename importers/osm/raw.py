@@ -10,6 +10,11 @@ Tags = dict[str, str]
 # The values of `highway` on a node at which cars may have to halt, and the keys that matter there.
 CONTROLS = ("traffic_signals", "stop", "give_way", "mini_roundabout")
 CONTROL_KEYS = ("highway", "direction", "traffic_signals", "traffic_signals:direction")
+# The keys of a way that tell its level, and whether it is an area, an obstacle or a ferry.
+SETTING_KEYS = (
+    *("bridge", "tunnel", "layer", "level", "location", "area", "man_made"),
+    *("barrier", "waterway", "interval", "opening_hours"),
+)
 
 
 class Member(NamedTuple):
@@ -21,7 +26,7 @@ class Member(NamedTuple):
 
 
 class Relation(NamedTuple):
-    """A turn restriction as it is mapped."""
+    """A turn restriction or a multipolygon as it is mapped."""
 
     id: int
     tags: Tags
@@ -48,4 +53,5 @@ class RawMap:
     barriers: dict[int, Tags]  # by node id
     restrictions: list[Relation] = field(default_factory=list)
     car_parks: list[tuple[float, float]] = field(default_factory=list)  # latitude, longitude
+    multipolygons: list[Relation] = field(default_factory=list)
     controls: dict[int, Tags] = field(default_factory=dict)  # by node id; see `CONTROLS`

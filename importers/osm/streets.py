@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from importers.osm import default_speeds
+from importers.osm.areas import with_areas
 from importers.osm.default_speeds import KMH, STATED_KMH
 from importers.osm.download import download_box, download_place, is_place_name
+from importers.osm.ferries import with_ferry_waits, with_piers_and_shuttles
 from importers.osm.files import read_file
 from importers.osm.graphs import read_graph
 from importers.osm.raw import RawMap, Tags
 from importers.osm.restrictions import with_restrictions
 from importers.osm.segments import Segments, cut_ways
+from importers.osm.settings import with_settings
 from importers.osm.tags import DIRECTIONS, is_park_and_ride, way_access, way_kind
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
 from planner.errors import InputError
@@ -55,7 +58,7 @@ def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Ar
     stop_lat, stop_lon
         The served transit stops. A street island with a stop on it is not taken for a scrap.
     """
-    raw = _read(source, report)
+    raw = with_areas(with_piers_and_shuttles(_read(source, report)), report)
     rules = np.array([_judge(tags) for tags in raw.tag_sets], _RULES)[raw.way_tags]
     is_street = rules["access"].max(axis=1) > 0
     segments = cut_ways(raw, is_street, is_road=(rules["access"] & CAR).any(axis=1))
@@ -68,7 +71,8 @@ def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Ar
     is_whole[owners(raw.first_point)[np.isnan(raw.point_lat)]] = False
     _report_gaps(raw, is_street, is_whole, report)
 
-    streets = _assemble(raw, segments, rules, is_whole)
+    streets = with_settings(_assemble(raw, segments, rules, is_whole), raw, segments.way)
+    streets = with_ferry_waits(streets, raw, segments.way)
     streets = with_restrictions(streets, raw.restrictions, raw.source, report)
     cars_can_stop = rules["cars_can_stop"][segments.way]
     return with_snaps(streets, stop_lat, stop_lon, cars_can_stop=cars_can_stop)
@@ -102,7 +106,7 @@ def _judge(tags: Tags) -> tuple[Any, ...]:
         [given > 0 for given in stated],
         [default_speeds.default_profile(None if given else road_class) for given in stated],
         default_speeds.duration_seconds(tags.get("duration", "")) if road_class == "ferry" else 0,
-        road_class != "motorway" and not is_tunnel,
+        road_class != "motorway" and tags.get("motorroad") != "yes" and not is_tunnel,
     )
 
 

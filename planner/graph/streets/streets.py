@@ -37,6 +37,12 @@ NO_THROUGH_CARS = 16
 # Another, set only beside BIKE: the bike may not be ridden along the edge, and is pushed.
 PUSHED = 32
 
+# segment_level
+UNKNOWN_LEVEL, GROUND, ABOVE, BELOW = range(4)
+# Bits of segment_traits: the outline of an area or a line across it; a "ferry" that is a train;
+# and a ferry whose crossing a feed serves.
+AREA, SHUTTLE_TRAIN, TIMETABLED = 1, 2, 4
+
 WEEK_SECONDS = 7 * 86_400
 
 
@@ -59,6 +65,11 @@ class Streets:
     segment_class: UInt8s = column("u1", "segment", high=len(ROAD_CLASSES) - 1)
     # The modes for which a place may attach here: not scraps, and not ferries.
     segment_snaps: UInt8s = column("u1", "segment")
+    segment_level: UInt8s = column("u1", "segment", high=BELOW, since=2)
+    segment_traits: UInt8s = column("u1", "segment", since=2)
+    # For a ferry: the mean wait in seconds, which `edge_speed` includes, and `opening_hours`.
+    segment_wait: Float32s = column("f4", "segment", low=0, high=WEEK_SECONDS, since=2)
+    segment_opening_hours: Int32s = index("segment", "name", optional=True, since=2)
     first_point: Int32s = offsets("segment", "point", at_least=2)
 
     point_lat: Float64s = column("f8", "point", low=-90, high=90)
@@ -83,6 +94,11 @@ class Streets:
     first_span: Int32s = offsets("hours", "span", since=2)
     span_start: Int32s = column("i4", "span", low=0, high=WEEK_SECONDS, since=2)
     span_end: Int32s = column("i4", "span", low=0, high=WEEK_SECONDS, since=2)
+
+    # Lines on the ground that nobody steps across: walls, rivers, railways and motorways.
+    first_corner: Int32s = offsets("obstacle", "corner", at_least=2, since=2)
+    corner_lat: Float64s = column("f8", "corner", low=-90, high=90, since=2)
+    corner_lon: Float64s = column("f8", "corner", low=-180, high=180, since=2)
 
     # Park-and-ride car parks.
     car_park_lat: Float64s = column("f8", "car_park", low=-90, high=90)
