@@ -11,6 +11,8 @@ TOPICS = (
     "scale",
     "new_york",
     "transfer_rules",
+    "blocks",
+    "caches",
     "first_use",
     "profiles",
     "reliability",

@@ -1,67 +1,46 @@
-"""What riding through blocks costs: a network against itself with its block ids blanked.
+"""What riding through blocks costs: three New York bus feeds, with and without their block ids."""
 
-python benchmarks/blocks.py 2026-10-14 path/to/new-york/bus_*.zip
-"""
-
-import sys
-import time
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 import leaveby
-from importers.combine import combine
+from benchmarks.measure import Row, seconds, time_text
+from planner.graph.storage.network_data import NetworkData
 from planner.queries.context.indexes import Indexes
 from planner.queries.context.routing_context import RoutingContext
-from planner.report import Report
 
-QUESTIONS = 150
-
-
-def measure(indexes: Indexes, day: str, pairs: list[list[tuple[float, float]]]) -> dict[str, float]:
-    """CPU seconds and sizes for the same questions."""
-    net = leaveby.Network(RoutingContext(indexes))
-
-    def journeys(some: list[list[tuple[float, float]]]) -> list[leaveby.Journey]:
-        found = []
-        for ends in some:
-            try:
-                found.append(net.route(*ends, depart_at=f"{day} 08:00", max_duration="4h"))
-            except leaveby.NoJourney:
-                continue
-        return found
-
-    start = time.process_time()
-    journeys(pairs[:1])
-    ready = time.process_time()
-    found = journeys(pairs)
-    done = time.process_time()
-    patterns = found[0]._plan.service.schedule.forward
-    return {
-        "first journey, s": ready - start,
-        "later journeys, ms": 1000 * (done - ready) / len(pairs),
-        "patterns": len(patterns.first_slot) - 1,
-        "events": len(patterns.arrival),
-        "journeys that stay seated": sum(any(leg.stays_seated for leg in j.legs) for j in found),
-    }
+_JOURNEYS = 150
 
 
-def main() -> None:
-    """Print both sets of figures, and their ratios."""
+def run(data: Path | None) -> Iterator[Row]:
+    """The first journey, which lays the day out, and the mean of later ones."""
+    if data is None:
+        return
     warnings.simplefilter("ignore", leaveby.LeavebyWarning)
-    day, *feeds = sys.argv[1:]
-    city = combine(None, feeds, None, None, None, Report(), lambda _: None).city
-    table = city.timetable
-    plain = replace(city, timetable=replace(table, trip_block=np.full_like(table.trip_block, -1)))
-    stops = np.random.default_rng(0).choice(table.call_stop, (QUESTIONS, 2))
+    feeds = [data / "new-york" / f"bus_{name}.zip" for name in ("bk", "qns", "m")]
+    built = leaveby.build(gtfs=feeds).context.indexes.data
+    table = built.timetable
+    plain = replace(built, timetable=replace(table, trip_block=np.full_like(table.trip_block, -1)))
+    stops = np.random.default_rng(0).choice(table.call_stop, (_JOURNEYS, 2))
     pairs = [[(table.stop_lat[stop], table.stop_lon[stop]) for stop in ends] for ends in stops]
-    measure(Indexes(city), day, pairs[:20])  # Loads the kernels.
-    without, with_blocks = (measure(Indexes(each), day, pairs) for each in (plain, city))
-    for name, before in without.items():
-        ratio = f"{with_blocks[name] / before:.2f}" if before else ""
-        print(f"{name:28}{before:14,.2f}{with_blocks[name]:14,.2f}{ratio:>8}")
+    _times(built, pairs[:20])  # Loads the kernels.
+    both = zip(_times(built, pairs), _times(plain, pairs), strict=True)
+    for what, (ours, other) in zip(("the first journey", "a later journey"), both, strict=True):
+        measured = f"{time_text(ours)} against {time_text(other)}: {ours / other:.2f}×"
+        yield Row(f"With blocks against without: {what}", measured)
 
 
-if __name__ == "__main__":
-    main()
+def _times(data: NetworkData, pairs: list[list[tuple[float, float]]]) -> tuple[float, float]:
+    network = leaveby.Network(RoutingContext(Indexes(data)))
+
+    def ask(some: list[list[tuple[float, float]]]) -> None:
+        for ends in some:
+            with suppress(leaveby.NoJourney):
+                network.route(*ends, depart_at="2026-10-14 08:00", max_duration="4h")
+
+    return seconds(lambda: ask(pairs[:1])), seconds(lambda: ask(pairs)) / len(pairs)

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 class NetworkBase:
     """The state that all of `Network`'s methods share."""
 
-    def __init__(self, context: RoutingContext) -> None:
-        self._context = context
+    def __init__(self, router: RoutingContext) -> None:
+        self._context = router
 
     @property
     def context(self) -> RoutingContext:

@@ -7,18 +7,19 @@ program, this module compiles them all.
 import logging
 import os
 import sys
+import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from importers.gtfs.times import repair_backward_times
 from leaveby.demo import Example, example
+from leaveby.network import build
 from planner.graph.cost_functions import Departures
 from planner.jit import policy
 from planner.queries.hand_made.graph import Graph
@@ -32,7 +33,7 @@ _RELIABILITY = 0.95
 
 def sample_queries(town: Example) -> list[Query]:
     """The queries, from the most common to the least."""
-    return [*_journeys(town), *_studies(town), *_trees(town), *_hand_made(), _repaired_times]
+    return [*_journeys(town), *_studies(town), *_trees(town), *_hand_made(), _odd_feed]
 
 
 def _times(town: Example) -> list[dict[str, Any]]:
@@ -94,10 +95,22 @@ def _hand_made() -> Iterator[Query]:
         yield partial(graph.route, "a", "c", depart_at=0, reliability=_RELIABILITY, method=method)
 
 
-def _repaired_times() -> None:
-    """The town's feed has no trip whose times run backwards."""
-    times, first_time, trips = ([60, 60, 0, 0], [0, 4], [0])
-    repair_backward_times(*(np.array(each, np.int32) for each in (times, first_time, trips)))
+def _odd_feed() -> None:
+    """What the town's feed lacks: a block that turns back, and times that run backwards."""
+    tables = {
+        "agency": "agency_timezone\nUTC",
+        "calendar_dates": "service_id,date,exception_type\ns,20270309,1",
+        "routes": "route_id,route_type\nr,3",
+        "stops": "stop_id,stop_name,stop_lat,stop_lon\nA,A,1,1\nB,B,1.1,1",
+        "trips": "trip_id,route_id,service_id,block_id\nout,r,s,b\nback,r,s,b\nnight,r,s,",
+        "stop_times": "trip_id,stop_sequence,stop_id,arrival_time,departure_time\n"
+        "out,1,A,8:00,8:00\nout,2,B,8:20,8:20\nback,1,B,8:22,8:22\nback,2,A,8:40,8:40\n"
+        "night,1,A,23:50,23:50\nnight,2,B,0:10,0:10",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in tables.items():
+            Path(folder, f"{name}.txt").write_text(text, "utf-8")
+        build(gtfs=folder).route("A", "B", depart_at="2027-03-09 07:00")
 
 
 def _compile(share: float) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planner.errors import InputError
-from planner.graph import timetable as kinds
+from planner.graph.transit import timetable as kinds
 from tests.support.feeds import feed_tables, north, rows, seconds_of
 from tests.support.imports import assert_same_timetable, imported
 
