@@ -23,6 +23,8 @@ from planner.times import DurationLike
 from planner.uncertainty.model import Uncertainty
 from planner.uncertainty.roads.model import RoadModel
 from planner.uncertainty.transit.fitting import fit_delays
+from planner.uncertainty.transit.live_fitting import fit_live
+from planner.uncertainty.transit.live_model import LiveModel
 from planner.uncertainty.transit.model import TransitModel
 
 if TYPE_CHECKING:
@@ -106,6 +108,7 @@ def learn(
             "There is nothing to learn from. Give stop_visits, speeds, flows or timed_trips."
         )
     transit, roads, coverage = TransitModel.empty(), RoadModel.prior(), {"assumed": 1.0}
+    live = LiveModel.empty()
     if stop_visits is not None:
         visits = _read(
             context,
@@ -116,6 +119,7 @@ def learn(
             report,
         )
         transit = fit_delays(context.indexes.timetable, visits)
+        live = fit_live(context.indexes.timetable, visits)
         coverage = transit.coverage(context.indexes.timetable)
     if on_roads:
         from importers.observations.roads import learn_roads
@@ -123,7 +127,7 @@ def learn(
         roads = learn_roads(
             RoutingContext(context.indexes), speeds, flows, timed_trips, report, encoding
         )
-    return Uncertainty(transit, roads, coverage, report)
+    return Uncertainty(transit, roads, coverage, report, live)
 
 
 def backtest(

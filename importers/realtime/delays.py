@@ -5,7 +5,7 @@ An *event* here is an arrival or a departure: `2 * call`, and one more.
 
 import numpy as np
 
-from importers.realtime.stop_updates import NO_DATA, SKIPPED, CallReport
+from importers.realtime.stop_updates import LONGEST_DELAY_SECONDS, NO_DATA, SKIPPED, CallReport
 from planner.arrays import Bools, Int32s
 from planner.graph.live.added_trips import Calls
 from planner.graph.live.disruptions import RunChange
@@ -49,7 +49,23 @@ def expected_change(
     if (times[1:] < times[:-1]).any():
         ordered = _in_order(times, stated)
         delay, contradicts = ordered - planned, bool((ordered != times)[stated].any())
-    return RunChange(delay[0::2], delay[1::2], skipped, known), contradicts
+    change = RunChange(delay[0::2], delay[1::2], skipped, known)
+    return change._replace(uncertainty=_uncertainty(reports, count)), contradicts
+
+
+def _uncertainty(reports: list[CallReport], count: int) -> Int32s | int:
+    """A stated uncertainty is carried forward with its delay."""
+    stated = [
+        (call, max(source.arrival.uncertainty, source.departure.uncertainty, 0))
+        for call, _, arrival, departure, source in reports
+        if arrival is not None or departure is not None
+    ]
+    if not any(seconds for _, seconds in stated):
+        return 0
+    uncertainty = np.zeros(count, np.int32)
+    for call, seconds in stated:
+        uncertainty[call:] = min(seconds, LONGEST_DELAY_SECONDS)
+    return uncertainty
 
 
 def _in_order(times: Int32s, stated: Bools) -> Int32s:

@@ -110,6 +110,13 @@ def _duplicate(feed: LiveFeed, update: Message, given: Message) -> _Target:
     return _Target(None, start, added._replace(trip_id=text_of(given.trip_id) or added.trip_id))
 
 
+def _measured(feed: LiveFeed, update: Message, day_start: int, calls: Calls) -> int | None:
+    """When the vehicle was heard from. The clock cannot date a snapshot of runs long past."""
+    measured = int(min(timestamp_of(update) or feed.now, feed.now))
+    is_long_over = measured > day_start + calls.arrival.item(-1) + LONGEST_DELAY_SECONDS
+    return None if is_long_over else measured
+
+
 def _read(feed: LiveFeed, entity: Message, target: _Target) -> Reading:
     update, name = entity.trip_update, text_of(entity.id)
     run, start, added, reports = target
@@ -133,6 +140,7 @@ def _read(feed: LiveFeed, entity: Message, target: _Target) -> Reading:
     change, contradicts = expected_change(calls, reports, trip_delay)
     if contradicts:
         feed.note("repaired", "updates whose times ran backward", update)
+    change = change._replace(measured=_measured(feed, update, feed.day_start(day), calls))
 
     altered = altered_calls(feed, calls, reports)
     if run is not None and added is None:

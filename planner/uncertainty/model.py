@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import html
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 
 from planner.graph.clock import date_of
 from planner.graph.storage.archive import Archive, opened, table_arrays, table_from
 from planner.report import Finding, Report
 from planner.uncertainty.roads.model import RoadModel
+from planner.uncertainty.transit.live_model import LiveModel
 from planner.uncertainty.transit.model import TransitModel
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "uncertainty model"
 
 
@@ -36,6 +37,7 @@ class Uncertainty:
     roads: RoadModel
     coverage: dict[str, float]
     report: Report
+    live: LiveModel = field(default_factory=LiveModel.empty)
 
     @property
     def days(self) -> tuple[date, ...]:
@@ -50,7 +52,8 @@ class Uncertainty:
         """The model as its file holds it."""
         meta, arrays = self.roads.to_archive()
         meta |= {"coverage": self.coverage, "findings": [asdict(each) for each in self.report]}
-        return Archive(_KIND, FORMAT_VERSION, meta, arrays | table_arrays("transit", self.transit))
+        arrays = arrays | table_arrays("transit", self.transit) | table_arrays("live", self.live)
+        return Archive(_KIND, FORMAT_VERSION, meta, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Uncertainty:
@@ -65,9 +68,11 @@ class Uncertainty:
             _, _, meta, arrays = archive
             transit = table_from("transit", TransitModel, archive)
             transit.check()
+            live = table_from("live", LiveModel, archive)
+            live.check()
             coverage = {str(level): float(share) for level, share in meta["coverage"].items()}
             report = Report(findings=[Finding(**finding) for finding in meta["findings"]])
-            return cls(transit, RoadModel.from_archive(meta, arrays), coverage, report)
+            return cls(transit, RoadModel.from_archive(meta, arrays), coverage, report, live)
 
     def __repr__(self) -> str:
         lines = ["Transit: nothing observed, so all delays are assumed."]
@@ -76,6 +81,7 @@ class Uncertainty:
                 f"Transit: learned from {len(days)} day{'s' * (len(days) > 1)}, {days[0]} to "
                 f"{days[-1]}. The timetable's calls, by where their delays come from:",
                 *(f"  {share:6.1%}  {level}" for level, share in self.coverage.items()),
+                f"How live delays develop: {'learned' if len(self.live.cell) else 'the default'}.",
             ]
         return "\n".join([*lines, self.roads.coverage, *map(str, self.report)])
 

@@ -57,10 +57,11 @@ def with_incident_runs(
         change = changed.get(run) or _no_change(len(arrival))
         ahead = departure >= incident.start
         if incident.delay is not None:
+            added = np.int32(incident.delay) * np.stack([arrival >= incident.start, ahead])
             changed[run] = change._replace(
-                arrival_delay=change.arrival_delay
-                + np.int32(incident.delay) * (arrival >= incident.start),
-                departure_delay=change.departure_delay + np.int32(incident.delay) * ahead,
+                arrival_delay=change.arrival_delay + added[0],
+                departure_delay=change.departure_delay + added[1],
+                imposed=change.imposed + added,
                 known=change.known | ahead,
                 reported=change.reported and bool(change.known.any()),
             )

@@ -26,6 +26,9 @@ class RunChange(NamedTuple):
     known: Bools  # False where nothing was reported, so that the usual delays still apply
     reported: bool = True  # the known times come from a live feed, not from an incident alone
     cut_short: bool = False  # the vehicle does not go on as any other run
+    measured: int | None = None  # when the feed last heard from the vehicle
+    uncertainty: Int32s | int = 0  # by call: the error that the feed expects, in seconds
+    imposed: Int32s | int = 0  # [arrival or departure, call]: the part that incidents added
 
 
 class RunUpdate(NamedTuple):

@@ -14,6 +14,8 @@ from planner.uncertainty.transit.event_delays import (
     call_delays,
     event_delays,
 )
+from planner.uncertainty.transit.live_model import LiveModel
+from planner.uncertainty.transit.live_rows import with_live_rows
 from planner.uncertainty.transit.model import TransitModel
 
 
@@ -33,6 +35,9 @@ def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
     def of_schedule() -> tuple[EventDelays, Int32s, Bools]:
         schedule = service.schedule
         delays, slot = event_delays(*delays_of_calls(context), schedule), _slots(schedule.forward)
+        live = context.uncertainty.live if context.uncertainty else LiveModel.empty()
+        table = context.indexes.timetable
+        delays = with_live_rows(delays, live, table, schedule, context.disruptions)
         return delays, slot, _runs_alike(schedule.forward, slot, delays.row)
 
     def make() -> RandomTransit:

@@ -9,9 +9,9 @@ from planner.graph.schedule import Schedule
 from planner.graph.transit.runs import LIVE, Runs
 from planner.graph.transit.timetable import VEHICLES, Timetable
 from planner.uncertainty.transit.model import BY_VEHICLE, TransitModel
-from planner.uncertainty.transit.ranks import RANKS, prior_of, priors, with_random_wait
+from planner.uncertainty.transit.ranks import RANKS, prior_of, with_random_wait
 
-PUNCTUAL, REPORTED = 0, 1  # The first rows. Those of the priors and of the model follow.
+PUNCTUAL = 0  # The first row. Those of the priors and of the model follow.
 TIMETABLED = 2**30
 
 
@@ -38,7 +38,7 @@ class EventDelays(NamedTuple):
 
 def call_delays(model: TransitModel, timetable: Timetable) -> tuple[DelayRows, Int32s]:
     """The distributions of a model and of the priors, and the row of each call."""
-    assumed = [priors()["live"], *map(prior_of, VEHICLES)]
+    assumed = list(map(prior_of, VEHICLES))
     arrival, departure = zip(*(prior.rows() for prior in assumed), strict=True)
     punctual, first_learned = np.zeros(RANKS, np.int32), 1 + len(assumed)
     rows = DelayRows(
@@ -49,13 +49,13 @@ def call_delays(model: TransitModel, timetable: Timetable) -> tuple[DelayRows, I
     )
     vehicle = timetable.route_vehicle[timetable.trip_route][owners(timetable.first_call)]
     learned = model.rows_of(timetable)
-    return rows, np.where(learned >= 0, first_learned + learned, REPORTED + 1 + vehicle)
+    return rows, np.where(learned >= 0, first_learned + learned, PUNCTUAL + 1 + vehicle)
 
 
 def event_delays(rows: DelayRows, call_row: Int32s, schedule: Schedule) -> EventDelays:
-    """Lay the rows of calls over a schedule, with its live delays and its headway service."""
+    """Lay the rows of calls over a schedule, with its headway service. `live_rows` comes next."""
     live = schedule.event_flags & LIVE > 0
-    row = np.where(live, REPORTED, call_row[schedule.event_call]).astype(np.int32)
+    row = call_row[schedule.event_call].astype(np.int32)
     headway = schedule.runs.headway.copy()
     headway[schedule.event_run[live]] = 0  # A reported vehicle is no longer an estimate.
     wait_opens = np.full(len(row), TIMETABLED, np.int32)

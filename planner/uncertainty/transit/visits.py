@@ -31,3 +31,15 @@ class Visits(NamedTuple):
         """For each visit, a number that is the same just for those of one run."""
         shift = np.unique(self.shift, return_inverse=True)[1]
         return np.unique(shift << 32 | self.trip, return_inverse=True)[1]
+
+
+class Predictions(NamedTuple):
+    """What a live feed said of calls before they happened. Runs are named as in `Visits`."""
+
+    trip: Int32s
+    shift: Int64s
+    call: Int32s
+    made: Int64s  # seconds since 1970
+    started: Bools  # by the feed's own times
+    arrival_delay: Float64s
+    departure_delay: Float64s

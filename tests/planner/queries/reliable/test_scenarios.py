@@ -150,12 +150,15 @@ def test_headway_service_has_a_uniform_wait(method):
     assert journey.on_time_probability(at("08:55")) == pytest.approx(0.5, abs=0.05)
 
 
-def test_a_reported_delay_gets_only_a_small_spread():
-    net = timetable("1  A 08:00  B 08:30")
+def test_a_vehicle_that_is_nearly_there_varies_less_than_usual():
+    net = timetable("1  Z 07:30  A 07:50  B 07:53")
     live = net.with_realtime(snapshot(update("1", stop("A", 600, 600))))
     journey = live.route("A", "B", depart_at=at("07:55"), reliability=0.95)
-    assert clock(journey.arrival) == "08:40"
-    assert clock(journey.reliable_arrival) == "08:41"
+    assert clock(journey.arrival) == "08:03"
+    assert 0.6 < journey.on_time_probability(at("08:05")) < 0.95
+    assert (journey.reliable_arrival - journey.arrival).seconds < np.interp(
+        0.95, BUS.shares, BUS.arrival
+    )
 
 
 def test_a_certain_walk_beats_a_doubtful_ride():

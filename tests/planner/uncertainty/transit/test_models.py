@@ -136,7 +136,7 @@ def tampered(archive, name, change):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda a: a._replace(version=2), "newer"),
+        (lambda a: a._replace(version=3), "newer"),
         (lambda a: Archive("network", *a[1:]), "holds a network"),
         (lambda a: a._replace(meta={}), "damaged"),
         (lambda a: tampered(a, "transit.row_route", lambda v: v + 99), "damaged"),
