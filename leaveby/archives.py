@@ -27,8 +27,9 @@ def stop_visits(
 ) -> pd.DataFrame:
     """The TIDES `stop_visits` that an archive of GTFS-Realtime snapshots shows, for `learn`.
 
-    Predictions are left out. The further column `basis` is "reported" where the feed gave a time
-    as past, and "inferred" where a stop left the feed within two minutes of a prediction for it.
+    Predictions are left out. The further column `basis` is "position" where VehiclePositions timed
+    the call, "reported" where TripUpdates gave a time as past, and "inferred" where a stop left
+    them within two minutes of a prediction for it.
     `attrs["report"]` counts what was left out.
 
     Parameters
@@ -37,11 +38,12 @@ def stop_visits(
         Built from the timetable that held when the snapshots were taken.
     snapshots
         A folder, a pattern such as `"polls/*.pb.gz"`, or a list of files, bytes or messages, in
-        any order. An iterator must yield them in order of time.
+        any order. An iterator must yield them in order of time. Vehicle positions may also be a
+        table: a CSV or Parquet file, or a DataFrame.
     feed
         The name of the feed that they are about. By default their ids tell.
     inferred
-        False keeps reported times only.
+        False leaves out the inferred times.
 
     Raises
     ------
@@ -102,7 +104,7 @@ def _batches(
 
     if not isinstance(network, NetworkBase):
         raise InputError(f"The first argument is a Network, not {type(network).__name__}.")
-    polled = in_order(snapshots, MOST_SNAPSHOT_BYTES, report)
+    polled = in_order(snapshots, MOST_SNAPSHOT_BYTES, report, timezone=network.context.zone.key)
     return _visits(network.context, polled, feed, inferred, report)
 
 
@@ -121,7 +123,9 @@ def _visits(
     return read_archive(table, polled, indexes.zone, report, feed_name=feed, inferred=inferred)
 
 
-def snapshots_among(given: Sequence[Any], days: range, report: Report) -> Iterator[Polled] | None:
+def snapshots_among(
+    given: Sequence[Any], days: range, report: Report, timezone: str = "UTC"
+) -> Iterator[Polled] | None:
     """The snapshots that can tell of some service days, or None if all that is given is tables.
 
     Files can be gone through again, by another call.
@@ -134,7 +138,7 @@ def snapshots_among(given: Sequence[Any], days: range, report: Report) -> Iterat
     if not archives:
         return None
     whole = archives[0] if len(archives) == 1 else archives  # A lone iterator is streamed.
-    return in_order(whole, MOST_SNAPSHOT_BYTES, report, span)
+    return in_order(whole, MOST_SNAPSHOT_BYTES, report, span, timezone)
 
 
 def as_tables(
@@ -146,6 +150,6 @@ def as_tables(
     from importers.realtime.archive import is_archive
 
     tables = [each for each in given if not is_archive(each)]
-    if polled := snapshots_among(given, days, report):
+    if polled := snapshots_among(given, days, report, context.zone.key):
         tables.append(pd.concat(_visits(context, polled, None, True, report), ignore_index=True))
     return tables

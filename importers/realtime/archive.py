@@ -2,6 +2,7 @@
 
 import glob
 import gzip
+import heapq
 import os
 import re
 import zlib
@@ -13,6 +14,7 @@ from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from importers.realtime.archive_layout import received_at, source_folder
 from importers.realtime.messages import Message, read_message, timestamp_of
+from importers.realtime.position_tables import PositionTable, is_table
 from planner.errors import InputError
 from planner.report import Report
 
@@ -50,9 +52,12 @@ def is_archive(given: Any) -> bool:
 
 
 def in_order(
-    archive: Any, most_bytes: int, report: Report, span: range = ALL_TIME
+    archive: Any, most_bytes: int, report: Report, span: range = ALL_TIME, timezone: str = "UTC"
 ) -> Iterator[Polled]:
-    """The usable snapshots of a span of seconds. Files are sorted by time; a stream is not."""
+    """The usable snapshots of a span of seconds. Files are sorted by time; a stream is not.
+
+    Tables of vehicle positions count as snapshots. Their times are local to `timezone`.
+    """
 
     def stamped(given: Any) -> Polled | None:
         file = Path(given) if isinstance(given, str | os.PathLike) else Path()
@@ -72,21 +77,35 @@ def in_order(
         report.add(SOURCE, "ignored", _OTHER_DAYS, time not in span)
         return Polled(time, message, source_folder(file)) if time in span else None
 
-    sources = _sources(archive)
+    def saved_in(given: Any) -> Iterator[Message]:
+        try:
+            table = PositionTable(given, timezone)
+        except InputError as error:
+            report.add(SOURCE, "dropped", "unreadable tables of positions", 1, error)
+            return
+        report.add(SOURCE, "dropped", "positions without a time", table.undated, table.name)
+        yield from table.messages()
+
+    sources, tables = _sources(archive), []
     if isinstance(sources, list):
-        times = ((found.time, at) for at, each in enumerate(sources) if (found := stamped(each)))
-        sources = [sources[at] for _, at in sorted(times)]
+        tables = [saved_in(each) for each in sources if is_table(each)]
+        others = [each for each in sources if not is_table(each)]
+        times = ((found.time, at) for at, each in enumerate(others) if (found := stamped(each)))
+        sources = [others[at] for _, at in sorted(times)]
+    streams = [
+        ((found, _name(given)) for given in stream if (found := stamped(given)))
+        for stream in (sources, *tables)
+    ]
     now, at_this_time = 0, list[Polled]()
-    for given in sources:
-        if found := stamped(given):
-            if found.time < now:
-                report.add(SOURCE, "dropped", "snapshots out of order", 1, _name(given))
-            elif found in at_this_time:
-                report.add(SOURCE, "ignored", "repeated snapshots", 1, _name(given))
-            else:
-                at_this_time = [*at_this_time[-7:], found] if found.time == now else [found]
-                now = found.time
-                yield found
+    for found, name in heapq.merge(*streams, key=lambda each: each[0].time):
+        if found.time < now:
+            report.add(SOURCE, "dropped", "snapshots out of order", 1, name)
+        elif found in at_this_time:
+            report.add(SOURCE, "ignored", "repeated snapshots", 1, name)
+        else:
+            at_this_time = [*at_this_time[-7:], found] if found.time == now else [found]
+            now = found.time
+            yield found
 
 
 def _name(source: Any) -> str:

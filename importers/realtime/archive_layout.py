@@ -4,6 +4,7 @@ import re
 from datetime import UTC, datetime
 from pathlib import Path
 
+DIGEST_DIGITS = 16
 _NAME = re.compile(r"(\d{10})-([0-9a-f]{16})\.pb\.gz")
 _SOURCE = re.compile(r"(?:(.+)-)?[0-9a-f]{8}")
 
@@ -21,13 +22,18 @@ def plain_name(feed: str) -> str:
 def snapshot_path(source: Path, received: int, digest: str) -> Path:
     """The file of a snapshot that came at so many seconds since 1970."""
     day = datetime.fromtimestamp(received, UTC).date().isoformat()
-    return source / day / f"{received:010}-{digest[:16]}.pb.gz"
+    return source / day / f"{received:010}-{digest}.pb.gz"
 
 
 def received_at(file: Path) -> int | None:
     """When a snapshot was recorded, or None for a file that `leaveby record` did not write."""
     named = _NAME.fullmatch(file.name)
     return int(named[1]) if named else None
+
+
+def digest_in(file: Path) -> str:
+    """The digest of a recorded file's content, from its name."""
+    return file.name.partition("-")[2][:DIGEST_DIGITS]
 
 
 def source_folder(file: Path) -> str:

@@ -1,7 +1,7 @@
 """From an archive of snapshots to TIDES `stop_visits`, a few hours of runs at a time."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -9,59 +9,15 @@ import numpy as np
 import pandas as pd
 
 from importers.realtime.archive import SOURCE, Polled
-from importers.realtime.feed_ids import NO_FEED, entities_by_feed
-from importers.realtime.run_matching import LiveFeed
+from importers.realtime.run_watching import MEASURED, finished_runs
 from importers.realtime.sightings import INFERRED, PREDICTED, REPORTED, Sightings
-from importers.realtime.trip_updates import read_updates
 from planner.errors import InputError
 from planner.graph.clock import date_of
-from planner.graph.live.disruptions import identity
 from planner.graph.transit.timetable import Timetable
 from planner.report import Report
 
-_KEPT_SECONDS = 3600  # after a run was last seen and last due, in case it comes back
 _RUNS_IN_BATCH = 2000
 _KEPT_DAYS = 14  # for which the names of runs are remembered; no trip lasts so long
-
-
-def finished_runs(
-    timetable: Timetable,
-    snapshots: Iterable[Polled],
-    feed_name: str | None,
-    report: Report,
-) -> Iterator[Sightings]:
-    """Each run's sightings, as soon as no later snapshot is likely to add to them."""
-    watched: dict[int, dict[Hashable, Sightings]] = {}
-    now = 0
-    for now, message, _ in snapshots:
-        is_whole = message.header.incrementality == message.header.FULL_DATASET
-        updates = [e for e in message.entity if e.HasField("trip_update") and not e.is_deleted]
-        for number, entities in entities_by_feed(timetable, updates, feed_name).items():
-            if number == NO_FEED:
-                report.add(SOURCE, "ignored", "updates of trips that are in no feed", len(entities))
-                continue
-            feed, runs = LiveFeed(timetable, number, now), watched.setdefault(number, {})
-            feed.report, seen = report, set()
-            for reading in read_updates(feed, entities)[0]:
-                key, dated = identity(reading.update), reading.update.added or reading.update.run
-                assert dated is not None
-                if key not in runs or not runs[key].fits(reading):
-                    if key in runs:  # A replacement, or a trip with a new list of stops.
-                        yield runs[key]
-                    runs[key] = Sightings(reading, feed.day_start(dated.day))
-                runs[key].see(reading, now)
-                seen.add(key)
-            for key in [key for key in runs if key not in seen]:
-                run = runs[key]
-                if is_whole:
-                    run.lose(now)
-                if now > max(run.last_seen, run.time[-1]) + _KEPT_SECONDS:
-                    run.close(now)
-                    yield runs.pop(key)
-    for runs in watched.values():
-        for run in runs.values():
-            run.close(now)
-            yield run
 
 
 def visit_frames(
@@ -121,7 +77,7 @@ def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report)
     if run.repeats_timetable:
         what = "runs whose times only repeat the timetable"
         report.add(SOURCE, "ignored", what, 1, f"trip {trip_id}")
-        is_seen[:] = False
+        is_seen &= run.basis == MEASURED
     was_seen = is_seen[0::2] | is_seen[1::2]
     call = np.flatnonzero(was_seen | run.skipped)
     only_predicted = (run.basis.reshape(-1, 2).max(axis=1) >= PREDICTED) & ~was_seen & ~run.skipped
@@ -131,6 +87,7 @@ def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report)
     actual = np.where(is_seen, run.time, np.nan).reshape(-1, 2)[call]
     planned = run.planned.reshape(-1, 2)[call]
     is_inferred = (is_seen & (run.basis == INFERRED)).reshape(-1, 2)[call].any(axis=1)
+    is_measured = (run.basis == MEASURED).reshape(-1, 2)[call].any(axis=1)
     usual = "Added" if key is None else "Scheduled"
     return {
         "service_date": [date_of(day).isoformat()] * len(call),
@@ -144,7 +101,7 @@ def _columns(table: Timetable, run: Sightings, least_basis: int, report: Report)
         "actual_arrival_time": actual[:, 0],
         "actual_departure_time": actual[:, 1],
         "schedule_relationship": np.where(was_seen[call], usual, "Skipped"),
-        "basis": np.where(is_inferred, "inferred", "reported"),
+        "basis": np.select([is_measured, is_inferred], ["position", "inferred"], "reported"),
     }
 
 
@@ -173,6 +130,7 @@ def read_archive(
         yield frame
     if is_empty:
         raise InputError(
-            "The archive shows no stop visit. Poll a TripUpdates feed at least every two minutes, "
-            f"and build the network from the timetable of the same days.\n{report}"
+            "The archive shows no stop visit. Poll a VehiclePositions or TripUpdates feed at least "
+            "every two minutes, and build the network from the timetable of the same days."
+            f"\n{report}"
         )

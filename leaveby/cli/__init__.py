@@ -13,6 +13,7 @@ from leaveby.cli import (  # noqa: F401
     learning,
     networks,
     profiles,
+    recording,
     serve,
 )
 from leaveby.cli.app import app, say_error

@@ -15,7 +15,8 @@ from leaveby.cli.output import spare_inputs
 def stop_visits(
     network: NetworkFile,
     snapshots: Annotated[
-        list[Path], typer.Argument(help="GTFS-Realtime TripUpdates files, or folders of them.")
+        list[Path],
+        typer.Argument(help="TripUpdates or VehiclePositions files, or folders of them."),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .parquet or .csv file.")],
     feed: Annotated[str | None, typer.Option(help="The feed that they are about.")] = None,

@@ -3,6 +3,7 @@
 import gc
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -13,11 +14,18 @@ import leaveby
 from leaveby.cli.app import app, say, say_error, showing_steps
 from leaveby.cli.arguments import Model
 from leaveby.cli.disruptions import Incidents, Realtime, disrupted, feed_and_source
+from leaveby.cli.recording import (
+    USUAL_MAX_DISK,
+    DeleteOldest,
+    MaxDisk,
+    disk_bytes,
+    headers_by_source,
+    interval,
+)
 from leaveby.compiling import compile_in_background
 from leaveby.demo import example
 from planner.errors import InputError
 from planner.jit import policy
-from planner.times import parse_duration
 
 _EXTRA_MODULES = ("fastapi", "uvicorn", "xstatic", "xstatic.pkg", "xstatic.pkg.leaflet")
 
@@ -38,6 +46,11 @@ def serve(
         typer.Option(help="'Name: value', sent to every --realtime URL. Repeatable."),
     ] = None,
     poll_every: Annotated[str, typer.Option(help="The pause between polls of --realtime.")] = "30s",
+    record: Annotated[
+        Path | None, typer.Option(help="A folder in which to keep what --realtime gives.")
+    ] = None,
+    max_disk: MaxDisk = USUAL_MAX_DISK,
+    delete_oldest: DeleteOldest = False,
     tiles: Annotated[
         str | None,
         typer.Option(help="A tile server's URL with {z}, {x} and {y}, to draw the map from."),
@@ -47,17 +60,26 @@ def serve(
     """Serve the map page and the HTTP API."""
     if not all(map(find_spec, _EXTRA_MODULES)):
         raise InputError("This needs leaveby[server]. In a clone, run: pip install '.[server]'")
+    from leaveby.recording.store import opened_store
     from leaveby.server.polling import Source
     from leaveby.server.running import Server, address_of, listen
     from leaveby.server.site import Look, Site
 
-    pause = parse_duration(poll_every, "--poll-every")
-    if not 1 <= pause <= 86_400:
-        raise InputError(f"--poll-every must be from a second to a day, not {poll_every!r}.")
-    headers = dict(map(_header, realtime_header or ()))
-    sources = [Source(*feed_and_source(text), headers).checked() for text in realtime or ()]
+    pause, most_bytes = interval(poll_every, "--poll-every"), disk_bytes(max_disk)
+    named = list(map(feed_and_source, realtime or ()))
+    headers = headers_by_source(realtime_header, [feed for feed, _ in named], "--realtime-header")
+    sources = [Source(*each, headers[at]).checked(at + 1) for at, each in enumerate(named)]
+    if record is not None and not sources:
+        raise InputError("--record keeps what is polled. Name a feed with --realtime.")
+    if record is None and (delete_oldest or max_disk != USUAL_MAX_DISK):
+        raise InputError("--max-disk and --delete-oldest are about an archive. Add --record.")
 
-    with listen(host, port) as listener:
+    with listen(host, port) as listener, ExitStack() as stack:
+        if record is not None:
+            store = stack.enter_context(
+                opened_store(record, most_bytes, delete_oldest=delete_oldest)
+            )
+            sources = [source._replace(store=store) for source in sources]
         with showing_steps() as step:
             if network is None:
                 town = example(progress=step)
@@ -103,10 +125,3 @@ def _announce(text: str) -> None:
     """Flushed, since a script may be waiting for it at the end of a pipe."""
     say(text)
     sys.stdout.flush()
-
-
-def _header(text: str) -> tuple[str, str]:
-    name, colon, value = text.partition(":")
-    if not (colon and name.strip()):
-        raise InputError("Write --realtime-header as 'Name: value', such as 'x-api-key: KEY'.")
-    return name.strip(), value.strip()

@@ -9,13 +9,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from importers.realtime.download import is_url, url_name
+from importers.realtime.download import is_url
+from importers.realtime.poller import Fetched, Poller
+from leaveby.live import MOST_SNAPSHOT_BYTES
 from leaveby.network import Network
+from leaveby.recording.store import Store, folder_of
 from leaveby.server import answers
 from leaveby.server.work import hearing_warnings
 from planner.errors import InputError, LeavebyError
 
 _log = logging.getLogger(__name__)
+_TIMEOUT_SECONDS = 10
+_NOT_RECORDED = "The snapshot was not recorded. The server's log has the cause."
 
 
 class Source(NamedTuple):
@@ -24,16 +29,16 @@ class Source(NamedTuple):
     feed: str | None
     address: str
     headers: Mapping[str, str] | None = None
+    store: Store | None = None  # where its snapshots are recorded
 
-    @property
-    def name(self) -> str:
-        """The address as messages give it."""
-        return url_name(self.address) if is_url(self.address) else self.address
+    def name(self, number: int) -> str:
+        """What messages call it. Any part of a URL may hold a key."""
+        return f"source {number}" if is_url(self.address) else self.address
 
-    def checked(self) -> Self:
+    def checked(self, number: int) -> Self:
         """Refuse an address that no later poll could read either."""
         if not (self.address.startswith(("http://", "https://")) or Path(self.address).is_file()):
-            raise InputError(f"Cannot poll {self.name}. Give an http or https URL, or a file.")
+            raise InputError(f"Cannot poll source {number}. Give an http or https URL, or a file.")
         return self
 
 
@@ -51,28 +56,67 @@ class LiveNetwork:
             network.context.indexes.require_timetable()
         self.network, self.sources = network, sources
         self._outcomes = [_Outcome()] * len(sources)
+        self._pollers = [
+            Poller(
+                each.address,
+                each.name(number),
+                each.headers or {},
+                _TIMEOUT_SECONDS,
+                MOST_SNAPSHOT_BYTES,
+            )
+            for number, each in enumerate(sources, 1)
+        ]
+        self._recording_errors = [""] * len(sources)
 
     def poll(self, prepare: Callable[[Network], None] = lambda _: None) -> None:
         """Ask each source once. `prepare` may warm a new state before requests meet it."""
         for at, source in enumerate(self.sources):
+            if self._pollers[at].seconds_to_wait:
+                continue
             last = self._outcomes[at]
             try:
+                fetched = self._pollers[at].poll()
+                self._record(at, fetched)
                 with hearing_warnings() as heard:
-                    network = self.network.with_realtime(
-                        source.address,
-                        feed=source.feed,
-                        source=f"poll {at}",
-                        headers=source.headers,
-                    )
-                prepare(network)
+                    network = self._applied(at, fetched)
+                if network is not self.network:
+                    prepare(network)
             except Exception as error:  # No fault may end the polling.
-                self._outcomes[at] = last._replace(error=_public_cause(error, source))
+                self._outcomes[at] = last._replace(error=_public_cause(error, source.name(at + 1)))
                 if self._outcomes[at].error != last.error:
                     is_fault = not isinstance(error, LeavebyError)
                     _log.warning("%s The last good updates stay.", error, exc_info=is_fault)
             else:
                 self.network = network
                 self._outcomes[at] = _Outcome(time.monotonic(), None, heard)
+
+    def _record(self, at: int, fetched: Fetched) -> None:
+        """A snapshot that cannot be kept is still planned with."""
+        source, trouble = self.sources[at], ""
+        if source.store is not None:
+            try:
+                source.store.add(folder_of(source.feed, source.address), fetched)
+            except InputError as error:
+                trouble = str(error)
+                if trouble != self._recording_errors[at]:
+                    _log.warning("%s", trouble)
+        self._recording_errors[at] = trouble
+
+    def _applied(self, at: int, fetched: Fetched) -> Network:
+        source, name, message = self.sources[at], f"poll {at}", fetched.message
+        is_news = any(e.HasField("trip_update") or e.HasField("alert") for e in message.entity)
+        if source.store and not is_news and any(e.HasField("vehicle") for e in message.entity):
+            # Positions are for the archive alone, but they do end what the source said before.
+            held = self.network.context.disruptions.snapshots
+            if all(snapshot.source.name != name for snapshot in held):
+                return self.network
+            message = type(message)(header=message.header)
+        network = self.network.with_realtime(message, feed=source.feed, source=name)
+        if is_url(source.address):
+            for snapshot in network.context.disruptions.snapshots:
+                if snapshot.source.name == name:
+                    snapshot.warn_if_stale(time.time())
+        return network
 
     @contextmanager
     def polling(self, seconds: float, prepare: Callable[[Network], None]) -> Iterator[None]:
@@ -96,12 +140,15 @@ class LiveNetwork:
             answers.Poll(
                 error=error,
                 age_seconds=None if at is None else round(time.monotonic() - at, 1),
-                warnings=list(warnings),
+                warnings=[*warnings, _NOT_RECORDED] if unrecorded else list(warnings),
             )
-            for at, error, warnings in self._outcomes
+            for (at, error, warnings), unrecorded in zip(
+                self._outcomes, self._recording_errors, strict=True
+            )
         ]
+        is_degraded = any(poll.error for poll in polls) or any(self._recording_errors)
         return answers.Health(
-            status="degraded" if any(poll.error for poll in polls) else "ok",
+            status="degraded" if is_degraded else "ok",
             polls=polls,
             realtime=snapshots_of(self.network),
         )
@@ -126,8 +173,8 @@ def snapshots_of(network: Network) -> list[answers.SnapshotSchema]:
     ]
 
 
-def _public_cause(error: Exception, source: Source) -> str:
-    """Anyone may read this, and even the path of an address can hold a key."""
+def _public_cause(error: Exception, name: str) -> str:
+    """Anyone may read this, so it names no file."""
     if not isinstance(error, LeavebyError):
         return "The updates could not be applied. The server's log has the details."
-    return str(error).replace(source.name, "the live feed")
+    return str(error).replace(name, "the live feed")

@@ -1,0 +1,1 @@
+"""Keeping an archive of live feeds, for `leaveby record` and `leaveby serve`."""
