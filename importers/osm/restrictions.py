@@ -6,13 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from importers.osm.conditions import Variant, Variants, has_conditions, variants_of
 from importers.osm.raw import Relation, Tags
-from planner.arrays import group_by, offsets_from_counts
+from importers.osm.weekly import WEEK_MINUTES, weekly_minutes
+from planner.arrays import Bools, group_by, offsets_from_counts
+from planner.graph.streets.closures import with_hours
 from planner.graph.streets.streets import CAR, Streets
+from planner.graph.streets.u_turns import Path
 from planner.report import Action, Report
 
-Path = tuple[int, ...]
-
+_ALWAYS = np.ones(WEEK_MINUTES, bool)
 _CAR_WORDS = ("motorcar", "motor_vehicle", "vehicle")
 _RULE_KEYS = (*(f"restriction:{word}" for word in _CAR_WORDS), "restriction")
 # Degrees to the left of straight on, least and most.
@@ -33,20 +36,48 @@ def with_restrictions(
     if not relations:
         return streets
     roads = _Roads(streets, relations)
-    forbidden: set[Path] = set()
+    forbidden: dict[Path, Bools] = {}  # with the minutes of the week in which each is
     for relation in relations:
-        try:
-            forbidden.update(_forbidden_by(relation, roads))
-        except _Unusable as unusable:
-            what = f"turn restrictions {unusable.which}"
-            report.add(source, unusable.action, what, 1, f"relation {relation.id}")
-    paths = sorted(forbidden | _turns_inside_barriers(forbidden, roads))
+        example = f"relation {relation.id}"
+        variants, left_out = _variants(relation.tags)
+        for what in left_out:
+            report.add(source, "ignored", what, 1, example)
+        faults = set()
+        for tags, minutes in variants:
+            try:
+                for path in _forbidden_by(relation._replace(tags=tags), roads):
+                    forbidden[path] = forbidden[path] | minutes if path in forbidden else minutes
+            except _Unusable as unusable:
+                faults.add((unusable.action, unusable.which))
+        for action, which in sorted(faults):
+            report.add(source, action, f"turn restrictions {which}", 1, example)
+    forbidden |= dict.fromkeys(_turns_inside_barriers(set(forbidden), roads), _ALWAYS)
+    paths = sorted(forbidden)
+    is_timed = np.array([not forbidden[path].all() for path in paths], bool)
+    streets, first = with_hours(streets, [forbidden[paths[at]] for at in np.flatnonzero(is_timed)])
     return replace(
         streets,
         first_restricted=offsets_from_counts(np.array([len(path) for path in paths], np.int32)),
         restricted_edge=np.array([edge for path in paths for edge in path], np.int32),
-        restriction_hours=np.full(len(paths), -1, np.int32),
+        restriction_hours=np.where(is_timed, first + is_timed.cumsum() - 1, -1).astype(np.int32),
     )
+
+
+def _variants(tags: Tags) -> Variants:
+    """A relation's tags through the week. `day_on` and the like are the older way to give hours."""
+    days, hours = _older_ranges(tags, "day", 2), _older_ranges(tags, "hour", 5)
+    if (days or hours) and "restriction" in tags and weekly_minutes(f"{days} {hours}") is not None:
+        timed = {"restriction:conditional": f"{tags['restriction']} @ ({days} {hours})"}
+        tags = timed | tags | {"restriction": "none"}
+    if not has_conditions(tags):
+        return Variants([Variant(tags, _ALWAYS)], [])
+    return variants_of(tags, (*_RULE_KEYS, "except"))
+
+
+def _older_ranges(tags: Tags, unit: str, letters: int) -> str:
+    starts, ends = (tags.get(f"{unit}_{end}", "").split(";") for end in ("on", "off"))
+    pairs = zip(map(str.strip, starts), map(str.strip, ends), strict=False)
+    return ",".join(f"{start[:letters]}-{end[:letters]}" for start, end in pairs if start and end)
 
 
 class _Roads:
@@ -113,9 +144,7 @@ def _rule_for_cars(tags: Tags) -> str | None:
     if {word.strip() for word in tags.get("except", "").split(";")}.intersection(_CAR_WORDS):
         return None
     rule = next((tags[key] for key in _RULE_KEYS if key in tags), None)
-    if rule is None and any(f"{key}:conditional" in tags for key in _RULE_KEYS):
-        raise _Unusable("ignored", "that hold only at times")
-    if rule is None or rule.endswith("_on_red"):
+    if rule is None or rule in ("none", "no") or rule.endswith("_on_red"):
         return None
     if not rule.startswith(("no_", "only_")):
         raise _Unusable("ignored", "of an unknown kind")

@@ -6,8 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from importers.osm.conditions import has_conditions
 from importers.osm.raw import RawMap
-from importers.osm.tags import EVERYONE, barrier_access, is_crossing
+from importers.osm.tags import EVERYONE, is_crossing
+from importers.osm.timed_rules import barrier_access_ever
 from planner.arrays import (
     Bools,
     Int32s,
@@ -78,7 +80,8 @@ def _barriers(raw: RawMap, point_id: Int64s, is_on_road: Bools) -> dict[int, int
     return {
         node: access
         for (node, tags), on_path in zip(raw.barriers.items(), is_on_path, strict=True)
-        if (on_path or not is_crossing(tags)) and (access := barrier_access(tags)) != EVERYONE
+        if (on_path or not is_crossing(tags))
+        and ((access := barrier_access_ever(tags)) != EVERYONE or has_conditions(tags))
     }
 
 

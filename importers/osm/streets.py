@@ -20,11 +20,13 @@ from importers.osm.raw import RawMap, Tags
 from importers.osm.restrictions import with_restrictions
 from importers.osm.segments import Segments, cut_ways
 from importers.osm.settings import with_settings
-from importers.osm.tags import DIRECTIONS, is_park_and_ride, way_access, way_kind
+from importers.osm.tags import DIRECTIONS, is_park_and_ride, way_kind
+from importers.osm.timed_rules import way_access_ever, with_timed_rules
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
 from planner.errors import InputError
 from planner.graph.columns import Texts
 from planner.graph.geo import distances_m
+from planner.graph.streets.closures import mostly_closed
 from planner.graph.streets.components import with_snaps
 from planner.graph.streets.streets import CAR, NO_THROUGH_CARS, ROAD_CLASSES, Streets
 from planner.report import Report
@@ -73,8 +75,9 @@ def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Ar
 
     streets = with_settings(_assemble(raw, segments, rules, is_whole), raw, segments.way)
     streets = with_ferry_waits(streets, raw, segments.way)
+    streets = with_timed_rules(streets, raw, segments.way, report)
     streets = with_restrictions(streets, raw.restrictions, raw.source, report)
-    cars_can_stop = rules["cars_can_stop"][segments.way]
+    cars_can_stop = rules["cars_can_stop"][segments.way] & ~mostly_closed(streets)
     return with_snaps(streets, stop_lat, stop_lon, cars_can_stop=cars_can_stop)
 
 
@@ -101,7 +104,7 @@ def _judge(tags: Tags) -> tuple[Any, ...]:
     is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage")
     return (
         ROAD_CLASSES.index(road_class),
-        way_access(tags),
+        way_access_ever(tags),
         [given or assumed for given, assumed in zip(stated, usual, strict=True)],
         [given > 0 for given in stated],
         [default_speeds.default_profile(None if given else road_class) for given in stated],

@@ -67,6 +67,8 @@ RULE_KEYS = (
     *_ONEWAY_KEYS,
 )
 
+CAR_RULE_KEYS = tuple(key for key in RULE_KEYS if "foot" not in key and "bicycle" not in key)
+
 # Every key of a way that has a bearing on routes. Readers drop the others.
 WAY_KEYS = (
     *("highway", "route", "railway", "public_transport", "junction", "motorroad", "service"),

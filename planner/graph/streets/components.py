@@ -75,7 +75,8 @@ def _graph(tail: Array, head: Array, node_count: int) -> Any:
     return csr_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
 
 
-def _strong_components(tail: Array, head: Array, node_count: int) -> Int32s:
+def strong_components(tail: Array, head: Array, node_count: int) -> Int32s:
+    """The number of each node's strongly connected component."""
     from scipy.sparse.csgraph import connected_components
 
     label: Int32s = connected_components(_graph(tail, head, node_count), connection="strong")[1]
@@ -92,8 +93,8 @@ def _with_enclaves_marked(streets: Streets) -> Streets:
     is_open = (streets.edge_access[edge] & NO_THROUGH_CARS) == 0
     if is_open.all():
         return streets
-    region = _strong_components(tail, head, len(streets.node_id))
-    part = _strong_components(tail[is_open], head[is_open], len(streets.node_id))
+    region = strong_components(tail, head, len(streets.node_id))
+    part = strong_components(tail[is_open], head[is_open], len(streets.node_id))
     is_core = _is_in_largest(part, region, arcs, streets.segment_cm, is_open)
     access = streets.edge_access.copy()
     access[edge[(region[tail] == region[head]) & ~(is_core[tail] & is_core[head])]] |= (
@@ -110,7 +111,7 @@ def _segment_components(streets: Streets, mode: int) -> tuple[Int32s, Float64s]:
     restart = start_node[arcs.street_edge]
     # No cycle runs through a destination-only road, unless a trip ends there and another starts.
     is_local = (streets.edge_access[arcs.street_edge] & NO_THROUGH_CARS > 0) & (mode == CAR)
-    label = _strong_components(
+    label = strong_components(
         np.append(arcs.tail, arcs.tail[is_local]),
         np.append(arcs.head, restart[is_local]),
         len(arcs.street_node),
@@ -137,7 +138,7 @@ def _meets_open_roads(
 
     The core is the largest cycle of open roads. In a region without one, every node counts.
     """
-    part = _strong_components(arcs.tail, arcs.head, len(region))
+    part = strong_components(arcs.tail, arcs.head, len(region))
     is_core = _is_in_largest(part, region, arcs, streets.segment_cm, ~is_local)
     inner = region[arcs.tail] == region[arcs.head]
     tail, head, segment = arcs.tail[inner], arcs.head[inner], arcs.street_edge >> 1

@@ -8,10 +8,19 @@ import numpy as np
 
 from planner.arrays import Bools, Float64s, Int32s, group_by, ranges
 from planner.graph.adjacency import Adjacency, adjacency
-from planner.graph.costs import BACKWARD, DISRUPTED_ROAD, FORWARD, ROAD, Costs, constant_costs
+from planner.graph.costs import (
+    BACKWARD,
+    DISRUPTED_ROAD,
+    FORWARD,
+    ROAD,
+    Clock,
+    Costs,
+    constant_costs,
+)
 from planner.graph.geo import positions_m
 from planner.graph.live.disruptions import RoadSpans
 from planner.graph.streets.arcs import arcs_for
+from planner.graph.streets.closures import closed_spans
 from planner.graph.streets.streets import BIKE, CAR, PUSHED, ROAD_CLASSES, Streets
 
 DEFAULT_WALK_KMH = 4.8
@@ -60,7 +69,7 @@ class StreetGraph:
         self, streets: Streets, mode: int, push_factor: float = DEFAULT_PUSH_FACTOR
     ) -> None:
         self.streets, self.mode = streets, mode
-        self.arcs = arcs_for(streets, mode)
+        self.arcs = arcs_for(streets, mode, with_hours=True)
         self.node_count = len(self.arcs.street_node)
         self._views: dict[int, StreetView] = {}
         edge = self.arcs.street_edge
@@ -95,6 +104,30 @@ class StreetGraph:
             span_start=spans.start[span],
             span_end=spans.end[span],
             span_share=spans.share[span],
+        )
+
+    @cached_property
+    def closes_at_times(self) -> bool:
+        """Whether any road or turn is closed for some hours of the week."""
+        return bool((self.arcs.closed_hours >= 0).any())
+
+    def with_closures(self, costs: Costs, clock: Clock) -> Costs:
+        """Costs of this graph on a clock, with the closures of the weeks around it."""
+        arc, start, end = closed_spans(self.streets, self.arcs.closed_hours, clock)
+        kind, seconds = costs.kind.copy(), costs.seconds.copy()
+        kind[arc] = DISRUPTED_ROAD
+        # A gate has no length, and an arc that takes no time would be crossed while closed.
+        seconds[arc] = np.maximum(seconds[arc], 0.001)
+        arc = np.append(costs.span_edge, arc)
+        order = np.argsort(arc, kind="stable")
+        return costs._replace(
+            kind=kind,
+            seconds=seconds,
+            clock=clock,
+            span_edge=arc[order],
+            span_start=np.append(costs.span_start, start)[order],
+            span_end=np.append(costs.span_end, end)[order],
+            span_share=np.append(costs.span_share, np.zeros(len(start)))[order],
         )
 
     def at_speeds_of(self, streets: Streets) -> "StreetGraph":

@@ -84,7 +84,13 @@ class RoutingContext(Permanent):
 
     def car_costs(self, time: float) -> Costs:
         """The costs of the car graph's arcs, on the local clock around a moment."""
-        return self._car_costs._replace(clock=clock_near(time, self.zone))
+        graph, costs, clock = self._car_streets.graph, self._car_costs, clock_near(time, self.zone)
+        if not graph.closes_at_times:
+            return costs._replace(clock=clock)
+        closed: Costs = self.derived.get(
+            ("car costs", clock), lambda: graph.with_closures(costs, clock)
+        )
+        return closed
 
     @property
     def road_model(self) -> RoadModel:

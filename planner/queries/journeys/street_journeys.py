@@ -11,6 +11,7 @@ from planner.graph.geo import line_length_m, travel_seconds
 from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.inputs.walk_limit import SHORTEST_WALK_LEG_CM, reach_cm
+from planner.queries.journeys.closed_roads import closure_notes
 from planner.queries.journeys.plan import Plan, StreetTrip
 from planner.queries.journeys.pushed_bikes import PUSH_THE_BIKE, PUSHING, ridden_and_pushed
 from planner.results.journey import Journey
@@ -120,9 +121,13 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
 
 
 def speed_notes(request: Request, trip: StreetTrip | None) -> tuple[str, ...]:
-    """Say so if a drive uses speeds that nobody measured."""
+    """Say so if a drive uses speeds that nobody measured, or waits for a road to open."""
     if trip is None or trip.mode != "car":
         return ()
+    return _assumed_speed_notes(request, trip) + closure_notes(request, trip)
+
+
+def _assumed_speed_notes(request: Request, trip: StreetTrip) -> tuple[str, ...]:
     streets, _ = request.context.street_travel("car", FORWARD, trip.departure, request.options)
     edges = streets.graph.arcs.street_edge[trip.path.arcs]
     assumed = streets.graph.streets.edge_speed_is_assumed[edges]

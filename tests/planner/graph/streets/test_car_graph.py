@@ -34,21 +34,34 @@ def with_tangled_restrictions(streets, chance):
         streets,
         first_restricted=offsets_from_counts(np.array([len(path) for path in paths])),
         restricted_edge=np.concatenate(paths).astype(np.int32),
+        restriction_hours=np.full(len(paths), -1, np.int32),
     )
 
 
-def legal_walks(streets):
+def legal_walks(streets, *, turns_in_mid_street):
     after = exits(streets)
     banned = [tuple(streets.restricted_edge[a:b]) for a, b in pairwise(streets.first_restricted)]
     is_local = {edge: bool(streets.edge_access[edge] & NO_THROUGH_CARS) for edge in after}
 
+    approaches = {ban[:length] for ban in banned for length in range(1, len(ban))}
+    onward = {edge: [other for other in after[edge] if other != edge ^ 1] for edge in after}
+
     def ends_in_a_dodge(walk):
-        if len(walk) < 3 or walk[-1] != walk[-2] ^ 1:
+        if walk[-1] != walk[-2] ^ 1:
             return False
-        onward = [e for e in after[walk[-2]] if e != walk[-1] and not is_local[e]]
-        return any((walk[-2], edge) not in banned for edge in onward) and any(
-            walk[:-2][1 - len(ban) :] == ban[:-1] for ban in banned
-        )
+        if all(is_local[edge] or (walk[-2], edge) in banned for edge in onward[walk[-2]]):
+            return False
+        if len(onward[walk[-2]]) == 1:
+            return not turns_in_mid_street
+        for start in range(len(walk) - 2, 0, -1):  # of the street that ends at the turn
+            if any(
+                walk[first:start] in approaches and walk[first:start] != (walk[start] ^ 1,)
+                for first in range(start)
+            ):
+                return True
+            if onward[walk[start - 1]] != [walk[start]]:
+                break
+        return False
 
     def is_legal(walk):
         passes_through = any([kind for kind, _ in groupby(map(is_local.get, walk))][1:-1])
@@ -60,6 +73,13 @@ def legal_walks(streets):
         newest = [(*w, edge) for w in newest for edge in after[w[-1]] if is_legal((*w, edge))]
         walks = walks + newest
     return walks
+
+
+def fewest_edges(walks, streets):
+    tail = streets.edge_tail.tolist()
+    by_length = sorted(walks, key=len, reverse=True)
+    found = {(tail[walk[0]], tail[walk[-1] ^ 1]): len(walk) for walk in by_length}
+    return {ends: count for ends, count in found.items() if ends[0] != ends[1]}
 
 
 def walks_of(arcs):
@@ -74,14 +94,19 @@ def walks_of(arcs):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_paths_of_the_car_graph_are_exactly_the_legal_walks(seed, tmp_path):
+def test_paths_of_the_car_graph_are_the_legal_walks(seed, tmp_path):
     streets = random_street_map(seed, columns=4, rows=3, restrictions=3).streets(tmp_path)
     streets = with_tangled_restrictions(streets, random.Random(seed))
     arcs = arcs_for(streets, CAR)
-    assert sorted(walks_of(arcs)) == sorted(legal_walks(streets))
+    walks = list(walks_of(arcs))
+    strict, lax = (legal_walks(streets, turns_in_mid_street=each) for each in (False, True))
+    assert len(walks) == len(set(walks))
+    assert set(strict) <= set(walks) <= set(lax)
+    # The U-turns in mid-street that are left in the graph shorten no trip.
+    assert fewest_edges(walks, streets) == fewest_edges(strict, streets)
     assert (arcs.street_node[arcs.tail] == streets.edge_tail[arcs.street_edge]).all()
     assert (arcs.street_node[arcs.head] == streets.edge_head[arcs.street_edge]).all()
-    assert [values.dtype for values in arcs] == ["i4", "i4", "i4", "?", "i4"]
+    assert [values.dtype for values in arcs] == ["i4", "i4", "i4", "?", "i4", "i4"]
 
 
 @pytest.mark.parametrize("seed", range(60))
