@@ -173,7 +173,8 @@ class LiveChanges(NetworkBase):
         ----------
         journey
             Planned on this network, or on one that differs in incidents, updates or model. Its
-            options hold, apart from a reliability, and its rides so far count toward `max_rides`.
+            options hold, and its rides so far count toward `max_rides`. With a reliability, the
+            way on has the earliest `reliable_arrival`. If none can meet it, a note says so.
         at
             The present moment.
         **limits
@@ -199,7 +200,7 @@ class LiveChanges(NetworkBase):
             )
         parsed = Options.parse(limits)
         changed = {name: getattr(parsed, name) for name in limits}
-        options = replace(plan.request.options, reliability=None, **changed)
+        options = replace(plan.request.options, **changed)
         return replan(context, journey, math.ceil(parse_time(at, context.zone, "at")), options)
 
     @property

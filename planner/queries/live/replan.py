@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +25,7 @@ from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.journeys.transit_legs import LegWriter
 from planner.queries.journeys.transit_search import Itinerary
 from planner.queries.live.onward_rides import ReadyTimes, best_onward
+from planner.queries.live.reliable_onward import ReliableOnward
 from planner.queries.live.rides_under_way import Aboard, row_end
 from planner.queries.live.whereabouts import (
     TO_DESTINATION,
@@ -32,6 +35,7 @@ from planner.queries.live.whereabouts import (
     whereabouts,
 )
 from planner.queries.reliable.forecasting import forecastable
+from planner.queries.reliable.promises import promising
 from planner.queries.route import best_journey
 from planner.results.journey import Journey
 from planner.results.leg import Leg
@@ -40,17 +44,43 @@ _AFRESH, _AS_PLANNED = -1, -2  # How a stop is reached on the streets.
 
 
 def replan(context: RoutingContext, journey: Journey, time: int, options: Options) -> Journey:
-    """The earliest arrival for someone who has followed a journey until a time."""
+    """The earliest arrival, at any reliability, for someone who has followed a journey so far."""
+    usual = _way_on(context, journey, time, replace(options, reliability=None))
+    if options.reliability is None:
+        return usual
+    with suppress(NoJourney):
+        return _way_on(context, journey, time, options, usual)
+    # Someone who is under way needs a way on, even if it is a doubtful one.
+    note = (
+        f"No way on is on time with probability {options.reliability:g}. "
+        "This is the earliest by the expected times, and promises nothing."
+    )
+    plan = plan_of(usual)
+    kept = replace(plan.request.options, reliability=options.reliability)
+    plan = plan._replace(request=plan.request._replace(options=kept))  # for the next replanning
+    times = usual.departure, usual.arrival
+    return forecastable(Journey(*times, usual.legs, (*usual.notes, note), plan))
+
+
+def _way_on(
+    context: RoutingContext,
+    journey: Journey,
+    time: int,
+    options: Options,
+    usual: Journey | None = None,
+) -> Journey:
+    """With a reliability, `usual` is the way on without one."""
     planned, departure = plan_of(journey).request, int(journey.departure.timestamp())
     if time > journey.arrival.timestamp() + 2 * DAY_SECONDS:
         raise InputError("The journey is long over by then. Check the date, or ask for a route.")
     request = Request(context, planned.origin, planned.destination, time, FORWARD, options)
     if time <= departure and plan_of(journey).resumed is None:
         return best_journey(request)
-    request = request._replace(time=max(time, departure))
+    options = replace(options, method="calibrated")  # Algorithm 4 cannot start on the way.
+    request = request._replace(time=max(time, departure), options=options)
     if not options.uses_transit:
         where = whereabouts(journey, request, None)
-        return _rest_of_the_way(request._replace(origin=where.place), where)
+        return _promised(_rest_of_the_way(request._replace(origin=where.place), where))
 
     extra_seconds = max(time - departure - options.max_duration, 0)
     where = whereabouts(journey, request, context.service(request.time, options, extra_seconds))
@@ -60,8 +90,18 @@ def replan(context: RoutingContext, journey: Journey, time: int, options: Option
         options = replace(options, mode="transit")
     options = replace(options, max_bike=max(options.max_bike - where.seconds_cycled, 0))
     query = TransitQuery(request._replace(origin=where.place, options=options), extra_seconds)
-    onward = _Onward(query, where)
-    return onward.from_aboard(where.aboard) if where.aboard else onward.from_street()
+    onward = _Onward(query, where, ReliableOnward(query, usual) if usual else None)
+    return _promised(onward.from_aboard(where.aboard) if where.aboard else onward.from_street())
+
+
+def _promised(journey: Journey) -> Journey:
+    """A way on with the time that it meets at its reliability, if it has one."""
+    if (reliability := plan_of(journey).request.options.reliability) is None:
+        return journey
+    time = max(journey.forecast.arrival.quantile(reliability), journey.arrival.timestamp())
+    if math.isinf(time):
+        raise NoJourney("The way on is too often missed.")
+    return promising(journey, journey.forecast, time)
 
 
 def _rest_of_the_way(request: Request, where: Whereabouts) -> Journey:
@@ -78,7 +118,10 @@ def _rest_of_the_way(request: Request, where: Whereabouts) -> Journey:
 class _Onward:
     """The search for the rest of a journey of a transit mode."""
 
-    def __init__(self, query: TransitQuery, where: Whereabouts) -> None:
+    def __init__(
+        self, query: TransitQuery, where: Whereabouts, reliable: ReliableOnward | None
+    ) -> None:
+        self._reliable = reliable
         self._query, self._where, self._request = query, where, query.request
         self._schedule, self._indexes = query.service.schedule, query.request.context.indexes
         self._now = query.request.time - self._schedule.origin
@@ -101,9 +144,13 @@ class _Onward:
         transfers = self._query.service.transit(FORWARD).transfers
         off, onto, seconds, cm = transfers.from_gates(gate)
         ready_times = ReadyTimes(onto, time[off] + seconds, cm, off)
-        limit = min(int(arrival) - 1, self._limit)
-        onward = best_onward(self._query.service, ready_times, egress, limit, self._rides_left - 1)
-        if onward is None and arrival > self._limit:
+        limit, more_rides = min(int(arrival) - 1, self._limit), self._rides_left - 1
+        if self._reliable:
+            exits = np.stack([left, event], axis=1).astype(np.int32)
+            onward = self._reliable.from_aboard(exits, ready_times, self._limit, more_rides)
+        else:
+            onward = best_onward(self._query.service, ready_times, egress, limit, more_rides)
+        if onward is None and (self._reliable or arrival > self._limit):
             raise self._query.why_none()
         rides, last = onward or ((), int(last))
 
@@ -131,7 +178,10 @@ class _Onward:
         if best is not None:
             limit = min(int(best.arrival.timestamp()) - self._schedule.origin - 1, limit)
         ready_times, egress = self._ready_from_street(), query.access_egress.egress.walked
-        onward = best_onward(query.service, ready_times, egress, limit, self._rides_left)
+        if self._reliable:
+            onward = self._reliable.from_street(ready_times, limit, self._rides_left)
+        else:
+            onward = best_onward(query.service, ready_times, egress, limit, self._rides_left)
         if onward is not None and onward.source == _AFRESH:
             best = query.writer.journey(Itinerary(request.time, onward.rides))
         elif onward is not None:
