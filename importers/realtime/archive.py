@@ -61,16 +61,12 @@ def in_order(
 
     def stamped(given: Any) -> Polled | None:
         file = Path(given) if isinstance(given, str | os.PathLike) else Path()
-        received = received_at(file)
-        if received is not None and received not in span:
-            report.add(SOURCE, "ignored", _OTHER_DAYS, 1)
-            return None
         try:
             message = read_message(given, most_bytes)
         except InputError as error:
             report.add(SOURCE, "dropped", "unreadable snapshots", 1, error)
             return None
-        time = timestamp_of(message.header) or received
+        time = timestamp_of(message.header) or received_at(file)
         report.add(SOURCE, "dropped", "snapshots without a timestamp", time is None, _name(given))
         if time is None:
             return None

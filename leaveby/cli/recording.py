@@ -39,7 +39,7 @@ def record(
     ] = None,
     poll_every: Annotated[str, typer.Option(help="The time between polls.")] = "30s",
     duration: Annotated[
-        str | None, typer.Option(help="Stop after this long, such as 336h. By default, never.")
+        str | None, typer.Option(help="Stop after this long, such as 14d. By default, never.")
     ] = None,
     timeout: Annotated[str, typer.Option(help="For each reply.")] = "20s",
     max_disk: MaxDisk = USUAL_MAX_DISK,

@@ -278,6 +278,24 @@ def test_the_server_records_what_it_polls_and_plans_on_when_it_cannot(tmp_path):
     assert live.network.realtime[0].timestamp.timestamp() == epoch("08:20") + 1
 
 
+def test_the_serve_command_records(tmp_path, monkeypatch):
+    for slow in ("cli.serve._warm", "cli.serve._calm_the_collector", "server.running.Server.run"):
+        monkeypatch.setattr(f"leaveby.{slow}", lambda *_: None)
+    timetable(LINE).save(tmp_path / "net")
+    command = ["serve", str(tmp_path / "net"), "--port", "0", "--record", str(tmp_path / "polls")]
+    with serving(body(0)) as url:
+        app([*command, "--realtime", url], standalone_mode=False)
+    assert kept(tmp_path) == [body(0)]
+    with pytest.raises(leaveby.InputError, match="Name a feed with --realtime"):
+        app(command, standalone_mode=False)
+
+
+def test_the_days_of_an_archive_are_those_of_its_snapshots_not_of_their_recording(tmp_path):
+    with serving(body(0)) as url:
+        record(url, tmp_path, 1)
+    assert leaveby.learn(timetable(LINE), tmp_path, last_day="2024-05-15").days
+
+
 def test_a_source_keeps_the_feed_that_it_was_recorded_under(store, tmp_path):
     net = network(feed_tables(LINE), feed_tables("t A 08:05 B 08:10"))
     name = net.context.indexes.timetable.feed_name[1]
