@@ -36,6 +36,8 @@ class Service(Permanent):
 
     Attributes
     ----------
+    days
+        The local date, and the number of days that are laid out on each side of it.
     schedule_key, graph_key
         Equal for services whose schedules, or whose graphs too, are the same apart from the date.
         Times count from the schedule's origin, so one week's Wednesday serves for the next.
@@ -49,9 +51,8 @@ class Service(Permanent):
         days: tuple[int, int],
         options: Options,
     ) -> None:
-        """`days` is the local date, and the number of days to lay out on each side of it."""
         self._indexes, self._disruptions, self._tables = indexes, disruptions, tables
-        self._days, self._options = days, options
+        self.days, self._options = days, options
         filters = options.wheelchair, options.vehicles, options.routes, options.exclude_routes
         walking = options.walk_limit, options.walk_speed, options.transfer_slack
         runs = days if disruptions.affect_transit else tables.get(("runs", days), self._runs_digest)
@@ -64,10 +65,10 @@ class Service(Permanent):
 
         def make() -> Schedule:
             day, schedule = self._shared_schedule()
-            runs = schedule.runs._replace(day=schedule.runs.day + (self._days[0] - day))
+            runs = schedule.runs._replace(day=schedule.runs.day + (self.days[0] - day))
             return replace(schedule, origin=self._span[0], runs=runs)
 
-        return self._tables.get(("dated schedule", self._days, self.schedule_key), make)
+        return self._tables.get(("dated schedule", self.days, self.schedule_key), make)
 
     @property
     def labels(self) -> Spares[list[Labels]]:
@@ -130,14 +131,14 @@ class Service(Permanent):
 
     @property
     def _span(self) -> tuple[int, int]:
-        (day, days), zone = self._days, self._indexes.zone
+        (day, days), zone = self.days, self._indexes.zone
         reach = days * DAY_SECONDS
         return midnight(day, zone) - reach, midnight(day + 1, zone) + reach
 
     def _runs_digest(self) -> bytes:
         start, end = self._span
         runs = runs_between(self._indexes.timetable, self._indexes.calendar, start, start, end)
-        undated = runs._replace(day=runs.day - self._days[0])
+        undated = runs._replace(day=runs.day - self.days[0])
         return hashlib.sha256(b"".join(values.tobytes() for values in undated)).digest()
 
     def _shared_schedule(self) -> tuple[int, Schedule]:
@@ -146,7 +147,7 @@ class Service(Permanent):
         def make() -> tuple[int, Schedule]:
             indexes = self._indexes
             usable = usable_under(indexes.timetable, self._options)
-            return self._days[0], lay_out(
+            return self.days[0], lay_out(
                 indexes.timetable,
                 indexes.calendar,
                 indexes.gates,

@@ -7,7 +7,7 @@ from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service import Service
-from planner.queries.reliable.random_service import random_transit
+from planner.queries.reliable.random_service import random_transit, weekend_key
 from planner.solvers.monte_carlo.sampled_rides import DAYS, SampledService, StopSlots
 from planner.solvers.rider.random_transit import RandomTransit
 from planner.solvers.rider.rules import EARLIEST_SECONDS, cancelled_days
@@ -48,7 +48,8 @@ def sampled_service(
             largest,
         )
 
-    return context.derived.get(("sampled service", service.graph_key, direction, dtype), make)
+    key = "sampled service", service.graph_key, weekend_key(context, service), direction, dtype
+    return context.derived.get(key, make)
 
 
 def _by_stop(network: RandomTransit, slot: Array) -> tuple[StopSlots, Array]:

@@ -9,6 +9,7 @@ from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service import Service
 from planner.solvers.rider.random_transit import RandomTransit
 from planner.uncertainty.transit.event_delays import (
+    CallRows,
     DelayRows,
     EventDelays,
     call_delays,
@@ -16,17 +17,27 @@ from planner.uncertainty.transit.event_delays import (
 )
 from planner.uncertainty.transit.live_model import LiveModel
 from planner.uncertainty.transit.live_rows import with_live_rows
-from planner.uncertainty.transit.model import TransitModel
+from planner.uncertainty.transit.model import TransitModel, kind_of_day
 
 
-def delays_of_calls(context: RoutingContext) -> tuple[DelayRows, Int32s]:
+def delays_of_calls(context: RoutingContext) -> tuple[DelayRows, CallRows]:
     """The delay distributions to plan with, and the row of each call."""
 
-    def make() -> tuple[DelayRows, Int32s]:
+    def make() -> tuple[DelayRows, CallRows]:
         model = context.uncertainty.transit if context.uncertainty else TransitModel.empty()
         return call_delays(model, context.indexes.timetable)
 
     return context.derived.get("call delays", make)
+
+
+def weekend_key(context: RoutingContext, service: Service) -> bytes:
+    """What tells apart the delays of dates that share their runs: where the weekends fall."""
+    rows = delays_of_calls(context)[1]
+    if rows.weekdays is rows.weekends:
+        return b""
+    day, reach = service.days
+    # A run of an earlier service date may still be under way.
+    return kind_of_day(np.arange(day - reach - 1, day + reach + 1)).tobytes()
 
 
 def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
@@ -42,7 +53,7 @@ def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
 
     def make() -> RandomTransit:
         transit, schedule = service.transit(FORWARD), service.schedule
-        key = "event delays", service.schedule_key
+        key = "event delays", service.schedule_key, weekend_key(context, service)
         delays, event_slot, runs_alike = context.derived.get(key, of_schedule)
         return RandomTransit(
             transit,
@@ -56,7 +67,9 @@ def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
             is_mirrored=False,
         )
 
-    return context.derived.get(("random transit", service.graph_key), make)
+    return context.derived.get(
+        ("random transit", service.graph_key, weekend_key(context, service)), make
+    )
 
 
 def seconds_between(network: RandomTransit, alighted: int, boarded: int) -> int:

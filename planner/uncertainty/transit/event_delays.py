@@ -4,12 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s, Int32s, owners
+from planner.arrays import Array, Float64s, Int32s, owners
 from planner.graph.schedule import Schedule
 from planner.graph.transit.runs import LIVE, Runs
 from planner.graph.transit.timetable import VEHICLES, Timetable
-from planner.uncertainty.transit.model import BY_VEHICLE, TransitModel
-from planner.uncertainty.transit.ranks import RANKS, prior_of, with_random_wait
+from planner.uncertainty.transit.model import (
+    BY_VEHICLE,
+    WEEKDAYS,
+    WEEKENDS,
+    TransitModel,
+    kind_of_day,
+)
+from planner.uncertainty.transit.ranks import (
+    BETWEEN,
+    FIRST_STOP,
+    LAST_STOP,
+    POSITIONS,
+    RANKS,
+    prior_of,
+    with_random_wait,
+)
 
 PUNCTUAL = 0  # The first row. Those of the priors and of the model follow.
 TIMETABLED = 2**30
@@ -36,9 +50,22 @@ class EventDelays(NamedTuple):
     wait_opens: Int32s
 
 
-def call_delays(model: TransitModel, timetable: Timetable) -> tuple[DelayRows, Int32s]:
+class CallRows(NamedTuple):
+    """The row of each call of a timetable, on each kind of day."""
+
+    weekdays: Int32s
+    weekends: Int32s
+
+    def on(self, call: Array, day: Array) -> Int32s:
+        """The rows of some calls, each on a service date."""
+        if self.weekdays is self.weekends:
+            return self.weekdays[call]
+        return np.where(kind_of_day(day) == WEEKDAYS, self.weekdays[call], self.weekends[call])
+
+
+def call_delays(model: TransitModel, timetable: Timetable) -> tuple[DelayRows, CallRows]:
     """The distributions of a model and of the priors, and the row of each call."""
-    assumed = list(map(prior_of, VEHICLES))
+    assumed = [prior_of(name, at) for name in VEHICLES for at in range(len(POSITIONS))]
     arrival, departure = zip(*(prior.rows() for prior in assumed), strict=True)
     punctual, first_learned = np.zeros(RANKS, np.int32), 1 + len(assumed)
     rows = DelayRows(
@@ -48,14 +75,23 @@ def call_delays(model: TransitModel, timetable: Timetable) -> tuple[DelayRows, I
         np.concatenate([np.zeros(first_learned), np.where(model.row_level == BY_VEHICLE, 0.5, 1)]),
     )
     vehicle = timetable.route_vehicle[timetable.trip_route][owners(timetable.first_call)]
-    learned = model.rows_of(timetable)
-    return rows, np.where(learned >= 0, first_learned + learned, PUNCTUAL + 1 + vehicle)
+    position = np.full(len(vehicle), BETWEEN, np.int32)
+    position[timetable.first_call[:-1]] = FIRST_STOP
+    position[timetable.first_call[1:] - 1] = LAST_STOP
+    prior = PUNCTUAL + 1 + vehicle.astype(np.int32) * len(POSITIONS) + position
+
+    def rows_on(days: int) -> Int32s:
+        learned = model.rows_of(timetable, days)
+        return np.where(learned >= 0, first_learned + learned, prior)
+
+    weekdays = rows_on(WEEKDAYS)
+    return rows, CallRows(weekdays, rows_on(WEEKENDS) if model.tells_weekends else weekdays)
 
 
-def event_delays(rows: DelayRows, call_row: Int32s, schedule: Schedule) -> EventDelays:
+def event_delays(rows: DelayRows, call_row: CallRows, schedule: Schedule) -> EventDelays:
     """Lay the rows of calls over a schedule, with its headway service. `live_rows` comes next."""
     live = schedule.event_flags & LIVE > 0
-    row = call_row[schedule.event_call].astype(np.int32)
+    row = call_row.on(schedule.event_call, schedule.runs.day[schedule.event_run])
     headway = schedule.runs.headway.copy()
     headway[schedule.event_run[live]] = 0  # A reported vehicle is no longer an estimate.
     wait_opens = np.full(len(row), TIMETABLED, np.int32)

@@ -89,7 +89,7 @@ def unseen_usual(timetable: Timetable, visits: Visits) -> tuple[DelayRows, Int32
 def usual_of(model: TransitModel, timetable: Timetable, visits: Visits) -> tuple[DelayRows, Int32s]:
     """A model's distributions, and the row of each visit."""
     rows, call_row = call_delays(model, timetable)
-    return rows, call_row[visits.call]
+    return rows, call_row.on(visits.call, visits.day)
 
 
 def last_delay_predictions(timetable: Timetable, seen: LastDelays) -> tuple[Int64s, Predictions]:

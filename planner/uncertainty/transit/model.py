@@ -3,6 +3,10 @@
 No key holds a trip's id. A call takes the most specific row that there is: that of its *service*
 (the route at that stop, in that direction, at about that time of day), of its route at that stop,
 of its route, of the routes with its name, of its kind of vehicle, or else the prior.
+
+At every level, first stops have rows of their own. So have last stops, which share with the stops
+between where only one of the two was observed. A model that has seen both weekdays and weekends
+has rows for each.
 """
 
 from __future__ import annotations
@@ -14,17 +18,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Int32s, Int64s, UInt8s, owners
+from planner.arrays import Array, Bools, Int32s, Int64s, UInt8s, owners
 from planner.errors import LeavebyWarning
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.columns import Texts, check, column, empty_columns, index, texts
 from planner.graph.transit.timetable import FIRST_DAY, LAST_DAY, VEHICLES, Timetable
-from planner.uncertainty.transit.ranks import RANKS
+from planner.uncertainty.transit.ranks import BETWEEN, FIRST_STOP, LAST_STOP, RANKS
 
 LEVELS = ("kind of vehicle", "line name", "route", "route and stop", "route, stop and time of day")
 BY_VEHICLE, BY_LINE, BY_ROUTE, BY_STOP, BY_TIME = range(len(LEVELS))
 # A call that a new edition moves by no more than this is still the same service.
 SAME_SERVICE_SECONDS = 600
+EVERY_DAY, WEEKDAYS, WEEKENDS = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +47,16 @@ class TransitModel:
     row_stop: Int32s = index("row", "stop")
     row_next: Int32s = index("row", "stop", optional=True)
     row_time: Int32s = column("i4", "row", low=0, high=DAY_SECONDS)
+    row_first: UInt8s = column("u1", "row", high=1, since=2)  # whether for first stops
+    row_days: UInt8s = column("u1", "row", high=WEEKENDS, since=2)
 
     row_arrival: Array = column("i2", "row", width=RANKS)
     row_departure: Array = column("i2", "row", width=RANKS)
     row_cancelled: Array = column("f4", "row", low=0, high=1)
 
     day: Int32s = column("i4", "day", low=FIRST_DAY, high=LAST_DAY)  # those learned from
+    # At most one entry: the share of days on which all runs have the same rank.
+    lockstep: Array = column("f4", "lockstep", low=0, high=1, since=2)
 
     @classmethod
     def empty(cls) -> TransitModel:
@@ -61,8 +70,18 @@ class TransitModel:
             if (delays[:, 1:] < delays[:, :-1]).any():
                 raise ValueError("delays fall with their rank")
 
-    def rows_of(self, timetable: Timetable) -> Int32s:
-        """The row of each call of a timetable, or -1 where the prior holds."""
+    @property
+    def lockstep_share(self) -> float:
+        """The share of days on which all runs are early or late together."""
+        return float(self.lockstep.max(initial=0))
+
+    @property
+    def tells_weekends(self) -> bool:
+        """Whether weekends have other rows than weekdays."""
+        return bool(self.row_days.any())
+
+    def rows_of(self, timetable: Timetable, days: int = WEEKDAYS) -> Int32s:
+        """The row of each call of a timetable on some kind of day, or -1 where the prior holds."""
         found = np.full(len(timetable.call_stop), -1, np.int32)
         if len(self.row_level) == 0:
             return found
@@ -73,14 +92,22 @@ class TransitModel:
             route=self._routes_of(timetable)[calls.route],
             stop=stop[calls.stop],
             next_stop=np.append(stop, -1)[calls.next_stop],
+            is_first=calls.is_first & self.row_first.any(),
         )
         own_line = _positions(self.route_name, self.route_name)[self.row_route]
         own = CallKeys(
-            self.row_vehicle, own_line, self.row_route, self.row_stop, self.row_next, self.row_time
+            self.row_vehicle,
+            own_line,
+            self.row_route,
+            self.row_stop,
+            self.row_next,
+            self.row_time,
+            self.row_first > 0,
         )
         both = CallKeys._make(map(np.concatenate, zip(own, calls, strict=True)))
+        applies = np.isin(self.row_days, (EVERY_DAY, days))
         for level in range(len(LEVELS)):
-            rows = np.flatnonzero(self.row_level == level)
+            rows = np.flatnonzero((self.row_level == level) & applies)
             if len(rows):
                 place = both.places(level)
                 wanted = place[len(self.row_level) :]
@@ -90,7 +117,9 @@ class TransitModel:
 
     def coverage(self, timetable: Timetable) -> dict[str, float]:
         """The share of a timetable's calls that take their row from each level, or from none."""
-        level = np.append(self.row_level + 1, 0)[self.rows_of(timetable)]
+        kinds = (WEEKDAYS, WEEKENDS)[: 1 + self.tells_weekends]
+        rows = [self.rows_of(timetable, days) for days in kinds]
+        level = np.append(self.row_level + 1, 0)[rows].max(axis=0)
         shares = np.bincount(level, minlength=len(LEVELS) + 1) / len(level)
         return dict(zip(("assumed", *LEVELS)[::-1], shares[::-1].tolist(), strict=True))
 
@@ -143,6 +172,7 @@ class CallKeys(NamedTuple):
     stop: Array
     next_stop: Array
     time: Array  # of day
+    is_first: Bools
 
     @classmethod
     def of(cls, timetable: Timetable) -> CallKeys:
@@ -159,16 +189,28 @@ class CallKeys(NamedTuple):
             same[stop],
             np.append(same, -1)[next_stop],
             timetable.call_arrival % DAY_SECONDS,
+            np.roll(next_stop, 1) < 0,
         )
 
     def places(self, level: int) -> Int64s:
         """Numbers that lie close together just where calls are alike at a level."""
         at_stop = self.route, self.stop, self.next_stop
-        group = self.vehicle.astype(np.int64)
+        group = 2 * self.vehicle.astype(np.int64) + self.is_first
         for part in ((), (self.line,), (self.route,), at_stop, at_stop)[level]:
             group = np.unique(group << 32 | part + 1, return_inverse=True)[1]
-        places: Int64s = group * 2 * DAY_SECONDS + (self.time if level == BY_TIME else 0)
+        within = self.time if level == BY_TIME else self.next_stop < 0
+        places: Int64s = group * 2 * DAY_SECONDS + within
         return places
+
+    @property
+    def position(self) -> Array:
+        """`FIRST_STOP`, `BETWEEN` or `LAST_STOP`."""
+        return np.select([self.is_first, self.next_stop < 0], [FIRST_STOP, LAST_STOP], BETWEEN)
+
+
+def kind_of_day(day: Array) -> Array:
+    """`WEEKDAYS` or `WEEKENDS`, for days since 1970, which began on a Thursday."""
+    return np.where((day + 3) % 7 < 5, WEEKDAYS, WEEKENDS)
 
 
 def _positions(names: Texts, known: Texts) -> Int32s:

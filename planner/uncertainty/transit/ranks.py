@@ -33,6 +33,9 @@ RANKS = len(RANK_WEIGHT)
 # The outermost outcomes are left out, so that one freak record does not set the support.
 DEPARTURE_SHARE = RANK_EDGE[:-1].clip(min=0.0002)
 ARRIVAL_SHARE = RANK_EDGE[1:].clip(max=0.9998)
+# Where on its trip a call is.
+POSITIONS = ("first_stop", "between", "last_stop")
+FIRST_STOP, BETWEEN, LAST_STOP = range(len(POSITIONS))
 
 
 class Prior(NamedTuple):
@@ -52,8 +55,8 @@ class Prior(NamedTuple):
 
 
 @cache
-def priors() -> Mapping[str, Prior]:
-    """The priors that ship with Leaveby, by name."""
+def priors(position: int = BETWEEN) -> Mapping[str, Prior]:
+    """The priors that ship with Leaveby for a position on the trip, by name."""
     text = resources.files("leaveby_data").joinpath("delay_priors.toml").read_text("utf-8")
     tables = tomllib.loads(text)
     shares = np.array(tables.pop("shares"))
@@ -61,17 +64,17 @@ def priors() -> Mapping[str, Prior]:
         name: Prior(
             table["vehicles"],
             shares,
-            np.array(table["arrival"], float),
-            np.array(table["departure"], float),
+            np.array(table.get(POSITIONS[position], table["arrival"]), float),
+            np.array(table.get(POSITIONS[position], table["departure"]), float),
             table["cancelled"],
         )
         for name, table in tables.items()
     }
 
 
-def prior_of(vehicle: str) -> Prior:
+def prior_of(vehicle: str, position: int = BETWEEN) -> Prior:
     """The prior of a kind of vehicle."""
-    return next(prior for prior in priors().values() if vehicle in prior.vehicles)
+    return next(prior for prior in priors(position).values() if vehicle in prior.vehicles)
 
 
 def with_random_wait(arrival: Int32s, headway: int) -> Int32s:

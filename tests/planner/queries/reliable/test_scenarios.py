@@ -58,7 +58,9 @@ def test_the_change_is_made_where_there_is_most_slack(method):
 
 
 def test_one_ride_has_the_priors_distribution():
-    journey = timetable("1  A 08:00  B 08:30").route("A", "B", depart_at=at("08:00"))
+    journey = timetable("1  X 07:50  A 08:00  B 08:30  Y 08:40").route(
+        "A", "B", depart_at=at("08:00")
+    )
     early = bus_share(0)
     for minutes in (1, 3, 6, 20):
         # A bus that left early is gone. One that left late stays late.
@@ -194,7 +196,7 @@ def test_a_pickled_journey_keeps_its_forecast_and_leaves_the_network():
 def test_a_change_to_headway_service_is_missed_only_when_the_service_ends():
     def risk(end):
         frequencies = f"trip_id,start_time,end_time,headway_secs\n2,06:02:00,{end},600"
-        lines = "1  A 08:00  B 08:20\n2  B 06:00  C 06:10"
+        lines = "1  A 08:00  B 08:20  X 08:30\n2  B 06:00  C 06:10"
         net = timetable(lines, frequencies=frequencies, routes="route_id,route_type\n1,2")
         return net.route("A", "C", depart_at=at("08:00")).forecast.boardings
 

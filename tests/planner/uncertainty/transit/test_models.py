@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import leaveby
+from benchmarks.reliable_matrix import minutes_by_route
 from planner.graph.storage.archive import Archive
 from tests.support.delays import days_before, learned, stop_visits
-from tests.support.feeds import at, feed_tables, network, timetable
+from tests.support.feeds import at, feed_tables, network, north, timetable
+from tests.support.towns import places
 
 LINES = """
     late/a   A 08:00  B 08:30
@@ -157,3 +159,53 @@ def test_one_trip_that_is_always_late_stands_out_from_its_route():
     late, other = (net.route("A", "B", depart_at=at(f"{hour}:00")) for hour in (8, 9))
     assert late.on_time_probability(at("8:45")) < 0.15
     assert other.on_time_probability(at("9:45")) > 0.95
+
+
+def risk_on_the_minute(net, origin, clock):
+    return net.route(origin, "C", depart_at=at(clock)).forecast.boardings[0].risk
+
+
+def test_a_bus_is_assumed_to_leave_its_first_stop_early_less_often():
+    net = timetable("1  A 08:00  B 08:10  C 08:20")
+    assert risk_on_the_minute(net, "A", "08:00") < 0.11
+    assert risk_on_the_minute(net, "B", "08:10") > 0.2
+
+
+def test_early_departures_along_a_route_are_not_learned_of_its_first_stop():
+    tables = feed_tables("1  A 08:00  X 08:05  B 08:10  Y 08:15  C 08:20")
+    visits = stop_visits(tables, days_before(20), lambda *_: 0)
+    for event in ("arrival", "departure"):
+        visits.loc[visits["stop_id"] != "A", f"actual_{event}_time"] -= np.timedelta64(60, "s")
+    net = network(tables)
+    net = net.with_uncertainty(leaveby.learn(net, visits))
+    assert risk_on_the_minute(net, "A", "08:00") < 0.05
+    assert risk_on_the_minute(net, "B", "08:10") > 0.7
+
+
+@pytest.mark.parametrize(
+    ("direction", "clock", "minutes"),
+    [("depart_at", "08:00", (45, 30)), ("arrive_by", "08:55", (55, 35))],
+)
+def test_weekends_are_told_from_weekdays_on_daily_trips(direction, clock, minutes, tmp_path):
+    ends, days = {"A": north(0), "B": north(5000)}, days_before(70)
+    tables = feed_tables("1/a  A 08:00  B 08:30\n1/b  A 08:20  B 08:50", positions=ends)
+    visits = stop_visits(tables, days, lambda _, day: 900 * (days[day].weekday() < 5))
+    leaveby.learn(network(tables), visits).save(tmp_path / "model")
+    net = network(tables).with_uncertainty(leaveby.Uncertainty.load(tmp_path / "model"))
+    for day in days[-7:]:
+        asked = {direction: at(clock, day), "reliability": 0.8}
+        expected = pytest.approx(minutes[day.weekday() >= 5], abs=0.6)
+        assert minutes_by_route(net, "A", "B", asked) == expected
+        cells = net.matrix(places([ends["A"]]), places([ends["B"]]), **asked)
+        assert cells["travel_time"].item() == expected
+
+
+def test_a_model_of_weekdays_alone_serves_at_weekends():
+    tables = feed_tables("1  A 08:00  B 08:30")
+    weekdays = [day for day in days_before(60) if day.weekday() < 5]
+    net = network(tables)
+    net = net.with_uncertainty(leaveby.learn(net, stop_visits(tables, weekdays, lambda *_: 600)))
+    sunday = next(day for day in days_before(7) if day.weekday() == 6)
+    journey = net.route("A", "B", depart_at=at("08:00", sunday), reliability=0.8)
+    assert journey.forecast.basis == "learned"
+    assert journey.on_time_probability(at("08:38", sunday)) < 0.1

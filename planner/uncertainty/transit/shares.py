@@ -1,0 +1,164 @@
+"""Delay distributions as cumulative shares, and their shrinkage toward those of wider groups."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.arrays import Array, Float32s, Float64s, Int64s
+from planner.graph.transit.timetable import VEHICLES
+from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, DEPARTURE_SHARE, POSITIONS, prior_of
+from planner.uncertainty.transit.visits import Visits
+
+TAIL_CAUTION, SURPRISE = 0.7, 12.0
+
+# The delays at which distributions are held. The gap from -1 to 0 keeps "on time" from "early".
+_SECONDS = np.concatenate(
+    [
+        [-3600, -1800, -1200, -900, -600, -480, -360, -300, -240],
+        np.arange(-180, 0, 30),
+        [-1],
+        np.arange(0, 360, 30),
+        np.arange(360, 1320, 60),
+        np.arange(1320, 2400, 120),
+        np.arange(2400, 3900, 300),
+        [4500, 5400, 7200, 10_800, 14_400, 21_600],
+    ]
+)
+
+
+class Shares(NamedTuple):
+    """For each group, the share of vehicles that are at most `_SECONDS` late, and of cancelled."""
+
+    arrival: Float32s
+    departure: Float32s
+    cancelled: Float64s
+
+    @classmethod
+    def prior(cls, vehicle: Array, position: Array) -> Shares:
+        """The priors of some kinds of vehicle at some positions on their trips."""
+        priors = [prior_of(name, at) for name in VEHICLES for at in range(len(POSITIONS))]
+        # The half second puts a prior's mass at exactly 0 on the right side of the gap.
+        arrival = [np.interp(_SECONDS + 0.5, each.arrival, each.shares) for each in priors]
+        departure = [np.interp(_SECONDS + 0.5, each.departure, each.shares) for each in priors]
+        cancelled = np.array([each.cancelled for each in priors])
+        every = cls(np.array(arrival, np.float32), np.array(departure, np.float32), cancelled)
+        return every.take(vehicle.astype(int) * len(POSITIONS) + position)
+
+    def take(self, groups: Array) -> Shares:
+        """Some of the groups."""
+        return Shares(self.arrival[groups], self.departure[groups], self.cancelled[groups])
+
+    def rows(self) -> tuple[Array, Array, Float64s]:
+        """The delays of arrival and departure by rank, and the share cancelled."""
+        arrival = _quantiles(self.arrival, ARRIVAL_SHARE)
+        return arrival, _quantiles(self.departure, DEPARTURE_SHARE), self.cancelled
+
+    def moved_like(self, before: Shares, after: Shares, part: float) -> Shares:
+        """With odds that change by `part` of the step from `before` to `after`."""
+        arrival, departure, cancelled = (
+            _with_odds(self[at], (_odds(after[at]) / _odds(before[at])) ** part) for at in range(3)
+        )
+        return Shares(_rising(arrival), _rising(departure), cancelled)
+
+
+class Counts(NamedTuple):
+    """For each group, the weight of its visits that were at most `_SECONDS` late, and skipped."""
+
+    arrival: Float32s
+    departure: Float32s
+    skipped: Array
+
+    @classmethod
+    def of(cls, visits: Visits, group: Int64s, weight: Float64s, groups: int) -> Counts:
+        """Count visits, each with its group and its weight."""
+
+        def by_delay(delay: Float64s) -> Float32s:
+            cell = group * len(_SECONDS) + _SECONDS[:-1].searchsorted(np.rint(delay))
+            counts = np.bincount(cell, weight * ~visits.skipped, groups * len(_SECONDS))
+            return counts.reshape(groups, -1).cumsum(axis=1).astype(np.float32)
+
+        skipped = np.bincount(group, weight * visits.skipped, groups)
+        return cls(by_delay(visits.arrival_delay), by_delay(visits.departure_delay), skipped)
+
+    @property
+    def total(self) -> Array:
+        """The weight of each group."""
+        return np.asarray(self.arrival[:, -1] + self.skipped)
+
+    def pooled(self, places: Int64s, reach: int) -> Counts:
+        """Each group together with those whose places are within reach of its own."""
+        start = places.searchsorted(places - reach)
+        end = places.searchsorted(places + reach, side="right")
+
+        def pooled(counts: Array) -> Array:
+            before = np.insert(counts, 0, 0, axis=0).cumsum(axis=0, dtype=np.float64)
+            return np.asarray(before[end] - before[start], counts.dtype)
+
+        return Counts._make(map(pooled, self))
+
+    def mixed_with(self, above: Shares, runs: float, tilt_runs: float) -> Shares:
+        """The groups' shares, given wider ones that are worth so many runs.
+
+        Whether a group is earlier or later on the whole shows in fewer runs than its shape does.
+        So the wider shares are first tilted toward it, and for that are worth `tilt_runs`.
+        """
+        seen = self.arrival[:, -1:]
+        arrival, departure = (
+            _rising(_shrunk(own, seen, _tilted(own, wider, tilt_runs), runs))
+            for own, wider in zip(self[:2], above[:2], strict=True)
+        )
+        return Shares(arrival, departure, _shrunk(self.skipped, self.total, above.cancelled, runs))
+
+
+def _tilted(counts: Float32s, wider: Float32s, runs: float) -> Float32s:
+    """The wider shares with all their odds times one factor: a proportional odds model.
+
+    The factor's logarithm has a normal prior, and is found by Fisher scoring.
+    """
+    hits, shift, shares = np.diff(counts, prepend=0), np.zeros(len(counts), np.float32), wider
+    hits = hits.astype(np.float32)
+    for _ in range(3):
+        score = (
+            counts[:, -1] - (hits * shares).sum(axis=1) - (hits[:, 1:] * shares[:, :-1]).sum(axis=1)
+        )
+        # A run holds at most a third of a unit of information.
+        shift += (3 * score - runs * shift) / (counts[:, -1] + runs)
+        shares = _with_odds(wider, np.exp(shift)[:, np.newaxis])
+    return shares
+
+
+def _odds(shares: Array) -> Array:
+    return np.asarray((shares + 1e-4) / (1 + 1e-4 - shares))
+
+
+def _with_odds(shares: Array, factor: Array) -> Array:
+    return np.asarray(shares * factor / ((1 - shares).clip(min=0) + shares * factor))
+
+
+def _rising(shares: Array) -> Array:
+    return np.maximum.accumulate(shares, axis=1)
+
+
+def _shrunk(hits: Array, total: Array, wider: Array, runs: float) -> Array:
+    """The share of hits, mixed with a wider group's share that is worth about so many runs."""
+    own = hits / total.clip(min=1e-6)
+    middle = np.clip(0.5, np.minimum(own, wider), np.maximum(own, wider))
+    rarity = np.minimum(middle, 1 - middle).clip(min=0.005)
+    # A few runs say less about rare delays than about common ones.
+    worth = runs * (2 * rarity) ** -TAIL_CAUTION
+    # A group that differs by far more than chance is not like the others, and stands on its own.
+    worth /= 1 + total * (own - wider) ** 2 / rarity / SURPRISE
+    return np.asarray((hits + worth * wider) / (total + worth))
+
+
+def _quantiles(shares: Float32s, wanted: Float64s) -> Array:
+    """For each row of shares at `_SECONDS`, the delay at each wanted share."""
+    delays, group = np.empty((len(shares), len(wanted)), np.int16), np.arange(len(shares))
+    for rank, share in enumerate(wanted.tolist()):
+        after = (shares < share).sum(axis=1).clip(1, len(_SECONDS) - 1)
+        low, high = shares[group, after - 1], shares[group, after]
+        part = ((share - low) / (high - low).clip(min=1e-9)).clip(0, 1)
+        delays[:, rank] = np.ceil(_SECONDS[after - 1] + part * np.diff(_SECONDS)[after - 1])
+    return np.maximum.accumulate(delays, axis=1)
