@@ -17,6 +17,7 @@ TOPICS = (
     "profiles",
     "reliability",
     "reliable_drives",
+    "real_drives",
     "reliable_matrix",
     "live",
     "server",

@@ -1,4 +1,4 @@
-"""The speed of reliable car journeys, and how near `reliable_car_costs` comes to them."""
+"""The speed of reliable car journeys, and how near `reliable_car_travel` comes to them."""
 
 import math
 import tempfile
@@ -12,7 +12,7 @@ import leaveby
 from benchmarks import cities
 from benchmarks.measure import Row, median_over, time_text
 from planner.graph.costs import FORWARD
-from planner.queries.reliable.random_drives import reliable_car_costs
+from planner.queries.reliable.random_drives import reliable_car_travel
 from planner.solvers.dijkstra import NO_POTENTIAL
 
 PAIRS = 60
@@ -56,11 +56,11 @@ def run(data: Path | None) -> list[Row]:
 
 
 def relative_error(journey: leaveby.Journey) -> float:
-    """How much longer the shortest time under `reliable_car_costs` is than a journey's promise."""
+    """How much longer the shortest time under `reliable_car_travel` is than a journey's promise."""
     request, ends = journey._plan.request, journey._plan.street_trip.ends
     context, start = request.context, request.direction * request.time
     roads, travel = context.street_travel("car", request.direction, request.time, request.options)
-    travel = travel._replace(costs=reliable_car_costs(context, request.time, journey.reliability))
+    travel = reliable_car_travel(context, travel, request.time, journey.reliability)
     promised = journey.reliable_arrival if request.direction == FORWARD else journey.departure
     approximate = roads.path(travel, ends, start, math.inf, NO_POTENTIAL).label - start
     return approximate / abs(promised.timestamp() - request.time) - 1

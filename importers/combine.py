@@ -8,6 +8,7 @@ import numpy as np
 
 from importers.gtfs import import_feeds
 from importers.osm import import_streets
+from importers.osm.bus_paces import bus_paces
 from importers.speeds.user_speeds import apply_speeds
 from importers.tables.decoding import code_page_named
 from planner.errors import InputError
@@ -45,7 +46,9 @@ def combine(
         progress("Reading streets")
         served = np.flatnonzero(np.bincount(timetable.call_stop))
         lat, lon = timetable.stop_lat[served], timetable.stop_lon[served]
-        streets = import_streets(osm, report, stop_lat=lat, stop_lon=lon)
+        streets = import_streets(
+            osm, report, stop_lat=lat, stop_lon=lon, buses=bus_paces(timetable)
+        )
     timezone = timezone or (timetable.feed_timezone[0] if feeds else _zone_of(streets))
     for table in speed_tables:
         progress("Reading road speeds")

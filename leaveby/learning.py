@@ -5,11 +5,14 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 from leaveby.archives import as_tables
 from leaveby.base import NetworkBase
+from leaveby.drive_backtests import TripChoice, backtest_drives
+from planner.backtest.drives import DriveBacktest
 from planner.backtest.questions import Design
 from planner.backtest.result import Backtest
 from planner.backtest.trials import run_trials
@@ -88,7 +91,8 @@ def learn(
         For stop visits in another form, the table's own name for each TIDES column, such as
         ``{"trip_id_performed": "trip", "actual_arrival_time": "arrived"}``.
     first_day, last_day
-        Learn only from the stop visits of these service dates and those between.
+        Learn only from the stop visits of these service dates and those between. Without stop
+        visits, they choose among the timed trips.
     speeds, flows, timed_trips
         Road speeds by way or by sensor, vehicles an hour by sensor, and timed drives.
     encoding
@@ -124,16 +128,22 @@ def learn(
     if on_roads:
         from importers.observations.roads import learn_roads
 
+        days = _days(first_day, last_day) if stop_visits is None else None
         roads = learn_roads(
-            RoutingContext(context.indexes), speeds, flows, timed_trips, report, encoding
+            RoutingContext(context.indexes), speeds, flows, timed_trips, report, encoding, days
         )
     return Uncertainty(transit, roads, coverage, report, live)
 
 
+@overload
+def backtest(network: NetworkBase, stop_visits: Any, **keywords: Any) -> Backtest: ...
+@overload
+def backtest(network: NetworkBase, *, timed_trips: Any, **keywords: Any) -> DriveBacktest: ...
 def backtest(
     network: NetworkBase,
-    stop_visits: Any,
+    stop_visits: Any = None,
     *,
+    timed_trips: Any = None,
     trips_performed: Any = None,
     columns: Mapping[str, str] | None = None,
     first_day: DateLike | None = None,
@@ -147,11 +157,12 @@ def backtest(
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
     **options: Unpack[TravelOptions],
-) -> Backtest:
+) -> Backtest | DriveBacktest:
     """Plan arrive-by journeys on observed days, and replay each against what happened.
 
     The rider sets out at the journey's departure, takes each planned trip if he can catch it, and
-    otherwise the next one between the same two stops.
+    otherwise the next one between the same two stops. With `timed_trips`, each trip is planned by
+    car from its own departure instead, and compared with the time that it took.
 
     Parameters
     ----------
@@ -159,6 +170,8 @@ def backtest(
         With the model to test, from `with_uncertainty`. Without one, the priors are tested.
     stop_visits, trips_performed, columns, first_day, last_day, encoding
         As for `learn`.
+    timed_trips
+        In place of `stop_visits`, as for `learn`. At most `questions` of them are drawn.
     reliabilities
         Every question is asked at each of these.
     questions, stops, seed
@@ -180,13 +193,29 @@ def backtest(
     context, report = _context_of(network), Report()
     longest = bounded_duration(longest_journey, "longest_journey")
     travel = Options.parse({**options, "reliability": None}, f"{longest + _EXTRA_SEARCH_SECONDS}s")
-    if travel.mode != "transit":
-        raise InputError(f"Stop visits can test mode 'transit' only, not {travel.mode!r}.")
     asked = reliabilities if options.get("reliability") is None else options["reliability"]
     several = isinstance(asked, Iterable) and not isinstance(asked, str)
     levels = [probability(each, "reliabilities") for each in (asked if several else [asked])]  # type: ignore[union-attr]
     if not levels:
         raise InputError("reliabilities is empty. Give at least one, such as 0.95.")
+    if (stop_visits is None) == (timed_trips is None):
+        raise InputError(
+            "Give either stop_visits, to test transit, or timed_trips, to test drives."
+        )
+    if timed_trips is not None:
+        unused = {"trips_performed": trips_performed, "columns": columns or None}
+        unused |= {"deadlines": deadlines, "stops": None if stops == 300 else stops}
+        unused["longest_journey"] = None if longest_journey == "3h" else longest_journey
+        if given := [name for name, value in unused.items() if value is not None]:
+            raise InputError(f"{given[0]} is for stop visits, not timed_trips. Leave it out.")
+        if options.get("mode", "car") != "car":
+            raise InputError(f"Timed trips can test mode 'car' only, not {travel.mode!r}.")
+        draw = _whole(questions, "questions", 1), _whole(seed, "seed", 0)
+        choice = TripChoice(timed_trips, encoding, _days(first_day, last_day), *draw)
+        by_car, say = replace(travel, mode="car"), progress or (lambda _: None)
+        return backtest_drives(context, choice, sorted(set(levels)), by_car, say)
+    if travel.mode != "transit":
+        raise InputError(f"Stop visits can test mode 'transit' only, not {travel.mode!r}.")
     design = Design(
         tuple(sorted(set(levels))),
         _whole(questions, "questions", 1),
@@ -227,10 +256,14 @@ def _read(
         [] if given is None else given if isinstance(given, list | tuple) else [given]
         for given in tables
     )
-    days = range(_day(dates[0], "first_day", FIRST_DAY), _day(dates[1], "last_day", LAST_DAY) + 1)
+    days = _days(*dates)
     stop_visits = as_tables(context, stop_visits, days, report)
     sources = VisitSources(stop_visits, trips_performed, columns, days, encoding)
     return read_visits(context.indexes.timetable, context.zone.key, sources, report)
+
+
+def _days(first: DateLike | None, last: DateLike | None) -> range:
+    return range(_day(first, "first_day", FIRST_DAY), _day(last, "last_day", LAST_DAY) + 1)
 
 
 def _day(value: DateLike | None, name: str, otherwise: int) -> int:

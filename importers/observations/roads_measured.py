@@ -17,8 +17,9 @@ from planner.errors import InputError
 from planner.graph.streets.streets import CAR, ROAD_CLASSES
 from planner.queries.context.indexes import Indexes
 from planner.report import Report
-from planner.uncertainty.roads.model import PERIOD_SECONDS, period_at, road_priors
-from planner.uncertainty.roads.readings import NO_TRIP, Readings, RoadObservations
+from planner.uncertainty.roads.model import road_priors
+from planner.uncertainty.roads.periods import PERIOD_SECONDS, period_at
+from planner.uncertainty.roads.readings import Readings, RoadObservations
 
 _ID_COLUMNS = (*WAY_COLUMNS, *FROM_COLUMNS)
 _TIME_COLUMNS = ("timestamp", "datetime", "date_time", "utc_timestamp", "time", "date")
@@ -136,7 +137,6 @@ class _Rows:
             weight,
             np.full(len(row), shows_spread),
             stated_spread[row],
-            np.full(len(row), NO_TRIP),
         )
         return RoadObservations(readings, self._matches.stretch, self._matches.edge)
 

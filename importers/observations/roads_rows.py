@@ -27,9 +27,19 @@ class Sieve:
             self._report.add(table.name, action, what, int(rows.sum()), example)
             self._causes.append(f"{rows.sum():,} {what} (for example {example})")
             self.kept &= ~rows
+        self._require_rows()
+
+    def pass_over(self, rows: Bools, what: str) -> None:
+        """Leave out rows that the user did not ask for. They are no finding."""
+        if (rows := rows & self.kept).any():
+            self._causes.append(f"{rows.sum():,} {what}")
+            self.kept &= ~rows
+        self._require_rows()
+
+    def _require_rows(self) -> None:
         if not self.kept.any():
             raise InputError(
-                f"{table.name} has no usable row: {'; '.join(self._causes)}. "
+                f"{self._table.name} has no usable row: {'; '.join(self._causes)}. "
                 "Check its units, and that it is for the area of this map."
             )
 

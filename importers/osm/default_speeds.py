@@ -10,8 +10,9 @@ import numpy as np
 
 from importers.osm.raw import Tags
 from importers.osm.tags import ZONE_KEYS
-from planner.arrays import Array, Float32s
+from planner.arrays import Array, Float32s, Float64s
 from planner.graph.costs import SLOT_SECONDS
+from planner.graph.streets.streets import DENSEST
 
 KMH = 1 / 3.6  # in metres a second, as are the next two
 MPH = 0.44704
@@ -53,20 +54,43 @@ def storable_speeds(speed: Array) -> Float32s:
     return np.asarray(np.clip(speed, SLOWEST, FASTEST), np.float32)
 
 
-def default_profiles() -> Float32s:
-    """The share of the free-flow speed in each slot of the week, one row a profile."""
-    days = _assumptions()["days"]
+def fitted_numbers() -> dict[str, float]:
+    """The delays, and the strength of congestion, as `benchmarks/fit_drives.py` found them."""
+    return dict(_assumptions()["fitted"])
+
+
+def density_range() -> tuple[float, float]:
+    """Kilometres of street in a square kilometre: where the country ends, and a city begins."""
+    return _assumptions()["surroundings"]["country"], _assumptions()["surroundings"]["city"]
+
+
+def usual_bus_pace() -> float:
+    """Seconds a metre. Where buses are slower or faster than this, so are cars."""
+    return float(_assumptions()["surroundings"]["usual_bus_pace"])
+
+
+def week_levels(name: str) -> Float64s:
+    """The "rush" or the "busy" level in each slot of the week."""
+    days = _assumptions()["days"][name]
     slot_hour = (np.arange(0, 86_400, SLOT_SECONDS) + SLOT_SECONDS / 2) / 3600
     week = [days["weekday"]] * 5 + [days["saturday"], days["sunday"]]
-    congestion = np.concatenate([np.interp(slot_hour, *np.transpose(day)) for day in week])
-    worst_loss = list(_assumptions()["profiles"].values())
-    return np.asarray(1 - np.outer(worst_loss, congestion), np.float32)
+    return np.concatenate([np.interp(slot_hour, *np.transpose(day)) for day in week])
+
+
+def default_profiles() -> Float32s:
+    """The share of the free-flow speed in each slot of the week.
+
+    The first row never varies. Then there is one for each density, from the country to a city.
+    """
+    numbers, density = fitted_numbers(), np.linspace(0, 1, DENSEST + 1)[:, None]
+    slowness = 1 + numbers["rush"] * week_levels("rush")
+    slowness = slowness + numbers["busy"] * density * week_levels("busy")
+    return np.vstack([np.ones(slowness.shape[1]), 1 / slowness]).astype(np.float32)
 
 
 def default_profile(road_class: str | None) -> int:
-    """The row of `default_profiles` for a road class; for None, the one that never varies."""
-    name = _assumptions()["classes"][road_class]["profile"] if road_class else "steady"
-    return list(_assumptions()["profiles"]).index(name)
+    """The row of `default_profiles` for a country road; for None, the one that never varies."""
+    return int(road_class not in (None, "ferry"))
 
 
 def free_flow_speed(tags: Tags, road_class: str, direction: str) -> float:

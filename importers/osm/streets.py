@@ -11,7 +11,9 @@ import numpy as np
 
 from importers.osm import default_speeds
 from importers.osm.areas import with_areas
+from importers.osm.bus_paces import BusPaces
 from importers.osm.default_speeds import KMH, STATED_KMH
+from importers.osm.delays import with_delays
 from importers.osm.download import download_box, download_place, is_place_name
 from importers.osm.ferries import with_ferry_waits, with_piers_and_shuttles
 from importers.osm.files import read_file
@@ -47,7 +49,9 @@ _RULES = np.dtype(
 )
 
 
-def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Array) -> Streets:
+def import_streets(
+    source: Any, report: Report, *, stop_lat: Array, stop_lon: Array, buses: BusPaces | None = None
+) -> Streets:
     """Read a street map.
 
     Parameters
@@ -59,6 +63,8 @@ def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Ar
         Takes what was repaired, dropped or ignored.
     stop_lat, stop_lon
         The served transit stops. A street island with a stop on it is not taken for a scrap.
+    buses
+        Their timetabled paces, which say how slow cars are in dense streets.
     """
     raw = with_areas(with_piers_and_shuttles(_read(source, report)), report)
     rules = np.array([_judge(tags) for tags in raw.tag_sets], _RULES)[raw.way_tags]
@@ -75,6 +81,7 @@ def import_streets(source: Any, report: Report, *, stop_lat: Array, stop_lon: Ar
 
     streets = with_settings(_assemble(raw, segments, rules, is_whole), raw, segments.way)
     streets = with_ferry_waits(streets, raw, segments.way)
+    streets = with_delays(streets, raw.controls, buses)
     streets = with_timed_rules(streets, raw, segments.way, report)
     streets = with_restrictions(streets, raw.restrictions, raw.source, report)
     cars_can_stop = rules["cars_can_stop"][segments.way] & ~mostly_closed(streets)

@@ -178,6 +178,7 @@ def _with_paces(streets: Streets, matches: Matches, paces: csr_array) -> Streets
         edge_speed=speed,
         edge_profile=profile,
         edge_speed_is_assumed=is_assumed,
+        edge_end_seconds=streets.edge_end_seconds * is_assumed,
         profile_share=profiles.shares(),
     )
 
@@ -216,7 +217,8 @@ def _scaled(streets: Streets, matches: Matches, factor: Array) -> Streets:
     added_pace = matches.share[is_scaled] * (1 / factor[is_scaled] - 1)
     slowness = 1 + np.bincount(matches.edge[is_scaled], added_pace, len(streets.edge_speed))
     speed = streets.edge_speed / np.maximum(slowness, SLOWEST / FASTEST)
-    return replace(streets, edge_speed=storable_speeds(speed))
+    ends = np.asarray(streets.edge_end_seconds * slowness.clip(0, 10), np.float32)
+    return replace(streets, edge_speed=storable_speeds(speed), edge_end_seconds=ends)
 
 
 def _closed(streets: Streets, edges: Array) -> Streets:

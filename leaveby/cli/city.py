@@ -231,6 +231,7 @@ def compare(
     write_table(
         found.table, output, partial(_lines, found.table, found.origins, found.destinations)
     )
+    say_error("\n".join(found.notes))
     write_plot(found.plot, plot)
     write_map(found.explore, map_file)
 

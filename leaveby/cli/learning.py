@@ -18,6 +18,8 @@ from leaveby.cli.arguments import (
     travel_flags,
 )
 from leaveby.cli.output import PICTURE_ENDINGS, check_ending, spare_inputs, write_plot, write_table
+from planner.backtest.drives import DriveBacktest
+from planner.backtest.result import Backtest
 from planner.errors import InputError
 
 
@@ -35,8 +37,8 @@ Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="TIDES=YOURS", help="A column's own name. Repeatable."),
 ]
-FirstDay = Annotated[str | None, typer.Option(help="Leave out stop visits before this date.")]
-LastDay = Annotated[str | None, typer.Option(help="Leave out stop visits after this date.")]
+FirstDay = Annotated[str | None, typer.Option(help="Leave out records before this date.")]
+LastDay = Annotated[str | None, typer.Option(help="Leave out records after this date.")]
 
 
 @app.command()
@@ -80,7 +82,8 @@ def learn(
 @travel_flags("mode", "reliability", "bike_speed", "max_bike", "parking_time", "park_at")
 def backtest(
     network: NetworkFile,
-    stop_visits: Annotated[list[Path], _visits("TIDES stop_visits of unseen days")],
+    stop_visits: Annotated[list[Path] | None, _visits("TIDES stop_visits of unseen days")] = None,
+    timed_trips: Annotated[list[Path] | None, _tables("Or timed drives of unseen days")] = None,
     model: Model = None,
     trips_performed: TripsPerformed = None,
     columns: Columns = None,
@@ -106,15 +109,17 @@ def backtest(
     """Replay plans against what happened, and compare promised with achieved."""
     check_ending(output, (".csv", ".parquet"))
     check_ending(plot, PICTURE_ENDINGS)
-    spare_inputs(output, [network, model, *stop_visits, *(trips_performed or ())])
+    tables = stop_visits, timed_trips, trips_performed
+    spare_inputs(output, [network, model, *(path for paths in tables for path in paths or ())])
     if reliabilities:
         options["reliabilities"] = reliabilities
     if deadlines is not None:
         options["deadlines"] = deadlines.split("-")
     with showing_steps() as step:
-        result = leaveby.backtest(
+        result: Backtest | DriveBacktest = leaveby.backtest(
             open_network(network, model),
-            stop_visits,
+            stop_visits or None,
+            timed_trips=timed_trips or None,
             trips_performed=trips_performed,
             columns=_mapping(columns),
             first_day=first_day,
@@ -127,7 +132,11 @@ def backtest(
             progress=step,
             **options,
         )
-    if as_json:
+    if as_json and isinstance(result, DriveBacktest):
+        frames = {"table": result.table, "by_length": result.by_length().reset_index()}
+        frames["by_hour"] = result.by_hour().reset_index()
+        say_json({key: json.loads(each.to_json(orient="records")) for key, each in frames.items()})
+    elif as_json and isinstance(result, Backtest):
         rows = json.loads(result.table.to_json(orient="records"))
         say_json({"timetable_on_time": result.timetable_on_time, "table": rows})
     else:

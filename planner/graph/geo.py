@@ -64,3 +64,13 @@ def line_length_m(line: Float64s) -> float:
     for at in range(1, len(line)):
         metres += short_distance_m(line[at - 1, 1], line[at - 1, 0], line[at, 1], line[at, 0])
     return metres
+
+
+def grid_position_m(lat: Array, lon: Array) -> tuple[Array, Array]:
+    """Metres north and east, for grids whose cells are nearly square and the same on every map.
+
+    The scale from west to east is that of the nearest multiple of 10 degrees. One that changed
+    smoothly would shear the cells of places far from Greenwich.
+    """
+    squeeze = np.cos(np.radians(np.clip(np.round(lat, -1), -80, 80)))
+    return lat * METRES_PER_DEGREE, lon * squeeze * METRES_PER_DEGREE

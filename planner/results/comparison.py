@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -43,12 +44,15 @@ class Comparison:
         `transit_reliability_cost` and `car_reliability_cost`.
     origins, destinations
         The places, as `id`, `lat` and `lon`.
+    notes
+        What the times rest on: whether each side is assumed or learned, and the parking.
     """
 
     table: pd.DataFrame
     reliability: float | None
     origins: pd.DataFrame
     destinations: pd.DataFrame
+    notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """The table."""
@@ -89,6 +93,8 @@ class Comparison:
         ax.set_ylim(bottom=0)
         clock_axis(ax, summary.index.tz, "Time asked for")
         ax.legend(frameon=False)
+        below = {"xycoords": ax.xaxis.label, "xytext": (0, -6), "textcoords": "offset points"}
+        ax.annotate("\n".join(self.notes), (0.5, 0), ha="center", va="top", size=7, **below)
         return ax
 
     def explore(self, column: str = "ratio", **map_options: Any) -> folium.Map:
@@ -104,8 +110,8 @@ class Comparison:
         return medians.replace(np.inf, np.nan).assign(reached_by_transit=share)
 
     def __repr__(self) -> str:
-        return repr(self.table)
+        return "\n".join([repr(self.table), *self.notes])
 
     def _repr_html_(self) -> str:
         page: str = self.table._repr_html_()
-        return page
+        return page + "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)

@@ -10,6 +10,16 @@ from matplotlib.axes import Axes
 def new_axes() -> Axes:
     """Axes in a figure of their own."""
     _, ax = plt.subplots(figsize=(8, 4.5), layout="constrained")
+    return _styled(ax)
+
+
+def new_pair_of_axes() -> tuple[Axes, Axes]:
+    """Two axes side by side, in a figure of their own."""
+    _, (left, right) = plt.subplots(1, 2, figsize=(12, 4.5), layout="constrained")
+    return _styled(left), _styled(right)
+
+
+def _styled(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25)
     return ax

@@ -50,6 +50,11 @@ def slowness(deviation: Array) -> Array:
     return np.asarray((1 + np.maximum(deviation, 0)) / (1 - np.minimum(deviation, 0)))
 
 
+def deviation_of(log_slowness: Array) -> Array:
+    """The inverse of `slowness`, from its logarithm."""
+    return np.asarray(np.sign(log_slowness) * np.expm1(np.abs(log_slowness)))
+
+
 @inline
 def cross_at(costs: RandomCosts, edge: int, label: float, direction: int, severity: float) -> float:
     """`cross`, for one outcome."""

@@ -4,6 +4,7 @@ import tempfile
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 import leaveby
 from planner.queries.reliable.random_drives import RandomDrives, Stretches
@@ -13,9 +14,9 @@ from tests.support.maps import random_street_map, street_map
 RUSH_HOUR = "2027-03-09 08:00"
 
 
-def built(town):
+def built(town, speeds=None):
     with tempfile.TemporaryDirectory() as folder:
-        return leaveby.build(osm=town.write(folder), timezone="Europe/Berlin")
+        return leaveby.build(osm=town.write(folder), speeds=speeds, timezone="Europe/Berlin")
 
 
 @cache
@@ -28,9 +29,10 @@ def random_roads(seed, columns=4, rows=3):
 def two_roads():
     """From W to E by a highway that jams, or a little slower by a street that does not."""
     nodes = {"W": (0, 0), "H": (3000, 300), "E": (6000, 0), "S": (3000, -300)}
-    ways = {"W H E": "highway=trunk maxspeed=70", "W S E": "highway=residential maxspeed=72"}
-    town = street_map(nodes, ways)
-    return town, built(town)
+    town = street_map(nodes, {"W H E": "highway=trunk", "W S E": "highway=residential"})
+    rows = [(1, hour, 90 if hour < 6 else 45) for hour in range(24)]
+    rows += [(2, hour, 40) for hour in range(24)]
+    return town, built(town, pd.DataFrame(rows, columns=["osm_way_id", "hour_of_day", "speed_kmh"]))
 
 
 def simulated_arrivals(journey, count=1500):

@@ -43,6 +43,7 @@ UNKNOWN_LEVEL, GROUND, ABOVE, BELOW = range(4)
 # and a ferry whose crossing a feed serves.
 AREA, SHUTTLE_TRAIN, TIMETABLED = 1, 2, 4
 
+DENSEST = 4  # the highest edge_density
 WEEK_SECONDS = 7 * 86_400
 
 
@@ -58,6 +59,12 @@ class Streets:
     edge_speed: Float32s = column("f4", "edge", low=0.01, high=100)  # m/s; the profile scales it
     edge_profile: Int32s = index("edge", "profile")
     edge_speed_is_assumed: Bools = column("?", "edge")
+    # What assumed speeds rest on: how dense the streets around are, from 0 in the country, and
+    # whether the buses' timetable had a say.
+    edge_density: UInt8s = column("u1", "edge", high=DENSEST, since=2)
+    edge_follows_buses: Bools = column("?", "edge", since=2)
+    # A car's time to get going on the edge, and again to stop on it.
+    edge_end_seconds: Float32s = column("f4", "edge", low=0, high=1e6, since=2)
 
     segment_cm: Int32s = column("i4", "segment", low=0)
     segment_way_id: Int64s = column("i8", "segment")

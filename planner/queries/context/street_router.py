@@ -59,7 +59,8 @@ class StreetRouter(Permanent):
         self, direction: int, walk_cost_per_cm: float, costs: Costs | None = None
     ) -> StreetMetric:
         """The mode in one direction, at its usual costs unless others are given."""
-        return StreetMetric(self.graph.view(direction), costs or self.graph.costs, walk_cost_per_cm)
+        view, costs = self.graph.view(direction), costs or self.graph.costs
+        return StreetMetric(view, costs, walk_cost_per_cm, self.end_seconds)
 
     def path(
         self,
@@ -116,6 +117,17 @@ class StreetRouter(Permanent):
         first = np.arange(count + 1, dtype=np.int32)
         labels, limits = np.array([[label] * count, [limit] * count], np.float64)
         return self.one_to_many(travel, Starts(first, sites, labels, limits), targets)
+
+    @cached_property
+    def end_seconds(self) -> Float64s:
+        """By spot, a car's whole seconds to get going or to stop: the most of any edge there."""
+        streets = self.graph.streets
+        if self.graph.mode != CAR:
+            return np.zeros(0)
+        by_segment = np.rint(streets.edge_end_seconds, dtype=np.float64).reshape(-1, 2).max(axis=1)
+        by_node = np.zeros(len(streets.node_id))
+        np.maximum.at(by_node, streets.edge_tail, by_segment.repeat(2))
+        return np.append(by_segment, by_node)
 
     @cached_property
     def _core(self) -> StreetCore | None:

@@ -45,7 +45,7 @@ def _potential_to(
 ) -> Potential:
     """The time from each node to the destination at the span's highest speeds, up to `reach`."""
     least = constant_costs(costs.seconds / highest_shares(costs, *span)[costs.table])
-    travel = roads.travel(BACKWARD, 0.0, least)
+    travel = roads.travel(BACKWARD, 0.0, least)._replace(end_seconds=np.zeros(0))
     with roads.searches.lend() as search:
         reset(search)
         seed_from_site(travel, NO_POTENTIAL, search, ends, 1, 0.0)

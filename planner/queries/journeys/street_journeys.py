@@ -19,6 +19,7 @@ from planner.results.leg import Leg
 from planner.times import duration_text
 
 ASSUMED_SPEEDS = "Road speeds are assumed, from the class of each road and the hour of the week."
+BUS_EVIDENCE = "In dense streets they also follow how slow the timetable's buses are."
 
 
 def street_journey(request: Request) -> Journey:
@@ -131,6 +132,9 @@ def _assumed_speed_notes(request: Request, trip: StreetTrip) -> tuple[str, ...]:
     streets, _ = request.context.street_travel("car", FORWARD, trip.departure, request.options)
     edges = streets.graph.arcs.street_edge[trip.path.arcs]
     assumed = streets.graph.streets.edge_speed_is_assumed[edges]
-    if assumed.all() or not assumed.any():
-        return (ASSUMED_SPEEDS,) if assumed.any() else ()
-    return (f"On {assumed.mean():.0%} of the roads driven, speeds are assumed from their class.",)
+    if not assumed.any():
+        return ()
+    note = f"On {assumed.mean():.0%} of the roads driven, speeds are assumed from their class."
+    note = ASSUMED_SPEEDS if assumed.all() else note
+    follows_buses = streets.graph.streets.edge_follows_buses[edges[assumed]].any()
+    return (note, BUS_EVIDENCE) if follows_buses else (note,)

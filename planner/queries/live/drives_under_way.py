@@ -12,6 +12,7 @@ from planner.graph.streets.mode_graph import SpotArcs
 from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.journeys.plan import StreetTrip
+from planner.solvers.streets.one_to_one import end_cost
 
 _HALVINGS = 30
 
@@ -39,7 +40,7 @@ def follow_drive(request: Request, trip: StreetTrip) -> OnTheRoad | int:
     The result is where the car is then or, if the drive is over, when it ended.
     """
     _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    before, after = np.rint(trip.ends.link_cm * travel.walk_cost_per_cm).tolist()
+    before, after = (end_cost(travel, trip.ends, site) for site in range(2))
     arcs, time = trip.path.arcs.tolist(), trip.departure + before
     now = max(request.time, time)
     for at, arc in enumerate(arcs):
@@ -78,7 +79,8 @@ def drive_on(request: Request, trip: StreetTrip, car: OnTheRoad) -> tuple[Sites,
     first_arc = (np.arange(len(view.exits.first_arc)) > segment).astype(np.int32)
     only_exit = SpotArcs(first_arc, np.array([car.arc], np.int32))
     travel = travel._replace(streets=view._replace(exits=only_exit))
-    path = streets.path(travel, ends, car.time, car.time + request.options.max_duration)
+    label = car.time - end_cost(travel, ends, 0)  # The car is going already.
+    path = streets.path(travel, ends, label, car.time + request.options.max_duration)
     if math.isinf(path.label):
         return ends, None
     return ends, StreetTrip("car", ends, path, int(car.time), math.ceil(path.label))

@@ -9,7 +9,7 @@ from planner.queries.access.access_egress import within_walk
 from planner.queries.context.street_router import Reached, StreetRouter
 from planner.queries.inputs.walk_limit import reach_cm
 from planner.queries.matrices.request import MatrixRequest, Points
-from planner.queries.reliable.random_drives import reliable_car_costs
+from planner.queries.reliable.random_drives import reliable_car_travel
 from planner.solvers.raptor.rounds import LinkTimes
 from planner.solvers.streets.one_to_one import StreetMetric
 from planner.solvers.transit.transit_dijkstra import NEVER
@@ -69,7 +69,7 @@ def street_travel(request: MatrixRequest, mode: str) -> tuple[StreetRouter, Stre
     context, reliability = request.context, request.options.reliability
     streets, travel = context.street_travel(mode, request.direction, request.time, request.options)
     if mode == "car" and reliability is not None:
-        travel = travel._replace(costs=reliable_car_costs(context, request.time, reliability))
+        travel = reliable_car_travel(context, travel, request.time, reliability)
     return streets, travel
 
 

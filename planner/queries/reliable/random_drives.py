@@ -9,16 +9,15 @@ from planner.arrays import Array, Float32s, Float64s, Int32s, group_by, items_of
 from planner.graph.costs import Costs, highest_shares
 from planner.queries.context.routing_context import RoutingContext
 from planner.solvers.convolution import Particles, convolve
-from planner.solvers.streets.one_to_one import Path
+from planner.solvers.streets.one_to_one import Path, StreetMetric
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.normal import normal_grid, normal_score
 from planner.uncertainty.random_costs import Outcomes, RandomCosts, slowness
+from planner.uncertainty.roads.model import route_correlation
 
 _SHARED_SCORES, _SHARED_CHANCE = normal_grid(41, 4.0)
 _OWN_SCORES, _OWN_CHANCE = normal_grid(7, 3.0)
 _BINS = 8
-# The roads of a typical route vary, on their own account, as much as so many equal ones would.
-_TYPICAL_ROAD_COUNT = 25
 
 
 class Stretches(NamedTuple):
@@ -61,16 +60,28 @@ class RandomDrives:
         self.usual = context.car_costs(time)
         self.spread = context.modelled_streets.profile_spread
 
-    def along(self, path: Path, label: float, direction: int) -> Distribution:
-        """The distribution of the label after driving a forward path, or before it backward."""
+    def along(
+        self, path: Path, end_seconds: Float64s, label: float, direction: int
+    ) -> Distribution:
+        """The distribution of the label after driving a forward path, or before it backward.
+
+        The usual `end_seconds`, to get going and to stop, are left out; only their change is added.
+        """
         costs = RandomCosts.of(Stretches.of(path).costs(self.usual), self.spread)
         severity = self._severities(_SHARED_SCORES, self.model.correlation)
         chance = np.tile(_OWN_CHANCE, (len(severity), 1))
         cloud = Particles.at(label, len(severity))
+        change = slowness(self.model.end_spread * severity) @ _OWN_CHANCE - 1
+        first, last = np.outer(end_seconds, change)[::direction, :, None]
+        cloud = cloud._replace(label=cloud.label + first)
         for stretch in range(len(path.arcs))[::direction]:
             outcomes = Outcomes(np.full(len(_OWN_SCORES), stretch, np.int32), severity, chance)
             cloud = convolve(cloud, costs, outcomes, direction, _BINS)
-        return cloud.mixed(_SHARED_CHANCE)
+        return cloud._replace(label=cloud.label + last).mixed(_SHARED_CHANCE)
+
+    def worst_end_delays(self, end_seconds: Float64s) -> Float64s:
+        """The most that getting going and stopping can take beyond their usual times."""
+        return np.asarray(end_seconds * self.model.end_spread * self.model.severity[-1])
 
     def shares_at(self, severity: float) -> Float32s:
         """The speed profiles when every road has one severity."""
@@ -107,11 +118,21 @@ def reliable_car_costs(context: RoutingContext, time: float, reliability: float)
     drives = RandomDrives(context, time)
 
     def make() -> Float32s:
-        correlation = drives.model.correlation
-        correlation += (1 - correlation) / _TYPICAL_ROAD_COUNT
+        correlation = route_correlation(drives.model.correlation)
         factor = drives.mean_slowness(drives.spread, normal_score(reliability), correlation)
         return np.asarray(drives.usual.profile_share / factor, np.float32)
 
     return drives.usual._replace(
         profile_share=context.derived.get(("reliable road shares", reliability), make)
     )
+
+
+def reliable_car_travel(
+    context: RoutingContext, travel: StreetMetric, time: float, reliability: float
+) -> StreetMetric:
+    """`travel` with `reliable_car_costs`, and with its ends slowed by the same rule."""
+    drives, model = RandomDrives(context, time), context.road_model
+    spread, correlation = np.array([model.end_spread]), route_correlation(model.correlation)
+    factor = drives.mean_slowness(spread, normal_score(reliability), correlation)
+    costs = reliable_car_costs(context, time, reliability)
+    return travel._replace(costs=costs, end_seconds=travel.end_seconds * factor)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from planner.arrays import Float64s
 from planner.errors import NoJourney
 from planner.graph.costs import FORWARD, cross_part
 from planner.graph.streets.streets import CAR
@@ -19,7 +20,7 @@ from planner.queries.reliable.promises import promising
 from planner.queries.reliable.random_drives import RandomDrives, Stretches
 from planner.results.forecast import Forecast
 from planner.results.journey import Journey
-from planner.solvers.streets.one_to_one import Path, walk_cost
+from planner.solvers.streets.one_to_one import Path, end_cost
 from planner.times import duration_text
 from planner.uncertainty.distribution import Distribution
 
@@ -52,9 +53,10 @@ def trip_distribution(request: Request, trip: StreetTrip) -> Distribution:
     """When a trip that sets out at its departure arrives, before any parking."""
     if _is_certain(trip):
         return Distribution.of([trip.arrival])
-    before, after = _walk_seconds(request, trip)
+    before, after = _off_road_seconds(request, trip)
     drives = RandomDrives(request.context, trip.departure)
-    return drives.along(trip.path, trip.departure + before, FORWARD).shifted(after)
+    ends = _end_seconds(request, trip)
+    return drives.along(trip.path, ends, trip.departure + before, FORWARD).shifted(after)
 
 
 def street_forecast(request: Request, trip: StreetTrip) -> Forecast:
@@ -77,11 +79,16 @@ def _is_certain(trip: StreetTrip) -> bool:
     return trip.mode != "car" or len(trip.path.arcs) == 0
 
 
-def _walk_seconds(request: Request, trip: StreetTrip) -> tuple[float, float]:
-    """The walks to the road and from it."""
+def _off_road_seconds(request: Request, trip: StreetTrip) -> tuple[float, float]:
+    """The usual times before and after the road: the walks, getting going and stopping."""
     _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    before, after = (walk_cost(travel, cm) for cm in trip.ends.link_cm)
+    before, after = (end_cost(travel, trip.ends, site) for site in range(2))
     return before, after
+
+
+def _end_seconds(request: Request, trip: StreetTrip) -> Float64s:
+    _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
+    return travel.end_seconds[trip.ends.spot]
 
 
 def _keeping(arrival: Distribution, promised: float, reliability: float) -> Distribution:
@@ -104,7 +111,8 @@ class _Drive:
     def __init__(self, request: Request, usual_trip: StreetTrip) -> None:
         self._request, self._usual, self._direction = request, usual_trip, request.direction
         self._drives = RandomDrives(request.context, request.time)
-        self._walks = _walk_seconds(request, usual_trip)
+        self._walks = _off_road_seconds(request, usual_trip)
+        self._ends = _end_seconds(request, usual_trip)
         first_walk, self.last_walk = self._walks[:: self._direction]
         parking = parking_seconds(request, "car")
         self.parking = parking if self._direction == FORWARD else 0
@@ -126,16 +134,17 @@ class _Drive:
         # For "calibrated" the limit nearly always ends this at once. It is what makes sure that
         # the answer is never worse than the guarantee.
         roads = self._request.context.indexes.street_router(CAR).graph.view(FORWARD)
+        first, last = self._drives.worst_end_delays(self._ends)[:: self._direction].tolist()
         bound = guaranteed_drive(
             self._drives,
             roads,
             self._usual.ends,
             self._direction,
-            (self._label, limit),
+            (self._label + first, limit - last),
             reliability,
         )
-        if bound and bound.label <= limit:
-            return bound
+        if bound and bound.label + last <= limit:
+            return bound._replace(label=bound.label + last)
         if best is None:
             raise self._too_long(reliability)
         return best
@@ -162,7 +171,8 @@ class _Drive:
                 path = Path(path.label, path.arcs[::-1].copy(), 1 - path.end, 1 - path.start)
             if len(path.arcs):
                 paths.setdefault(path.arcs.tobytes(), path)
-        return [(path, self._drives.along(path, self._label, direction)) for path in paths.values()]
+        along = self._drives.along
+        return [(path, along(path, self._ends, self._label, direction)) for path in paths.values()]
 
     def _too_long(self, reliability: float) -> NoJourney:
         request = self._request

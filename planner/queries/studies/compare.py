@@ -25,6 +25,7 @@ from planner.queries.matrices.checks import check_service, matrix_request
 from planner.queries.matrices.matrix import Cells, Effort
 from planner.queries.matrices.pair_blocks import journey_seconds
 from planner.queries.matrices.request import MINUTE, Window
+from planner.queries.studies.basis import basis_notes
 from planner.results.comparison import Comparison, comparison_table
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.times import parse_date
@@ -91,9 +92,9 @@ def compare_pair(
     keys = pd.DataFrame(
         {"from_id": pair[0].name, "to_id": pair[1].name, "time": map(context.local, times)}
     )
-    return Comparison(
-        comparison_table(keys, minutes), options.reliability, *map(one_place_table, pair)
-    )
+    origin, destination = map(one_place_table, pair)
+    table, notes = comparison_table(keys, minutes), basis_notes(context, options)
+    return Comparison(table, options.reliability, origin, destination, notes)
 
 
 def compare_many(
@@ -120,7 +121,9 @@ def compare_many(
             minutes[name] = np.concatenate([frame.pop("travel_time") for frame in frames])
             keys = frames
     table = comparison_table(pd.concat(keys, ignore_index=True), minutes)
-    return Comparison(table, options.reliability, origins, destinations)
+    return Comparison(
+        table, options.reliability, origins, destinations, basis_notes(context, options)
+    )
 
 
 def one_place_table(place: Place) -> pd.DataFrame:

@@ -28,8 +28,8 @@ from planner.queries.inputs.options import Options
 from planner.queries.inputs.places import Place
 from planner.queries.trees.roots import Root
 from planner.solvers.dijkstra import NO_EDGE
-from planner.solvers.streets.one_to_one import share_before
-from planner.solvers.trees.tree import Seeds
+from planner.solvers.streets.one_to_one import StreetMetric, end_cost, share_before
+from planner.solvers.trees.tree import Seeds, TreeLabels
 from planner.times import parse_duration, parse_time
 
 
@@ -87,7 +87,7 @@ class StreetRoot(NetworkRoot):
             )
 
         if self._seeds is None:
-            self._seeds = self._root_seeds(graph)
+            self._seeds = self._root_seeds(graph, travel)
         key = "tree", graph.mode, options.speed_of(options.mode), costs.clock
         return self._context.derived.get(key, make), self._seeds
 
@@ -96,7 +96,7 @@ class StreetRoot(NetworkRoot):
         root._seeds = self._seeds
         return root
 
-    def _root_seeds(self, graph: StreetGraph) -> Seeds:
+    def _root_seeds(self, graph: StreetGraph, travel: StreetMetric) -> Seeds:
         request = Request(self._context, self._place, self._place, 0, self.direction, self._options)
         sites, view = request.ends(graph.mode), graph.view(self.direction)
         spot = sites.spot[0]
@@ -106,10 +106,19 @@ class StreetRoot(NetworkRoot):
         part = np.array([1 - share_before(view, sites, 0, arc, 0.0) for arc in arcs])
         node, link = view.graph.head[arcs], sites.link_cm[0] * 0.036 / self._options.walk_speed
         if self._options.mode == "car":
-            link = np.rint(link)  # as `route` has it
+            link = end_cost(travel, sites, 0)
         if spot >= view.segment_count:  # The root is a junction, and so a node of the tree itself.
             node, arcs, part = view.graph.tail[arcs], np.full_like(arcs, NO_EDGE), 0 * part
         return Seeds(node, np.full(len(node), link), arcs, part)
+
+    def journey_labels(self, branches: TreeLabels) -> Float64s:
+        if self._options.mode != "car":
+            return branches.label
+        streets, travel = self._context.street_travel("car", self.direction, 0, self._options)
+        spot = travel.streets.segment_count + streets.graph.arcs.street_node[: len(branches.label)]
+        # A car that ends at the root's own junction never gets going.
+        sign = np.where(branches.parent_edge == NO_EDGE, -1, 1)
+        return np.asarray(branches.label + sign * travel.end_seconds[spot])
 
     def names_of(self, node: Any) -> list[Hashable]:
         graph = self._street_graph

@@ -15,7 +15,7 @@ from planner.errors import InputError
 from planner.graph.adjacency import Adjacency
 from planner.graph.costs import Costs
 from planner.graph.plain_graph import PlainGraph
-from planner.solvers.trees.tree import Seeds
+from planner.solvers.trees.tree import Seeds, TreeLabels
 
 
 class Root(ABC):
@@ -48,6 +48,10 @@ class Root(ABC):
     def show_time(self, time: float) -> Any:
         """A time as users see it."""
         return time + 0.0
+
+    def journey_labels(self, branches: TreeLabels) -> Float64s:
+        """The label of a journey that ends at each node, where that differs from passing it."""
+        return branches.label
 
     def lines(
         self, time: float, nodes: list[int], parent_edges: list[int]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from planner.arrays import Int32s
+from planner.arrays import Float64s, Int32s
 from planner.errors import InputError, NoJourney
 from planner.graph.costs import FORWARD
 from planner.graph.plain_graph import PlainGraph
@@ -65,7 +65,7 @@ class Tree:
     @property
     def times(self) -> dict[Hashable, Any]:
         """When each node is reached or, for `arrive_by`, has to be left."""
-        return {name: self._shown(self._branches.label[node]) for name, node in self._best.items()}
+        return {name: self._shown(self._labels[node]) for name, node in self._best.items()}
 
     def time_at(self, node: Any) -> Any:
         """The time at one node, or None if the tree does not reach it."""
@@ -88,7 +88,7 @@ class Tree:
         NoJourney
             If the tree does not reach the node.
         """
-        label, parent_edge = self._branches
+        label, parent_edge = self._labels, self._branches.parent_edge
         nodes = [self._reached(node)]
         while parent_edge[nodes[-1]] != NO_EDGE:
             nodes.append(self._problem.graph.tail[parent_edge[nodes[-1]]])
@@ -174,7 +174,7 @@ class Tree:
             "node": list(self._best),
             "parent": list(map(self._parent_name, nodes)),
             "time": list(self.times.values()),
-            "travel_time": self._branches.label[nodes] - self._problem.start,
+            "travel_time": self._labels[nodes] - self._problem.start,
         }
         edges = self._branches.parent_edge[nodes].tolist()
         return tree_frame(columns, self._root.lines(self._time, nodes, edges))
@@ -219,7 +219,7 @@ class Tree:
         return np.array([each for name in names for each in by_name.get(name, ())], np.int32)
 
     def _label(self, node: Any) -> float:
-        return float(self._branches.label[self._nodes(node)].min(initial=math.inf))
+        return float(self._labels[self._nodes(node)].min(initial=math.inf))
 
     def _reached(self, node: Any) -> int:
         """Of the nodes that share a name, the one with the best label stands for it."""
@@ -239,8 +239,12 @@ class Tree:
         return None if edge == NO_EDGE else self._graph.names[self._problem.graph.tail[edge]]
 
     @cached_property
+    def _labels(self) -> Float64s:
+        return self._root.journey_labels(self._branches)
+
+    @cached_property
     def _best(self) -> dict[Hashable, int]:
-        label, names = self._branches.label, self._graph.names
+        label, names = self._labels, self._graph.names
         best: dict[Hashable, int] = {}
         for node in np.argsort(label, kind="stable")[: (label < math.inf).sum()].tolist():
             rival = best.setdefault(names[node], node)

@@ -24,6 +24,7 @@ from planner.solvers.streets.one_to_one import (
     LONGEST_STRAIGHT_CM,
     StreetMetric,
     along_one_arc,
+    end_cost,
     seed_from_site,
     share_before,
     straight_cm,
@@ -178,13 +179,13 @@ def _collect(
             for entry in range(targets.first_bucket[node], targets.first_bucket[node + 1]):
                 site = targets.bucket_site[entry]
                 label = search.label[node] + targets.bucket_cost[entry]
-                count = _record(found, count, site, label + walk_cost(metric, sites.link_cm[site]))
+                count = _record(found, count, site, label + end_cost(metric, sites, site))
             continue
         for entry in range(targets.first_entry[node], targets.first_entry[node + 1]):
             arc, site = targets.entry_arc[entry], targets.entry_site[entry]
             part = share_before(view, sites, site, arc, 1.0)
             label = cross_part(metric.costs, arc, search.label[node], view.graph.direction, part)
-            label += walk_cost(metric, sites.link_cm[site])
+            label += end_cost(metric, sites, site)
             count = _record(found, count, site, label)
     return count
 

@@ -26,6 +26,7 @@ class StreetMetric(NamedTuple):
     streets: StreetView
     costs: Costs
     walk_cost_per_cm: float
+    end_seconds: Float64s = np.zeros(0)  # by spot, for cars: to get going there, or to stop
 
 
 class Path(NamedTuple):
@@ -41,6 +42,15 @@ class Path(NamedTuple):
 def walk_cost(metric: StreetMetric, cm: int) -> float:
     """The cost of walking off the street, in the mode's own unit."""
     return float(np.rint(cm * metric.walk_cost_per_cm))
+
+
+@inline
+def end_cost(metric: StreetMetric, sites: Sites, site: int) -> float:
+    """What lies between an on-street site and moving along its street, in either order."""
+    cost = walk_cost(metric, sites.link_cm[site])
+    if len(metric.end_seconds):
+        cost += metric.end_seconds[sites.spot[site]]
+    return cost
 
 
 @inline
@@ -76,7 +86,7 @@ def seed_from_site(
 ) -> None:
     """Seed a search from an on-street site. A seed's parent is the complement of its arc."""
     view, spot = metric.streets, sites.spot[site]
-    label += walk_cost(metric, sites.link_cm[site])
+    label += end_cost(metric, sites, site)
     for at in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
         arc = view.exits.arc[at]
         part = 1 - share_before(view, sites, site, arc, 0.0)
@@ -104,7 +114,7 @@ def _settle_site(
         label = cross_part(metric.costs, arc, search.label[tail], view.graph.direction, part)
         if label < best:
             best, best_arc = label, arc
-    return best + walk_cost(metric, sites.link_cm[site]), best_arc
+    return best + end_cost(metric, sites, site), best_arc
 
 
 @kernel
@@ -113,7 +123,7 @@ def along_one_arc(
 ) -> tuple[float, int]:
     """The label and the arc of a trip between on-street sites that passes no junction."""
     view, spot, goal = metric.streets, sources.spot[source], targets.spot[target]
-    label += walk_cost(metric, sources.link_cm[source])
+    label += end_cost(metric, sources, source)
     best, best_arc = math.inf, NO_EDGE
     for leaving in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
         arc = view.exits.arc[leaving]
@@ -125,7 +135,7 @@ def along_one_arc(
             reached = cross_part(metric.costs, arc, label, view.graph.direction, part)
             if part >= 0 and reached < best:
                 best, best_arc = reached, arc
-    return best + walk_cost(metric, targets.link_cm[target]), best_arc
+    return best + end_cost(metric, targets, target), best_arc
 
 
 @jit

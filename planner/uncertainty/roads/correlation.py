@@ -5,8 +5,8 @@ import numpy as np
 from planner.arrays import Float64s, Int64s
 from planner.graph.geo import distances_m
 from planner.uncertainty.roads.marks import Marks, degrees_apart
-from planner.uncertainty.roads.model import RoadModel
-from planner.uncertainty.roads.readings import NO_TRIP, Readings
+from planner.uncertainty.roads.model import road_priors
+from planner.uncertainty.roads.readings import Readings
 
 _ROUTE_M = 5000  # Two roads of a typical route lie within this distance.
 _TURN_DEGREES = 45
@@ -22,10 +22,10 @@ def fit_correlation(marks: Marks, readings: Readings, road: Int64s, severity: Fl
     from scipy.special import ndtri
     from scipy.stats import rankdata
 
-    prior = RoadModel.prior().correlation
-    # A reading that was spread over several roads is the same on all of them, and shows nothing.
+    prior: float = road_priors()["sensors"]["correlation"]
     moment = (readings.local_time // _SAME_MOMENT_SECONDS).astype(np.int64)
-    rows = np.flatnonzero(readings.trip == NO_TRIP)
+    # A reading that was spread over several roads is the same on all of them, and shows nothing.
+    rows = np.arange(len(moment))
     for place in (readings.stretch, road):
         rows = rows[np.unique(moment[rows] << 32 | place[rows], return_index=True)[1]]
     if len(rows) == 0:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Float64s, Int64s
+from planner.arrays import Array, Bools, Float64s, Int32s, Int64s
 from planner.graph.streets.streets import CAR, ROAD_CLASSES, Streets
-from planner.uncertainty.normal import normal_cdf, normal_grid
-from planner.uncertainty.random_costs import slowness
+from planner.uncertainty.normal import normal_cdf
+from planner.uncertainty.random_costs import deviation_of, slowness
 from planner.uncertainty.roads.correlation import fit_correlation
 from planner.uncertainty.roads.marks import marks_along
 from planner.uncertainty.roads.model import (
@@ -20,14 +20,14 @@ from planner.uncertainty.roads.model import (
     MOST_FACTOR,
     MOST_SEVERITY,
     MOST_SPREAD,
-    PERIODS,
-    PERIODS_IN_DAY,
     SCORES,
     SLOWEST,
     RoadModel,
     assumed_spread,
+    road_priors,
 )
-from planner.uncertainty.roads.readings import NO_TRIP, Readings, RoadObservations, Roads, roads_of
+from planner.uncertainty.roads.periods import PERIODS, bell
+from planner.uncertainty.roads.readings import Readings, RoadObservations, Roads, roads_of
 
 _FOLDS = 7
 _LEAST_SPREAD = 0.01
@@ -55,14 +55,8 @@ def fit_roads(streets: Streets, observations: RoadObservations) -> RoadModel:
     scale = _severity_scale(held_out, severity)
 
     # The mean of the logarithms is not their median, which is what a severity of 0 stands for.
-    # A whole trip's median lies higher still, since its roads' own delays outweigh their gains.
-    scores, chance = normal_grid(25, 3.0)
-    own_mean = (
-        np.interp(scores * np.sqrt(1 - RoadModel.prior().correlation), SCORES, scale) @ chance
-    )
     usual = readings.log_pace.copy()
     usual[rows] += np.log(slowness(row_spread * median))
-    usual[rows] -= (held_out.trip != NO_TRIP) * np.log(slowness(row_spread * own_mean))
     log_pace, class_log_pace = fit.shrunk(everything, usual, roads.log_pace, _PACE)
     relative_spread, class_spread = fit.relative_spread(everything)
     spread = np.clip(_assumed_spread(log_pace) * relative_spread, _LEAST_SPREAD, MOST_SPREAD)
@@ -83,6 +77,7 @@ def fit_roads(streets: Streets, observations: RoadObservations) -> RoadModel:
         marks.lon[marked],
         np.clip(np.exp(class_log_pace), 1.001 / MOST_FACTOR, MOST_FACTOR).astype(np.float32),
         np.clip(1 + class_spread, 0, MOST_FACTOR).astype(np.float32),
+        _days(readings),
     )
 
 
@@ -105,7 +100,6 @@ class _Fit:
             self._error[held_out] = readings.log_pace[held_out] - log_pace.take(cell)
             self._assumed[held_out] = _assumed_spread(log_pace).take(cell)
         self._error[~readings.shows_spread] = np.nan
-        _pool_trip_errors(readings, self._error)
 
     def _log_pace(self, rows: Bools) -> Float64s:
         return self.shrunk(rows, self._readings.log_pace, self._roads.log_pace, _PACE)[0]
@@ -127,8 +121,8 @@ class _Fit:
             return rows, np.zeros(0), 0.0, np.zeros(0)
         error, spread = self._error[rows], np.maximum(spread[rows], _LEAST_SPREAD)
         readings = self._readings.take(rows)
-        median = _shrunk_quantiles(readings, _deviation(error) / spread, np.array([0.5]), 0.0)[0]
-        severity = _deviation(error - np.log(slowness(spread * median))) / spread
+        median = _shrunk_quantiles(readings, deviation_of(error) / spread, np.array([0.5]), 0.0)[0]
+        severity = deviation_of(error - np.log(slowness(spread * median))) / spread
         return rows, severity, float(median), spread
 
     def _folds(self) -> Iterator[Bools]:
@@ -138,10 +132,10 @@ class _Fit:
         self, rows: Bools, values: Array, prior: Float64s, smoothing: _Smoothing
     ) -> tuple[Float64s, Float64s]:
         """Means by road and period, leaning on the class; and each class's excess over `prior`."""
-        cell, weight, bell = self._cell[rows], self._readings.weight[rows], _bell(smoothing.periods)
+        cell, weight, near = self._cell[rows], self._readings.weight[rows], bell(smoothing.periods)
         weights = np.bincount(cell, weight, prior.size).reshape(prior.shape)
         sums = np.bincount(cell, weight * values[rows], prior.size).reshape(prior.shape)
-        excess, near_weights = sums - weights * prior, weights @ bell
+        excess, near_weights = sums - weights * prior, weights @ near
 
         in_class = np.arange(len(ROAD_CLASSES))[:, None] == self._roads.road_class
         week_weights = weights.sum(axis=1, keepdims=True)
@@ -154,43 +148,21 @@ class _Fit:
 
         week_excess = excess.sum(axis=1, keepdims=True)
         by_class = class_mean(week_excess, week_weights, _ALL_WEEK_PRIOR_WEIGHT, np.zeros(1))
-        by_class = class_mean(excess @ bell, near_weights, 1, by_class)
+        by_class = class_mean(excess @ near, near_weights, 1, by_class)
         of_class = by_class[self._roads.road_class]
 
         all_week = (excess - weights * of_class).sum(axis=1, keepdims=True)
         all_week /= week_weights + _ALL_WEEK_PRIOR_WEIGHT
         expected = smoothing.prior_weight * (prior + of_class + all_week)
-        return (sums @ bell + expected) / (near_weights + smoothing.prior_weight), by_class
-
-
-def _bell(width_periods: float) -> Float64s:
-    """How much each period tells of each other one. Saturday and Sunday tell of each other."""
-    apart = np.abs(np.subtract.outer(*[np.arange(PERIODS_IN_DAY)] * 2))
-    in_day = np.exp(-((np.minimum(apart, PERIODS_IN_DAY - apart) / width_periods) ** 2) / 2)
-    return np.asarray(np.kron([[1, 0, 0], [0, 1, 0.5], [0, 0.5, 1]], in_day), np.float64)
+        return (sums @ near + expected) / (near_weights + smoothing.prior_weight), by_class
 
 
 def _assumed_spread(log_pace: Float64s) -> Float64s:
     return assumed_spread(np.exp(-log_pace)).astype(np.float64)
 
 
-def _deviation(log_slowness: Array) -> Array:
-    """The inverse of `slowness`, from its logarithm."""
-    return np.asarray(np.sign(log_slowness) * np.expm1(np.abs(log_slowness)))
-
-
-def _pool_trip_errors(readings: Readings, error: Float64s) -> None:
-    """A trip has one error. Its roads must vary by more, since part of their variation cancels."""
-    rows = readings.trip != NO_TRIP
-    trip, weight = readings.trip[rows], readings.weight[rows]
-    share = weight / np.bincount(trip, weight)[trip]
-    correlation = RoadModel.prior().correlation
-    kept = np.sqrt(correlation + (1 - correlation) * np.bincount(trip, share**2))
-    error[rows] = (np.bincount(trip, share * error[rows]) / kept)[trip]
-
-
 def _severity_scale(readings: Readings, severity: Float64s) -> Float64s:
-    prior = RoadModel.prior().severity
+    prior = np.array(road_priors()["sensors"]["severity"])
     if len(severity) == 0:
         return prior
     scale = _shrunk_quantiles(readings, severity, normal_cdf(SCORES), prior)
@@ -203,17 +175,20 @@ def _shrunk_quantiles(
 ) -> Float64s:
     """Quantiles that lean on the prior, which counts as one more case beyond each of them."""
     case = (readings.local_time // _CASE_SECONDS).astype(np.int64) << 32 | readings.stretch
-    is_trip = readings.trip != NO_TRIP
-    cases = len(np.unique(case[~is_trip])) + len(np.unique(readings.trip[is_trip]))
+    cases = len(np.unique(case))
     beyond = cases * np.minimum(probabilities, 1 - probabilities)
     seen = np.quantile(values, probabilities, weights=readings.weight, method="inverted_cdf")
     return np.asarray(prior + (seen - prior) * beyond / (beyond + 1))
 
 
+def _days(readings: Readings) -> Int32s:
+    return np.unique(readings.local_time[~np.isnan(readings.local_time)] // 86_400).astype(np.int32)
+
+
 def _coverage(streets: Streets, edges: Int64s, readings: Readings) -> str:
     km = np.repeat(streets.segment_cm, 2) / 1e5
     learned, total = km[edges].sum(), km[streets.edge_access & CAR > 0].sum()
-    days = np.unique(readings.local_time[~np.isnan(readings.local_time)] // 86_400)
+    days = _days(readings)
     varies = len(days) > 1 and readings.shows_spread.any()
     spread = "learned" if varies or not np.isnan(readings.stated_spread).all() else "assumed"
     seen = f"{len(days):,} day{'s' * (len(days) > 1)}" if len(days) else "typical hours"

@@ -33,7 +33,7 @@ class Marks(NamedTuple):
         return np.asarray(np.degrees(np.arctan2(east, np.diff(self.lat)[:, 0])))
 
 
-def marks_along(streets: Streets, edges: Array) -> Marks:
+def marks_along(streets: Streets, edges: Array, spacing_m: float = _SPACING_M) -> Marks:
     """Mark street edges from end to end."""
     lat, lon = streets.point_lat, streets.point_lon
     step_m = distances_m(lat[:-1], lon[:-1], lat[1:], lon[1:])
@@ -41,7 +41,7 @@ def marks_along(streets: Streets, edges: Array) -> Marks:
     odometer = np.append(0, np.cumsum(step_m))
     start = odometer[streets.first_point[edges >> 1]]
     length = odometer[streets.first_point[(edges >> 1) + 1] - 1] - start
-    count = np.ceil(length / _SPACING_M).astype(np.int64)
+    count = np.ceil(length / spacing_m).astype(np.int64)
     owner = np.repeat(np.arange(len(edges)), count)
     along = (ranges(np.zeros_like(count), count)[:, None] + _MARKED) / count[owner, None]
     along = np.where(edges[owner, None] & 1, 1 - along, along)

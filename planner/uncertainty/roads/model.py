@@ -10,37 +10,30 @@ from __future__ import annotations
 import tomllib
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from planner.arrays import Array, Float32s, Float64s, Int32s
 from planner.errors import LeavebyWarning
-from planner.graph.columns import check, column, declared_columns, empty_columns, index
-from planner.graph.costs import SLOT_SECONDS, SLOTS_IN_WEEK
+from planner.graph.columns import check, column, declared_columns, empty_columns, index, with_blanks
 from planner.graph.storage.archive import table_arrays
 from planner.graph.streets.snapping import StreetGrid
-from planner.graph.streets.streets import ROAD_CLASSES, Streets
+from planner.graph.streets.streets import CAR, DENSEST, ROAD_CLASSES, Streets
+from planner.uncertainty.roads.areas import AreaEffects
 from planner.uncertainty.roads.marks import NO_ROAD, Marks, owner_of_edges
+from planner.uncertainty.roads.modelled import ModelledStreets, with_effects
+from planner.uncertainty.roads.periods import PERIOD_OF_SLOT, PERIODS
 
 SCORES = np.linspace(-3, 3, 13)
-PERIOD_SECONDS = 1800
-PERIODS_IN_DAY = 86_400 // PERIOD_SECONDS
-PERIODS = 3 * PERIODS_IN_DAY  # a weekday, Saturday and Sunday
 SLOWEST, FASTEST = 0.1, 100.0  # metres a second
 MOST_SEVERITY, MOST_SPREAD, MOST_FACTOR = 100.0, 3.0, 10.0
-
-
-def period_at(seconds_into_week: Array) -> Array:
-    """The period of a local time, counted from Monday at 00:00."""
-    day, seconds = np.divmod(seconds_into_week.astype(np.int64), 86_400)
-    return np.asarray(np.maximum(day - 4, 0) * PERIODS_IN_DAY + seconds // PERIOD_SECONDS)
-
-
-PERIOD_OF_SLOT = period_at(np.arange(SLOTS_IN_WEEK) * SLOT_SECONDS)
+# The roads of a typical route vary, on their own account, as much as so many equal ones would.
+_TYPICAL_ROAD_COUNT = 25
+_FOREIGN = "None of the model's roads is on this map, so road times are assumed."
 
 
 @cache
@@ -56,12 +49,14 @@ def assumed_spread(speed: Array) -> Float32s:
     return np.asarray(spread, np.float32)
 
 
-class ModelledStreets(NamedTuple):
-    """Streets at a model's speeds, and the spread that goes with each of their profiles."""
+def route_correlation(correlation: float) -> float:
+    """The share of a road's variance that is left in the mean over a typical route."""
+    return correlation + (1 - correlation) / _TYPICAL_ROAD_COUNT
 
-    streets: Streets
-    profile_spread: Float32s
-    first_learned_profile: int  # Each learned road has a profile of its own, after all others.
+
+def unmeasured_spread(density: Array) -> Array:
+    """The least spread of a road whose speed is a guess. It covers not knowing the city."""
+    return np.asarray(road_priors()["city_spread"] * (1 + density / DENSEST) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +67,10 @@ class RoadModel:
     ----------
     coverage
         How much of the network was observed, in words.
+    areas
+        What timed trips taught of the roads that were not measured.
+    end_spread
+        The spread of the time to get going and to stop.
     """
 
     correlation: float
@@ -90,6 +89,10 @@ class RoadModel:
     class_slowness: Float32s = column("f4", "class", low=0.1, high=MOST_FACTOR, width=PERIODS)
     class_spread: Float32s = column("f4", "class", low=0, high=MOST_FACTOR, width=PERIODS)
 
+    day: Int32s = column("i4", "day", since=2)  # that was learned from, counted from 1970
+    areas: AreaEffects = field(default_factory=lambda: AreaEffects(**empty_columns(AreaEffects)))
+    end_spread: float = field(default_factory=lambda: road_priors()["end_spread"])
+
     @staticmethod
     @cache
     def prior() -> RoadModel:
@@ -103,6 +106,11 @@ class RoadModel:
     @property
     def is_learned(self) -> bool:
         """Whether anything was observed."""
+        return self.is_measured or len(self.areas.class_effect) > 0
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether speeds or flows were observed."""
         return len(self.road_speed) > 0 or bool((self.class_slowness != 1).any())
 
     def severity_at(self, scores: Array) -> Float64s:
@@ -111,18 +119,23 @@ class RoadModel:
 
     def lay_over(self, streets: Streets, grid: StreetGrid) -> ModelledStreets:
         """Apply the model to a map, which may be later than the one it was learned on."""
-        if not self.is_learned:
-            shares = streets.profile_share
-            return ModelledStreets(streets, assumed_spread(shares), len(shares))
+        modelled = self._measured(streets, grid) if self.is_measured else _assumed(streets)
+        if len(self.areas.class_effect) == 0:
+            return modelled
+        taught = with_effects(modelled, self.areas)
+        if taught is modelled and not self.is_measured:
+            warnings.warn(_FOREIGN, LeavebyWarning, stacklevel=2)
+        return taught
+
+    def _measured(self, streets: Streets, grid: StreetGrid) -> ModelledStreets:
         marks = Marks(
             self.mark_road.astype(np.int64), self.mark_metres, self.mark_lat, self.mark_lon
         )
         road = owner_of_edges(streets, grid, marks)
         is_learned = road != NO_ROAD
         if len(self.road_speed) and not is_learned.any():
-            message = "None of the model's roads is on this map, so road times are assumed."
-            warnings.warn(message, LeavebyWarning, stacklevel=2)
-            return RoadModel.prior().lay_over(streets, grid)
+            warnings.warn(_FOREIGN, LeavebyWarning, stacklevel=3)
+            return _assumed(streets)
 
         profile, share, spread = self._by_class(streets)
         top_speed, speed = self.road_speed.max(axis=1), streets.edge_speed.copy()
@@ -134,6 +147,7 @@ class RoadModel:
             edge_speed=speed,
             edge_profile=profile,
             edge_speed_is_assumed=streets.edge_speed_is_assumed & ~is_learned,
+            edge_end_seconds=streets.edge_end_seconds * ~is_learned,
             profile_share=np.vstack([share, road_share]),
         )
         spread = np.vstack([spread, self.road_spread.take(PERIOD_OF_SLOT, axis=1)])
@@ -141,32 +155,65 @@ class RoadModel:
 
     def _by_class(self, streets: Streets) -> tuple[Int32s, Float32s, Float32s]:
         """Each edge's profile, and their shares and spreads. Speeds that the user gave are kept."""
-        shape = len(streets.profile_share), len(ROAD_CLASSES), 2
+        shape = len(streets.profile_share), len(ROAD_CLASSES), 2, DENSEST + 1
         traits = (
             streets.edge_profile,
             streets.segment_class.repeat(2),
             streets.edge_speed_is_assumed,
+            streets.edge_density,
         )
         kinds, profile = np.unique(np.ravel_multi_index(traits, shape), return_inverse=True)
-        old_profile, road_class, is_assumed = np.unravel_index(kinds, shape)
+        old_profile, road_class, is_assumed, density = np.unravel_index(kinds, shape)
         slowness = self.class_slowness[road_class].take(PERIOD_OF_SLOT, axis=1)
         slowness[is_assumed == 0] = 1
         share = streets.profile_share[old_profile] / slowness
         spread = assumed_spread(share) * self.class_spread[road_class].take(PERIOD_OF_SLOT, axis=1)
-        return profile.astype(np.int32), share, spread
+        least = unmeasured_spread(density) * (is_assumed * density > 0)
+        return profile.astype(np.int32), share, np.maximum(spread, least[:, None], dtype=np.float32)
 
     def to_archive(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """JSON values and arrays, with names that start with "roads", for an `Archive`."""
         meta = {"correlation": self.correlation, "coverage": self.coverage}
-        return {"roads": meta}, table_arrays("roads", self)
+        arrays = table_arrays("roads", self) | table_arrays("roads.areas", self.areas)
+        return {"roads": meta | {"end_spread": self.end_spread}}, arrays
 
     @classmethod
     def from_archive(cls, meta: Mapping[str, Any], arrays: Mapping[str, Array]) -> RoadModel:
         """The inverse of `to_archive`. Damage raises one of the errors that `opened` reports."""
-        correlation, coverage = float(meta["roads"]["correlation"]), str(meta["roads"]["coverage"])
-        columns = {name: arrays[f"roads.{name}"] for name in declared_columns(cls)}
-        model = cls(correlation, coverage, **columns)
+        own = meta["roads"]
+        version = 2 if "end_spread" in own else 1
+
+        def columns(table: type, prefix: str) -> dict[str, Any]:
+            names = [
+                name for name, each in declared_columns(table).items() if each.since <= version
+            ]
+            return with_blanks(table, {name: arrays[f"{prefix}.{name}"] for name in names})
+
+        model = cls(
+            float(own["correlation"]),
+            str(own["coverage"]),
+            **columns(cls, "roads"),
+            areas=AreaEffects(**columns(AreaEffects, "roads.areas")),
+            end_spread=float(own.get("end_spread", road_priors()["end_spread"])),
+        )
         check(model, **{"score": len(SCORES), "class": len(ROAD_CLASSES)})
-        if not 0 <= correlation <= 1 or (np.diff(model.severity) < 0).any():
+        if check(model.areas)["taught_class"] not in (0, len(ROAD_CLASSES)):
+            raise ValueError("its classes of road are unknown")
+        if not 0 <= model.correlation <= 1 or (np.diff(model.severity) < 0).any():
             raise ValueError("its road correlation or severities are impossible")
+        if not 0 <= model.end_spread <= MOST_SPREAD:
+            raise ValueError("its spread at the ends of a drive is impossible")
         return model
+
+
+def _assumed(streets: Streets) -> ModelledStreets:
+    """The streets as built. A profile that any stated speed uses is known, and no guess."""
+    shares, road = streets.profile_share, streets.edge_access & CAR > 0
+    is_guess = (
+        streets.edge_speed_is_assumed & (shares.min(axis=1, initial=1) < 1)[streets.edge_profile]
+    )
+    least = np.full(len(shares), unmeasured_spread(np.array(DENSEST)), np.float32)
+    by_edge = np.asarray(unmeasured_spread(streets.edge_density) * is_guess, np.float32)
+    np.minimum.at(least, streets.edge_profile[road], by_edge[road])
+    spread = np.maximum(assumed_spread(shares), least[:, None])
+    return ModelledStreets(streets, spread, len(shares))

@@ -7,9 +7,7 @@ import numpy as np
 
 from planner.arrays import Array, Bools, Float64s, Int64s, group_by, items_of
 from planner.graph.streets.streets import Streets
-from planner.uncertainty.roads.model import PERIOD_OF_SLOT, PERIODS
-
-NO_TRIP = -1
+from planner.uncertainty.roads.periods import PERIOD_OF_SLOT, PERIODS
 
 
 class Readings(NamedTuple):
@@ -22,7 +20,6 @@ class Readings(NamedTuple):
     weight: Float64s  # 1 for all that one day shows of one period
     shows_spread: Bools  # The reading varies from day to day as travel times do.
     stated_spread: Float64s  # or NaN
-    trip: Int64s  # the timed trip that it is part of, or NO_TRIP
 
     def take(self, rows: Array) -> "Readings":
         """Some of the rows."""
@@ -47,14 +44,12 @@ class Roads(NamedTuple):
 
 
 def joined(observation_sets: Sequence[RoadObservations]) -> RoadObservations:
-    """Several surveys as one, with their stretches and trips kept apart."""
-    parts, stretches, stretch_count, trip_count = [], [], 0, 0
+    """Several surveys as one, with their stretches kept apart."""
+    parts, stretches, stretch_count = [], [], 0
     for readings, stretch, _ in observation_sets:
-        trip = np.where(readings.trip == NO_TRIP, NO_TRIP, readings.trip + trip_count)
-        parts.append(readings._replace(stretch=readings.stretch + stretch_count, trip=trip))
+        parts.append(readings._replace(stretch=readings.stretch + stretch_count))
         stretches.append(stretch + stretch_count)
         stretch_count += stretch.max() + 1
-        trip_count += readings.trip.max() + 1
     return RoadObservations(
         Readings._make(np.concatenate(values) for values in zip(*parts, strict=True)),
         np.concatenate(stretches),

@@ -181,7 +181,7 @@ def test_ferry_durations(text, seconds):
 
 def test_default_profiles_are_free_at_night_and_slowest_in_the_weekday_rush():
     by_day = default_profiles().reshape(-1, 7, 96)
-    assert (by_day[:, :, :20] == 1).all()
+    assert (by_day[:, :, 12:20] == 1).all()
     monday, sunday = by_day[default_profile("primary")][[0, 6]]
     assert monday[8 * 4] < monday[12 * 4] < sunday[12 * 4] < 1
     assert (by_day[default_profile("ferry")] == 1).all()

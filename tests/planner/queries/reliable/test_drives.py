@@ -173,7 +173,7 @@ def test_a_closure_that_only_a_slow_drive_meets_is_in_the_forecast():
 @pytest.mark.parametrize("method", METHODS)
 def test_an_unmet_reliability_names_one_that_can_be_met(method):
     town, network = two_roads()
-    ends, limit = (town["W"], town["E"]), {"max_duration": "16min"}
+    ends, limit = (town["W"], town["E"]), {"max_duration": "12min"}
     with pytest.raises(leaveby.NoJourney, match="best probability") as raised:
         drive(network, ends, reliability=0.999, method=method, **limit)
     best = float(str(raised.value).split(" is ")[-1].split(". ")[0])

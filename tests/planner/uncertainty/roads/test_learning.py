@@ -11,7 +11,7 @@ import pytest
 import leaveby
 from benchmarks import road_promises
 from planner.graph.streets.streets import CAR
-from planner.uncertainty.roads.model import RoadModel
+from planner.uncertainty.roads.model import road_priors
 from tests.support.maps import position, street_map
 from tests.support.road_trials import built, random_roads
 
@@ -89,7 +89,7 @@ def test_thin_data_leans_on_the_class_and_the_prior(network):
     once = by_way(10, [1], pd.to_datetime(["2027-03-02 12:05"]))
     thin, thick = (taught(network, speeds=speeds) for speeds in (once, by_way(10, [1])))
     assert usual < seconds(thin, "A", "B") < 0.8 * seconds(thick, "A", "B")
-    assert thin.context.road_model.correlation == RoadModel.prior().correlation
+    assert thin.context.road_model.correlation == road_priors()["sensors"]["correlation"]
     assert "their spread is assumed" in thin.context.road_model.coverage
 
     others = taught(network, speeds=by_way(10, range(2, 7)))
