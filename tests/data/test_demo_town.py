@@ -43,7 +43,8 @@ def test_the_quickest_journeys_change_from_the_bus_to_the_train(town):
 def test_the_rush_hour_slows_cars(town):
     rush = town.route(*TRIP, depart_at=demo_town.DEPART_AT, mode="car")
     night = town.route(*TRIP, depart_at=f"{demo_town.DATE} 03:00", mode="car")
-    assert rush.duration > 1.3 * night.duration
+    # More than on a country road, and less than in the densest streets.
+    assert 1.2 < rush.duration / night.duration < 1.5
 
 
 def test_a_reliable_journey_avoids_the_tight_change(town):

@@ -6,7 +6,7 @@ from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.results.journey import Journey, attached_plan
-from planner.solvers.streets.one_to_one import Path
+from planner.solvers.streets.one_to_one import Path, StreetMetric, end_cost
 
 
 class Ride(NamedTuple):
@@ -24,6 +24,12 @@ class StreetTrip(NamedTuple):
     path: Path
     departure: int  # seconds since 1970
     arrival: int
+    is_under_way: bool = False  # It starts in a moving car, which need not get going.
+
+    def off_road_seconds(self, travel: StreetMetric) -> tuple[float, float]:
+        """A drive's usual times before and after the road: walks, getting going and stopping."""
+        before, after = (end_cost(travel, self.ends, site) for site in range(2))
+        return 0.0 if self.is_under_way else before, after
 
 
 class GotOff(NamedTuple):

@@ -40,7 +40,7 @@ def follow_drive(request: Request, trip: StreetTrip) -> OnTheRoad | int:
     The result is where the car is then or, if the drive is over, when it ended.
     """
     _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    before, after = (end_cost(travel, trip.ends, site) for site in range(2))
+    before, after = trip.off_road_seconds(travel)
     arcs, time = trip.path.arcs.tolist(), trip.departure + before
     now = max(request.time, time)
     for at, arc in enumerate(arcs):
@@ -83,4 +83,6 @@ def drive_on(request: Request, trip: StreetTrip, car: OnTheRoad) -> tuple[Sites,
     path = streets.path(travel, ends, label, car.time + request.options.max_duration)
     if math.isinf(path.label):
         return ends, None
-    return ends, StreetTrip("car", ends, path, int(car.time), math.ceil(path.label))
+    return ends, StreetTrip(
+        "car", ends, path, int(car.time), math.ceil(path.label), is_under_way=True
+    )

@@ -20,7 +20,7 @@ from planner.queries.reliable.promises import promising
 from planner.queries.reliable.random_drives import RandomDrives, Stretches
 from planner.results.forecast import Forecast
 from planner.results.journey import Journey
-from planner.solvers.streets.one_to_one import Path, end_cost
+from planner.solvers.streets.one_to_one import Path
 from planner.times import duration_text
 from planner.uncertainty.distribution import Distribution
 
@@ -80,15 +80,13 @@ def _is_certain(trip: StreetTrip) -> bool:
 
 
 def _off_road_seconds(request: Request, trip: StreetTrip) -> tuple[float, float]:
-    """The usual times before and after the road: the walks, getting going and stopping."""
     _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    before, after = (end_cost(travel, trip.ends, site) for site in range(2))
-    return before, after
+    return trip.off_road_seconds(travel)
 
 
 def _end_seconds(request: Request, trip: StreetTrip) -> Float64s:
     _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    return travel.end_seconds[trip.ends.spot]
+    return travel.end_seconds[trip.ends.spot] * np.array([not trip.is_under_way, True])
 
 
 def _keeping(arrival: Distribution, promised: float, reliability: float) -> Distribution:

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import leaveby
+from importers.osm.default_speeds import fitted_numbers
 from tests.support.maps import position, street_map
 
 NIGHT, RUSH = "2026-03-10 03:00", "2026-03-10 08:15"
@@ -176,7 +177,8 @@ def test_limits_rush_hours_and_the_users_speeds_set_the_time(route, tmp_path):
     ends = town["A"], town["B"]
     night = seconds(route(network, *ends, "car"))
     assert seconds(route(network, *ends[::-1], "car")) == pytest.approx(2 * night, abs=2)
-    assert seconds(route(network, *ends, "car", RUSH)) > 1.5 * night
+    rush = (1 + fitted_numbers()["rush"]) * night
+    assert seconds(route(network, *ends, "car", RUSH)) == pytest.approx(rush, abs=2)
 
     speeds = pd.DataFrame({"osm_way_id": [1], "hour": [8], "speed_kmh": [36]})
     network = leaveby.build(osm=town.write(tmp_path), speeds=speeds)
