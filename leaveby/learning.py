@@ -139,7 +139,7 @@ def learn(
 def backtest(network: NetworkBase, stop_visits: Any, **keywords: Any) -> Backtest: ...
 @overload
 def backtest(network: NetworkBase, *, timed_trips: Any, **keywords: Any) -> DriveBacktest: ...
-def backtest(
+def backtest(  # type: ignore[misc]
     network: NetworkBase,
     stop_visits: Any = None,
     *,

@@ -103,8 +103,10 @@ def trip_rows(indexes: Indexes, table: Table, sieve: Sieve, days: range | None) 
         )
     is_swapped = np.zeros_like(is_off)
     is_swapped[is_off] = ~_is_off_roads(indexes, lon[is_off], lat[is_off])
-    sieve.leave_out(is_swapped.any(axis=1), "dropped", "trips with latitude and longitude swapped")
-    sieve.leave_out(is_off.any(axis=1), "ignored", "trips with an end far from any road")
+    sieve.leave_out(
+        is_swapped[:, 0] | is_swapped[:, 1], "dropped", "trips with latitude and longitude swapped"
+    )
+    sieve.leave_out(is_off[:, 0] | is_off[:, 1], "ignored", "trips with an end far from any road")
 
     metres = np.full(len(table), np.nan)
     if column := table.find(*_DISTANCE_UNITS):

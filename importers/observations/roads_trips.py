@@ -58,13 +58,13 @@ class DirectTrips:
         """Leave out what cannot have been a direct drive at about these speeds."""
         rows, timed, paths = self.rows, self._timed(streets), self.paths_on(streets)
         count = len(rows.seconds)
-        planned = np.bincount(paths.trip, paths.edge_seconds(streets, timed.period), count)
-        path_m = np.bincount(paths.trip, paths.part * streets.segment_cm[paths.edge >> 1], count)
-        path_m = path_m / 100
-        is_out = planned < _SHORTEST_SECONDS
+        on_road = np.bincount(paths.trip, paths.edge_seconds(streets, timed.period), count)
+        path_cm = np.bincount(paths.trip, paths.part * streets.segment_cm[paths.edge >> 1], count)
+        path_m = path_cm / 100
+        is_out = on_road < _SHORTEST_SECONDS
         self.count(is_out, "trips with no drive, or a very short one", is_fault=False)
 
-        planned = planned + timed.end_seconds + timed.walk_seconds
+        planned = on_road + timed.end_seconds + timed.walk_seconds
         slowness = rows.seconds / np.maximum(planned, _SHORTEST_SECONDS)
         is_absurd = (slowness < _SLOWNESS_RANGE[0]) | (slowness > _SLOWNESS_RANGE[1])
         is_out |= is_absurd | (3.6 * path_m > _FASTEST_KMH * rows.seconds)

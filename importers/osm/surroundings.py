@@ -133,7 +133,8 @@ def _areas(
 
     def around(source: Array, amount: Array) -> Array:
         sums = _smoothed(source, amount, cells)[position]
-        return np.bincount(segment, sums, count) / np.bincount(segment, minlength=count).clip(1)
+        samples = np.bincount(segment, minlength=count).clip(1)
+        return np.asarray(np.bincount(segment, sums, count) / samples)
 
     km = marks.metres / 1000 * (is_street[0::2] | is_street[1::2])[segment]
     per_square_km = around(cell, km) / (_CELL_M / 1000) ** 2

@@ -93,7 +93,11 @@ class Comparison:
         ax.set_ylim(bottom=0)
         clock_axis(ax, summary.index.tz, "Time asked for")
         ax.legend(frameon=False)
-        below = {"xycoords": ax.xaxis.label, "xytext": (0, -6), "textcoords": "offset points"}
+        below: dict[str, Any] = {
+            "xycoords": ax.xaxis.label,
+            "xytext": (0, -6),
+            "textcoords": "offset points",
+        }
         ax.annotate("\n".join(self.notes), (0.5, 0), ha="center", va="top", size=7, **below)
         return ax
 

@@ -21,7 +21,8 @@ from planner.queries.context.street_router import StreetRouter
 from planner.queries.inputs.options import Options
 from planner.solvers.streets.one_to_one import StreetMetric
 from planner.uncertainty.model import Uncertainty
-from planner.uncertainty.roads.model import ModelledStreets, RoadModel
+from planner.uncertainty.roads.model import RoadModel
+from planner.uncertainty.roads.modelled import ModelledStreets
 
 
 class RoutingContext(Permanent):

@@ -86,7 +86,7 @@ def _off_road_seconds(request: Request, trip: StreetTrip) -> tuple[float, float]
 
 def _end_seconds(request: Request, trip: StreetTrip) -> Float64s:
     _, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    return travel.end_seconds[trip.ends.spot] * np.array([not trip.is_under_way, True])
+    return np.where([trip.is_under_way, False], 0.0, travel.end_seconds[trip.ends.spot])
 
 
 def _keeping(arrival: Distribution, promised: float, reliability: float) -> Distribution:

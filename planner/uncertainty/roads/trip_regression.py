@@ -123,8 +123,8 @@ class TripRegression:
 
     def predict(self, values: Float64s) -> Fitted:
         """Every trip's time under some coefficients."""
-        roads = np.bincount(self._trip, self._edge_seconds(values), len(self._fixed))
-        roads = roads + self._fixed - self._trips.walk_seconds
+        free = np.bincount(self._trip, self._edge_seconds(values), len(self._fixed))
+        roads = free + self._fixed - self._trips.walk_seconds
         ends = self._trips.end_seconds * np.exp(self.end_effect(values))
         error = np.log(self._trips.seconds / (roads + ends + self._trips.walk_seconds))
         return Fitted(values, roads, ends, error)

@@ -93,7 +93,9 @@ def test_bad_accessibility_arguments_are_named(grid, arguments, message):
 
 @pytest.mark.parametrize("mode", TRANSIT_MODES + STREET_MODES)
 @pytest.mark.parametrize("direction", ["depart_at", "arrive_by"])
-def test_isochrones_are_valid_nested_and_agree_with_the_matrix(grid, mode, direction):
+def test_isochrones_are_valid_nested_and_agree_with_the_matrix(mode, direction):
+    chance = np.random.default_rng(0)
+    grid = places(chance.uniform((35.98, -35.035), (36.02, -34.965), (200, 2)).tolist())
     net, centre, asked = (
         demo().network,
         places([demo().origin]),
