@@ -44,8 +44,8 @@ def write_town(folder: str | os.PathLike[str]) -> Path:
     return Path(folder)
 
 
-def city_files(folder: str | os.PathLike[str]) -> tuple[Path | None, list[Path]]:
-    """The street file and the GTFS feeds, zipped or not, that lie in a folder."""
+def city_files(folder: str | os.PathLike[str]) -> tuple[Path | list[Path] | None, list[Path]]:
+    """The street file, or a list of several, and the GTFS feeds, zipped or not, in a folder."""
     folder = Path(folder).expanduser()
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}. Give one with OSM and GTFS files in it.")
@@ -58,12 +58,9 @@ def city_files(folder: str | os.PathLike[str]) -> tuple[Path | None, list[Path]]
         for each in (folder, *entries)
         if (each / "stop_times.txt").exists() and each.name not in zipped
     ]
-    if len(streets) > 1:
-        names = ", ".join(each.name for each in streets)
-        raise InputError(f"{folder} holds several street files ({names}). Keep one of them there.")
     if not streets and not feeds:
         raise InputError(f"{folder} holds no street file (.pbf, .osm) and no GTFS zip or folder.")
-    return (streets[0] if streets else None), feeds
+    return (streets[0] if len(streets) == 1 else streets or None), feeds
 
 
 def example(

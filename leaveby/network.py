@@ -47,8 +47,8 @@ def build(
     Parameters
     ----------
     osm
-        An OpenStreetMap file (.pbf, .osm, .osm.gz, .osm.bz2) or an osmnx graph; or, to download,
-        a place name or a box of (west, south, east, north).
+        An OpenStreetMap file (.pbf, .osm, .osm.gz, .osm.bz2), a list of them, or an osmnx graph;
+        or, to download, a place name or a box of (west, south, east, north).
     gtfs
         A GTFS zip, folder or gtfs-kit `Feed`, or a list of them.
     speeds

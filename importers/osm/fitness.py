@@ -41,6 +41,9 @@ def unfit_modes(tags: Tags) -> int:
     """The access bits that the state or the size of a way or a node takes away."""
     unfit = _TOO_ROUGH_FOR.get(tags.get("smoothness", ""), 0)
     unfit |= _TOO_STEEP_FOR.get(tags.get("sac_scale", ""), 0)
+    # On a road this is said of the carriageway, and the pavement may be better.
+    if tags.get("smoothness") == "bad" and tags.get("highway") in ("footway", "path", "track"):
+        unfit |= WHEELCHAIR
     if tags.get("impassable") == "yes":
         unfit |= _TOO_ROUGH_FOR["impassable"]
     for key in tags.keys() & _CAR_LIMITS.keys():

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -11,16 +11,25 @@ from typing import Any
 import numpy as np
 
 from importers.osm.default_speeds import STATED_KMH
-from importers.osm.raw import CONTROL_KEYS, CONTROLS, RawMap, Tags
-from importers.osm.tags import NODE_KEYS, WAY_KEYS, is_obstacle, way_access
+from importers.osm.raw import CONTROL_KEYS, CONTROLS, SETTING_KEYS, RawMap, Tags
+from importers.osm.tags import (
+    DIRECTIONS,
+    NODE_KEYS,
+    WAY_KEYS,
+    is_obstacle,
+    is_one_way_by_default,
+    way_access,
+)
 from planner.arrays import Float64s, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.streets.streets import PUSHED
-from planner.report import Report
+from planner.report import Action, Report
 
 Point = tuple[int, float, float]  # id, x, y
-# osmnx has already applied these: an edge exists for each direction that may be driven.
-_KEPT_KEYS = frozenset(WAY_KEYS) - {"oneway"}
+# `oneway` is left out: osmnx has made an edge for each direction that it takes to be driven.
+_KEPT_KEYS = frozenset((*WAY_KEYS, *SETTING_KEYS)) - {"oneway"}
+_KIND_KEYS = ("highway", "route", "railway", "public_transport", "man_made")
+_MODE_KEYS = ("foot", "bicycle", "vehicle", "motor_vehicle", "motorcar")
 _MOST_VARIANTS = 64
 
 
@@ -35,7 +44,9 @@ class _Way:
 def read_graph(graph: Any, source: str, report: Report) -> RawMap:
     """Read a graph that may be projected, simplified or undirected. The graph is not changed."""
     points = _node_points(graph, source)
-    ways = list(_joined(_paired_edges(graph, points)))
+    is_osmnx = str(graph.graph.get("created_with", "")).lower().startswith("osmnx")
+    ways = list(_joined(_paired_edges(graph, points, is_osmnx)))
+    _report_losses(ways, is_osmnx, source, report)
     tag_sets: dict[tuple[tuple[str, str], ...], int] = {}
     names: dict[str, int] = {}
     way_tags = [tag_sets.setdefault(tuple(way.tags.items()), len(tag_sets)) for way in ways]
@@ -43,7 +54,6 @@ def read_graph(graph: Any, source: str, report: Report) -> RawMap:
     every_point = np.array([point for way in ways for point in way.points], "i8,f8,f8")
     lat, lon = _in_degrees(every_point["f1"], every_point["f2"], graph.graph.get("crs"), source)
     node_tags = {points[node][0]: _tags(data, NODE_KEYS) for node, data in graph.nodes(data=True)}
-    report.add(source, "assumed", "map without turn restrictions, which osmnx does not keep", 1)
     return RawMap(
         source=source,
         way_id=np.array([way.id for way in ways], np.int64),
@@ -62,6 +72,39 @@ def read_graph(graph: Any, source: str, report: Report) -> RawMap:
             if set(_values(data.get("highway"))).intersection(CONTROLS)
         },
     )
+
+
+def _report_losses(ways: list[_Way], is_osmnx: bool, source: str, report: Report) -> None:
+    """Say what a file would have told, and the graph does not."""
+    report.add(source, "assumed", "map without turn restrictions, which osmnx does not keep", 1)
+    if not is_osmnx:
+        return
+    if not any(key in way.tags for way in ways for key in _MODE_KEYS):
+        what = (
+            "map without access tags such as foot, motor_vehicle and barrier, which osmnx drops "
+            "unless its settings.useful_tags_way and useful_tags_node name them"
+        )
+        report.add(source, "assumed", what, 1)
+    counted: tuple[tuple[Action, str, Callable[[Tags], bool]], ...] = (
+        (
+            "ignored",
+            "ways without a highway tag, such as rivers, railways, buildings and ferries",
+            lambda tags: tags.keys().isdisjoint(_KIND_KEYS),
+        ),
+        (
+            "assumed",
+            "motorways and circular junctions to be one-way, since osmnx does not keep oneway=no",
+            lambda tags: "oneway" not in tags and is_one_way_by_default(tags),
+        ),
+        (
+            "assumed",
+            "one-way roads with two limits to run forward, since osmnx does not keep oneway=-1",
+            lambda tags: tags.get("oneway") == "yes" and "maxspeed:backward" in tags,
+        ),
+    )
+    for action, what, applies in counted:
+        ids = sorted({way.id for way in ways if applies(way.tags)})
+        report.add(source, action, what, len(ids), *(f"way {id_}" for id_ in ids[:1]))
 
 
 def _is_id(value: object) -> bool:
@@ -111,14 +154,21 @@ def _tags(data: dict[str, Any], keys: Any) -> Tags:
     return {key: ";".join(texts) for key in keys if (texts := _values(data.get(key)))}
 
 
-def _edge_tags(data: dict[str, Any]) -> Tags:
-    """An edge merged from several ways is only as open as the least open of them."""
+def _edge_tags(data: dict[str, Any], is_mapped: bool) -> Tags:
+    """An edge merged from several ways is only as open as the least open of them.
+
+    An edge that says nothing of its kind is a road, unless it `is_mapped`: a way of the map.
+    """
     values = {
         key: texts for key in sorted(_KEPT_KEYS & data.keys()) if (texts := _values(data[key]))
     }
-    if not values.keys() & {"highway", "route", "railway", "public_transport"}:
+    if not is_mapped and values.keys().isdisjoint(_KIND_KEYS):
         values["highway"] = ["road"]
-    values |= {key: [";".join(texts)] for key, texts in values.items() if "maxspeed" in key}
+    values |= {
+        key: [";".join(texts)]
+        for key, texts in values.items()
+        if "maxspeed" in key or key.endswith(":conditional")
+    }
     choices = itertools.islice(itertools.product(*values.values()), _MOST_VARIANTS)
     variants = [dict(zip(values, choice, strict=True)) for choice in choices]
     if len(variants) == 1:
@@ -131,6 +181,10 @@ def _openness(access: int) -> int:
     return 2 * (access & ~PUSHED).bit_count() - bool(access & PUSHED)
 
 
+def _is_true(value: Any) -> bool:
+    return _values(value) == ["yes"]
+
+
 def _directed_edges(graph: Any) -> Iterator[tuple[Hashable, Hashable, dict[str, Any]]]:
     for tail, head, data in graph.edges(data=True):
         if graph.is_directed():
@@ -138,7 +192,7 @@ def _directed_edges(graph: Any) -> Iterator[tuple[Hashable, Hashable, dict[str, 
             continue
         tail, head = data.get("from", tail), data.get("to", head)
         yield tail, head, data
-        if _values(data.get("oneway")) != ["yes"]:
+        if not _is_true(data.get("oneway")):
             yield head, tail, data
 
 
@@ -157,28 +211,62 @@ def _stated_speed(data: dict[str, Any], direction: str) -> Tags:
     return {f"{STATED_KMH}:{direction}": str(kmh)} if 0 < kmh < math.inf else {}
 
 
-def _paired_edges(graph: Any, points: dict[Hashable, Point]) -> list[_Way]:
+def _paired_edges(graph: Any, points: dict[Hashable, Point], is_osmnx: bool) -> list[_Way]:
     """One way for each edge and its opposite, if it has one."""
     ways = []
     unpaired: dict[tuple[int, tuple[Point, ...]], list[_Way]] = defaultdict(list)
     # Edges along their way go first, so that `:forward` tags keep their meaning.
-    edges = sorted(_directed_edges(graph), key=lambda edge: edge[2].get("reversed") is True)
+    edges = sorted(_directed_edges(graph), key=lambda edge: _is_true(edge[2].get("reversed")))
+    # With `settings.all_oneway`, osmnx makes one edge of any way, and keeps its tag as text.
+    has_one_edge_each = is_osmnx and not any(
+        isinstance(data.get("oneway"), bool | np.bool_) or _is_true(data.get("reversed"))
+        for _, _, data in edges
+    )
     for tail, head, data in edges:
         shape = _shape(points[tail], points[head], data.get("geometry"))
         ids = np.ravel(data.get("osmid", ()))
         way_id = min((int(each) for each in ids if _is_id(each)), default=0)
+        is_mapped = is_osmnx and "osmid" in data and bool(_values(data.get("reversed")))
         if opposites := unpaired.get((way_id, tuple(reversed(shape)))):
-            tags = opposites.pop().tags
-            direction = "forward" if tags["oneway"] == "-1" else "backward"
-            tags.update({"oneway": "no"} | _stated_speed(data, direction))
+            if not has_one_edge_each:
+                _add_opposite(opposites.pop().tags, data, is_mapped)
             continue
-        is_reversed = data.get("reversed") is True and _values(data.get("oneway")) != ["yes"]
-        tags = _edge_tags(data) | {"oneway": "-1" if is_reversed else "yes"}
-        tags |= _stated_speed(data, "backward" if is_reversed else "forward")
+        tags = _edge_tags(data, is_mapped)
+        is_reversed, oneway = _direction(data, tags, has_one_edge_each)
+        tags |= {"oneway": oneway} if oneway else {}
+        for direction in DIRECTIONS if has_one_edge_each else [DIRECTIONS[is_reversed]]:
+            tags |= _stated_speed(data, direction)
         name = " / ".join(_values(data.get("name")) or _values(data.get("ref")))
         ways.append(_Way(way_id, name, tags, shape[::-1] if is_reversed else shape))
         unpaired[way_id, tuple(shape)].append(ways[-1])
     return ways
+
+
+def _direction(data: dict[str, Any], tags: Tags, has_one_edge_each: bool) -> tuple[bool, str]:
+    """Whether an edge runs against its way, and the way's `oneway` if there is no other edge."""
+    stated = _values(data.get("oneway"))
+    if "reversible" in stated:
+        return _is_true(data.get("reversed")), "reversible"
+    if has_one_edge_each:
+        # osmnx has turned round the ways of oneway=-1.
+        is_turned = bool({"-1", "reverse"}.intersection(stated))
+        return is_turned, "-1" if is_turned else max(stated, default="")
+    if stated == ["yes"]:
+        # Here it has also replaced the tag, which a backward limit by itself gives away.
+        is_reversed = "maxspeed:backward" in tags and "maxspeed:forward" not in tags
+    else:
+        is_reversed = _is_true(data.get("reversed")) or stated == ["-1"]
+    return is_reversed, "-1" if is_reversed else "yes"
+
+
+def _add_opposite(tags: Tags, data: dict[str, Any], is_mapped: bool) -> None:
+    tags |= _stated_speed(data, "forward" if tags["oneway"] == "-1" else "backward")
+    # osmnx makes two edges of an untagged motorway. `reversed` tells which one the way runs along.
+    is_along = len(_values(data.get("reversed"))) == 1 and data.get("oneway") != "no"
+    if is_mapped and is_along and is_one_way_by_default(tags):
+        del tags["oneway"]
+    elif tags["oneway"] != "reversible":
+        tags["oneway"] = "no"
 
 
 def _joined(pieces: list[_Way]) -> Iterator[_Way]:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,14 +12,12 @@ from importers.osm.areas import with_areas
 from importers.osm.bus_paces import BusPaces
 from importers.osm.default_speeds import KMH, STATED_KMH
 from importers.osm.delays import with_delays
-from importers.osm.download import download_box, download_place, is_place_name
 from importers.osm.ferries import with_ferry_waits, with_piers_and_shuttles
-from importers.osm.files import read_file
-from importers.osm.graphs import read_graph
 from importers.osm.raw import RawMap, Tags
 from importers.osm.restrictions import with_restrictions
 from importers.osm.segments import Segments, cut_ways
 from importers.osm.settings import with_settings
+from importers.osm.sources import read_source
 from importers.osm.tags import DIRECTIONS, is_park_and_ride, way_kind
 from importers.osm.timed_rules import way_access_ever, with_timed_rules
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
@@ -57,8 +53,8 @@ def import_streets(
     Parameters
     ----------
     source
-        The path of an OpenStreetMap file, an osmnx graph, a place name, or a box of
-        (west, south, east, north). The last two are downloaded through osmnx.
+        The path of an OpenStreetMap file or a list of them, an osmnx graph, a place name, or a box
+        of (west, south, east, north). The last two are downloaded.
     report
         Takes what was repaired, dropped or ignored.
     stop_lat, stop_lon
@@ -66,7 +62,7 @@ def import_streets(
     buses
         Their timetabled paces, which say how slow cars are in dense streets.
     """
-    raw = with_areas(with_piers_and_shuttles(_read(source, report)), report)
+    raw = with_areas(with_piers_and_shuttles(read_source(source, report)), report)
     rules = np.array([_judge(tags) for tags in raw.tag_sets], _RULES)[raw.way_tags]
     is_street = rules["access"].max(axis=1) > 0
     segments = cut_ways(raw, is_street, is_road=(rules["access"] & CAR).any(axis=1))
@@ -86,21 +82,6 @@ def import_streets(
     streets = with_restrictions(streets, raw.restrictions, raw.source, report)
     cars_can_stop = rules["cars_can_stop"][segments.way] & ~mostly_closed(streets)
     return with_snaps(streets, stop_lat, stop_lon, cars_can_stop=cars_can_stop)
-
-
-def _read(source: Any, report: Report) -> RawMap:
-    if isinstance(source, str) and is_place_name(source):
-        return read_graph(download_place(source), source, report)
-    if isinstance(source, str | os.PathLike):
-        return read_file(Path(source).expanduser(), report)
-    if hasattr(source, "is_multigraph"):
-        return read_graph(source, "osmnx graph", report)
-    if isinstance(source, tuple | list | np.ndarray) and len(source) == 4:
-        return read_graph(download_box(source), "downloaded streets", report)
-    raise InputError(
-        f"Streets cannot be read from a {type(source).__name__}. Give one OpenStreetMap file, "
-        "an osmnx graph, a place name, or a box of (west, south, east, north)."
-    )
 
 
 def _judge(tags: Tags) -> tuple[Any, ...]:

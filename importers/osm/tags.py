@@ -168,6 +168,12 @@ def is_park_and_ride(tags: Tags) -> bool:
     return tags.get("park_ride", "no") != "no" and tags.get("access") not in _CLOSED
 
 
+def is_one_way_by_default(tags: Tags) -> bool:
+    """Whether a way is one-way without a `oneway` tag."""
+    is_circle = tags.get("junction") in ("roundabout", "circular")
+    return is_circle or tags.get("highway") in ("motorway", "motorway_link")
+
+
 def _permitted(tags: Tags, usual: int, direction: str = "") -> int:
     access = 0
     for mode, keys in _MODE_KEYS.items():
@@ -195,8 +201,7 @@ def _most_specific(tags: Tags, keys: tuple[str, ...], direction: str) -> tuple[s
 
 def _against_oneway(tags: Tags, direction: str) -> int:
     """The access bits that one-way rules take from this direction."""
-    is_circle = tags.get("junction") in ("roundabout", "circular")
-    implied = "yes" if is_circle or tags.get("highway") in ("motorway", "motorway_link") else "no"
+    implied = "yes" if is_one_way_by_default(tags) else "no"
     for_cars = next((tags[key] for key in _CAR_ONEWAY_KEYS if key in tags), implied)
     for_bikes = tags.get("oneway:vehicle", tags.get("oneway", implied))
     for_bikes = tags.get("oneway:bicycle", "no" if _has_lane(tags, direction) else for_bikes)

@@ -19,9 +19,9 @@ _BOX = re.compile(r"-?[\d.]+(?: *, *-?[\d.]+){3}")
 def build(
     output: Annotated[Path, typer.Option("--output", "-o", help="The network file to write.")],
     osm: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
-            help="An OpenStreetMap file; or a place or WEST,SOUTH,EAST,NORTH to download."
+            help="An OSM file, repeatable; or a place or WEST,SOUTH,EAST,NORTH to download."
         ),
     ] = None,
     gtfs: Annotated[
@@ -37,8 +37,10 @@ def build(
     strict: Annotated[bool, typer.Option("--strict", help="Refuse, instead of repairing.")] = False,
 ) -> None:
     """Build a network from streets, timetables or both, and save it."""
-    spare_inputs(output, (osm, *(gtfs or ()), *(speeds or ())))
-    streets: Any = osm.split(",") if osm and _BOX.fullmatch(osm) else osm
+    spare_inputs(output, (*(osm or ()), *(gtfs or ()), *(speeds or ())))
+    streets: Any = osm or None
+    if osm and len(osm) == 1:
+        streets = osm[0].split(",") if _BOX.fullmatch(osm[0]) else osm[0]
     with showing_steps() as step:
         network = leaveby.build(
             streets,

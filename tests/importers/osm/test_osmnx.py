@@ -9,8 +9,9 @@ import osmnx as ox
 import pytest
 
 from importers.osm import to_osmnx
-from planner.errors import InputError
+from planner.errors import InputError, LeavebyWarning
 from planner.graph.streets.streets import BIKE, CAR, PUSHED, WALK, WHEELCHAIR
+from planner.report import Report
 from tests.support.maps import import_map, position, street_map
 
 NODES = {"A": (0, 0), "B": (200, 50), "C": (400, 0), "D": (400, 300), "E": (0, 300)}
@@ -103,8 +104,47 @@ def test_an_export_routes_in_osmnx_and_reads_back(mode, tmp_path):
         assert costs(again, mode) == pytest.approx(costs(streets, mode), abs=0.05)
 
 
+ODD = street_map(
+    NODES,
+    {
+        "A B": "highway=motorway",
+        "B C": "junction=circular",
+        "C D": "oneway=-1 maxspeed=50 maxspeed:backward=20",
+        "D E": "",
+        "E A": "oneway=yes",
+        "A D": "amenity=school building=yes",
+    },
+)
+
+
+@pytest.mark.parametrize("all_oneway", [False, True])
+@pytest.mark.parametrize("form", ["as read", "undirected"])
+def test_directions_and_kinds_of_ways_are_those_of_the_file(
+    form, all_oneway, tmp_path, monkeypatch
+):
+    def driven(streets):
+        edges = np.flatnonzero(streets.edge_access & CAR)
+        ends = (streets.node_id[each[edges]] for each in (streets.edge_tail, streets.edge_head))
+        return sorted(zip(*ends, streets.edge_speed[edges], strict=True))
+
+    monkeypatch.setattr(ox.settings, "all_oneway", all_oneway)
+    kept = [*ox.settings.useful_tags_way, "maxspeed:backward"]
+    monkeypatch.setattr(ox.settings, "useful_tags_way", kept)
+    graph, report = ox.graph_from_xml(ODD.write(tmp_path), simplify=False), Report()
+    graph = graph if form == "as read" else ox.convert.to_undirected(graph)
+    assert driven(import_map(graph, report)) == driven(ODD.streets(tmp_path))
+    assert "without access tags" in repr(report)
+    assert "ignored 1 ways without a highway tag" in repr(report)
+
+
 @pytest.fixture
-def asked(monkeypatch):
+def faults():
+    """What the mock answers first, as pairs of a status and JSON."""
+    return []
+
+
+@pytest.fixture
+def asked(monkeypatch, faults):
     """Point osmnx at a mock of Nominatim and Overpass on loopback. Lists the paths requested."""
     paths = []
     root = ElementTree.fromstring(GATED.xml())
@@ -136,7 +176,8 @@ def asked(monkeypatch):
 
         def answer(self, content):
             paths.append(self.path)
-            self.send_response(200)
+            status, content = faults.pop(0) if faults else (200, content)
+            self.send_response(status)
             self.end_headers()
             self.wfile.write(json.dumps(content).encode())
 
@@ -149,8 +190,7 @@ def asked(monkeypatch):
         for name, value in (settings | {"use_cache": False, "overpass_rate_limit": False}).items():
             monkeypatch.setattr(ox.settings, name, value)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr("osmnx._nominatim.time.sleep", lambda _: None)
-        monkeypatch.setattr("osmnx._http._config_dns", lambda _: None)
+        monkeypatch.setattr("importers.osm.servers.time.sleep", lambda _: None)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield paths
         server.shutdown()
@@ -164,6 +204,44 @@ def test_a_place_or_a_box_is_downloaded_with_its_access_tags(source, asked, tmp_
     for mode in (WALK, CAR):
         assert costs(streets, mode) == pytest.approx(costs(GATED.streets(tmp_path), mode), abs=0.05)
     assert ox.settings.useful_tags_way == tags_before
+
+
+BOX = (13.39, 52.49, 13.42, 52.51)
+
+
+def test_a_download_is_the_network_of_the_file(asked, tmp_path, monkeypatch):
+    monkeypatch.setattr(ox.settings, "all_oneway", True)
+    streets, expected = import_map(BOX), GATED.streets(tmp_path)
+    for column in ("edge_tail", "edge_access", "edge_speed", "segment_cm", "segment_snaps"):
+        assert np.array_equal(getattr(streets, column), getattr(expected, column))
+
+
+def test_a_reply_that_was_cut_short_is_refused_and_not_cached(asked, faults, tmp_path, monkeypatch):
+    monkeypatch.setattr(ox.settings, "use_cache", True)
+    monkeypatch.setattr(ox.settings, "cache_folder", tmp_path)
+    faults.append((200, {"elements": [], "remark": "runtime error: Query timed out"}))
+    with pytest.raises(InputError, match=r"cut short.*Query timed out"):
+        import_map(BOX)
+    assert len(import_map(BOX).segment_cm) == len(import_map(BOX).segment_cm) > 0
+    assert len(asked) == 2
+
+
+@pytest.mark.parametrize("status", [403, 500, 503])
+@pytest.mark.parametrize("source", ["Testville", BOX])
+def test_a_failure_is_laid_to_the_server(status, source, asked, faults):
+    faults.append((status, "No."))
+    with pytest.raises(InputError, match=rf"HTTP {status}\). The trouble is at the server"):
+        import_map(source)
+
+
+@pytest.mark.parametrize("source", ["Testville", BOX])
+def test_waiting_for_a_busy_server_is_shown_and_bounded(source, asked, faults):
+    faults += [(429, "Later.")] * 5
+    with pytest.warns(LeavebyWarning, match="Waiting"), pytest.raises(InputError, match="busy"):
+        import_map(source)
+    assert len(asked) == 4
+    with pytest.warns(LeavebyWarning, match="Waiting 5 s"):
+        assert len(import_map(source).segment_cm)
 
 
 def test_an_unknown_place_says_what_to_try(asked):
@@ -181,6 +259,10 @@ def test_an_unknown_place_says_what_to_try(asked):
         pytest.param("x" * 5000 + ".osm", "cannot be read", id="a name too long"),
         ((13.42, 52.49, 13.39, 52.51), "west, south, east, north"),
         (("a", "b", "c", "d"), "not four numbers"),
+        (["Testville", "Atlantis"], "no such file"),
+        (["a.pbf", "b.pbf", "c.pbf", "d.pbf"], "no such file"),
+        ((-170, -80, 170, 80), "more than 100 requests"),
+        ([], "list of nothing"),
         (42, "cannot be read from"),
     ],
 )

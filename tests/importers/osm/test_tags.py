@@ -83,6 +83,7 @@ WAYS = """
     -     -      highway=path sac_scale=alpine_hiking
     wp    wp     smoothness=impassable
     wbc   wbc    smoothness=very_bad
+    wb    wb     highway=path smoothness=bad
     whb   whb    maxwidth=1
     whb   whb    width="4'6\\""
     whbc  whbc   maxwidth=2.2 width=0 maxheight=default
