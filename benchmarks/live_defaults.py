@@ -41,7 +41,7 @@ def records(data: Path, kind: str) -> tuple[leaveby.Network, Visits, Visits]:
 
 
 def measured_terms(timetable: Timetable, visits: Visits, kind: str) -> Float64s:
-    """The terms of started runs, as [arrival or departure, delay, lead, column]."""
+    """The terms of started runs, as [part of `MEASURED`, delay, lead, column]."""
     seen = LastDelays(timetable, visits)
     predicted = live_fitting.last_delay_predictions(timetable, seen)
     # The defaults serve beside learned delays and beside priors, so half of the runs have each.
@@ -50,12 +50,12 @@ def measured_terms(timetable: Timetable, visits: Visits, kind: str) -> Float64s:
     rows = DelayRows._make(map(np.concatenate, zip(learned, assumed, strict=True)))
     usual = rows, np.where(seen.run % 2, row, len(learned.learned) + prior)
 
-    terms = np.tile(AS_USUAL, (2, *SHAPE[2:], 1))
+    terms = np.tile(AS_USUAL, (len(live_model.MEASURED), *SHAPE[2:], 1))
     cells = np.arange(live_model.CELLS).reshape(SHAPE)[live_model.KINDS.index(kind)]
-    for event, own in enumerate(terms):
+    for (event, stage), own in zip(live_model.MEASURED.values(), terms, strict=True):
         examples = live_fitting.examples_of(timetable, seen, predicted, usual, event)
         members = live_fitting.by_cell(examples)
-        for delay, by_lead in enumerate(cells[live_model.STARTED]):
+        for delay, by_lead in enumerate(cells[stage]):
             # Where records are thin, a cell is the one before it, on its way to the usual delays.
             earlier = np.array([1.0, 0.0, 1.0, *np.zeros(len(SHARES))])
             for lead, cell in enumerate(by_lead[:-1]):
@@ -68,10 +68,10 @@ def write(terms: dict[str, Float64s], path: Path) -> None:
     """Write the terms of each kind of vehicle in the order that `default_terms` reads."""
     names = ["event", "kind", "delay_from", "lead_from", "kept", "usual", "cancelled"]
     lines = [",".join([*names, *(f"error_{share:g}" for share in SHARES)])]
-    for event, name in enumerate(("arrival", "departure")):
+    for part, name in enumerate(live_model.MEASURED):
         for kind in live_model.KINDS:
             for delay, lead in np.ndindex(SHAPE[2:]):
-                own = terms[kind][event, delay, lead]
+                own = terms[kind][part, delay, lead]
                 place = name, kind, ["", *DELAY_EDGES][delay], [0, *LEAD_EDGES][lead]
                 values = *(f"{each:.3g}" for each in own[:3].round(3)), *own[3:].round().astype(int)
                 lines.append(",".join(map(str, (*place, *values))))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from importers.realtime.archive import Polled
+    from importers.realtime.snapshot_sample import SnapshotSample
 
 
 def stop_visits(
@@ -142,14 +143,22 @@ def snapshots_among(
 
 
 def as_tables(
-    context: RoutingContext, given: Sequence[Any], days: range, report: Report
+    context: RoutingContext,
+    given: Sequence[Any],
+    days: range,
+    report: Report,
+    sample: SnapshotSample,
 ) -> list[Any]:
-    """The tables of stop visits among what is given, and one more for its archives."""
+    """The tables of stop visits among what is given, and one more for its archives.
+
+    Some of their snapshots go into `sample`.
+    """
     import pandas as pd
 
     from importers.realtime.archive import is_archive
 
     tables = [each for each in given if not is_archive(each)]
     if polled := snapshots_among(given, days, report, context.zone.key):
+        polled = sample.drawn_from(polled)
         tables.append(pd.concat(_visits(context, polled, None, True, report), ignore_index=True))
     return tables

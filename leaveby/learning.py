@@ -13,6 +13,7 @@ from leaveby.archives import as_tables
 from leaveby.base import NetworkBase
 from leaveby.drive_backtests import TripChoice, backtest_drives
 from planner.backtest.drives import DriveBacktest
+from planner.backtest.live_feeds import LastDelayFeed
 from planner.backtest.questions import Design
 from planner.backtest.result import Backtest
 from planner.backtest.trials import run_trials
@@ -29,8 +30,10 @@ from planner.uncertainty.transit.fitting import fit_delays
 from planner.uncertainty.transit.live_fitting import fit_live
 from planner.uncertainty.transit.live_model import LiveModel
 from planner.uncertainty.transit.model import TransitModel
+from planner.uncertainty.transit.predictions import predictions_of
 
 if TYPE_CHECKING:
+    from importers.realtime.snapshot_sample import SnapshotSample
     from planner.uncertainty.transit.visits import Visits
 
 DateLike = date | str
@@ -114,7 +117,7 @@ def learn(
     transit, roads, coverage = TransitModel.empty(), RoadModel.prior(), {"assumed": 1.0}
     live = LiveModel.empty()
     if stop_visits is not None:
-        visits = _read(
+        visits, sample = _read(
             context,
             (stop_visits, trips_performed),
             columns,
@@ -123,7 +126,8 @@ def learn(
             report,
         )
         transit = fit_delays(context.indexes.timetable, visits)
-        live = fit_live(context.indexes.timetable, visits)
+        predictions = predictions_of(context.indexes.timetable, sample)
+        live = fit_live(context.indexes.timetable, visits, predictions)
         coverage = transit.coverage(context.indexes.timetable)
     if on_roads:
         from importers.observations.roads import learn_roads
@@ -154,6 +158,7 @@ def backtest(  # type: ignore[misc]
     stops: int = 300,
     deadlines: tuple[str, str] | None = None,
     longest_journey: DurationLike = "3h",
+    live: bool = False,
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
     **options: Unpack[TravelOptions],
@@ -180,6 +185,9 @@ def backtest(  # type: ignore[misc]
         The first and the last, such as ("20:00", "22:30"). By default, the observed hours.
     longest_journey
         A question counts if the timetable's plan leaves within this time of the deadline.
+    live
+        Plan with live delays, as they were known at a moment before each journey: an archive's own
+        trip updates, or else each run's last recorded delay.
     progress
         Called with a few words as each day begins.
     **options
@@ -191,6 +199,8 @@ def backtest(  # type: ignore[misc]
         If the model learned from any of the days, or no question can be asked.
     """
     context, report = _context_of(network), Report()
+    if live not in (True, False):
+        raise InputError(f"live must be True or False, not {live!r}.")
     longest = bounded_duration(longest_journey, "longest_journey")
     travel = Options.parse({**options, "reliability": None}, f"{longest + _EXTRA_SEARCH_SECONDS}s")
     asked = reliabilities if options.get("reliability") is None else options["reliability"]
@@ -205,6 +215,7 @@ def backtest(  # type: ignore[misc]
     if timed_trips is not None:
         unused = {"trips_performed": trips_performed, "columns": columns or None}
         unused |= {"deadlines": deadlines, "stops": None if stops == 300 else stops}
+        unused["live"] = live or None
         unused["longest_journey"] = None if longest_journey == "3h" else longest_journey
         if given := [name for name, value in unused.items() if value is not None]:
             raise InputError(f"{given[0]} is for stop visits, not timed_trips. Leave it out.")
@@ -224,9 +235,11 @@ def backtest(  # type: ignore[misc]
         min(longest, travel.max_duration),
         _whole(seed, "seed", 0),
     )
-    visits = _read(
+    visits, sample = _read(
         context, (stop_visits, trips_performed), columns, (first_day, last_day), encoding, report
     )
+    if live:
+        design = design._replace(feed=sample.near if sample else LastDelayFeed(context, visits))
     trials = run_trials(context, visits, design, travel, progress or (lambda _: None))
     return Backtest(trials, design.reliabilities, report)
 
@@ -247,8 +260,10 @@ def _read(
     dates: tuple[DateLike | None, DateLike | None],
     encoding: str | None,
     report: Report,
-) -> Visits:
+) -> tuple[Visits, SnapshotSample]:
+    """The visits, and some of the snapshots of any archive among the tables."""
     from importers.observations.stop_visits import VisitSources, read_visits
+    from importers.realtime.snapshot_sample import SnapshotSample
 
     if len(context.indexes.timetable.trip_route) == 0:
         raise InputError("Stop visits need a timetable. Build the network with a GTFS feed.")
@@ -257,9 +272,10 @@ def _read(
         for given in tables
     )
     days = _days(*dates)
-    stop_visits = as_tables(context, stop_visits, days, report)
+    sample = SnapshotSample(context.indexes.as_built.timetable, context.zone)
+    stop_visits = as_tables(context, stop_visits, days, report, sample)
     sources = VisitSources(stop_visits, trips_performed, columns, days, encoding)
-    return read_visits(context.indexes.timetable, context.zone.key, sources, report)
+    return read_visits(context.indexes.timetable, context.zone.key, sources, report), sample
 
 
 def _days(first: DateLike | None, last: DateLike | None) -> range:

@@ -98,6 +98,7 @@ def backtest(
     stops: Annotated[int, typer.Option(help="How many of the busiest to ask about.")] = 300,
     deadlines: Annotated[str | None, typer.Option(help="Such as 20:00-22:30.")] = None,
     longest_journey: Annotated[str, typer.Option(help="By the timetable.")] = "3h",
+    live: Annotated[bool, typer.Option("--live", help="Plan with the delays known then.")] = False,
     seed: Annotated[int, typer.Option(help="Chooses the questions.")] = 0,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Also write the table: .csv or .parquet.")
@@ -128,6 +129,7 @@ def backtest(
             questions=questions,
             stops=stops,
             longest_journey=longest_journey,
+            live=live,
             seed=seed,
             progress=step,
             **options,
@@ -138,7 +140,8 @@ def backtest(
         say_json({key: json.loads(each.to_json(orient="records")) for key, each in frames.items()})
     elif as_json and isinstance(result, Backtest):
         rows = json.loads(result.table.to_json(orient="records"))
-        say_json({"timetable_on_time": result.timetable_on_time, "table": rows})
+        by_lead = {"by_lead": json.loads(result.by_lead.to_json(orient="records"))} if live else {}
+        say_json({"timetable_on_time": result.timetable_on_time, "table": rows, **by_lead})
     else:
         say(result)
     if output is not None:

@@ -1,7 +1,7 @@
 """Drawing random questions about observed days."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, time, timedelta
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.backtest.live_feeds import PastFeed
 from planner.backtest.replay import Record
 from planner.errors import NoJourney
 from planner.graph.clock import date_of
@@ -18,11 +19,14 @@ from planner.queries.context.request import Request
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options
 from planner.queries.inputs.places import Place
+from planner.queries.live.updates import with_snapshots
 from planner.queries.route import best_journey
 from planner.results.journey import Journey
 from planner.uncertainty.transit.visits import Visits
 
 _DRAWS_PER_QUESTION = 200
+_QUESTIONS_PER_SNAPSHOT = 20  # Laying out a snapshot costs far more than a question.
+_FURTHEST_AHEAD = 2 * 3600  # A live deadline is at most this and the longest journey away.
 
 
 class Design(NamedTuple):
@@ -34,6 +38,7 @@ class Design(NamedTuple):
     deadlines: tuple[int, int] | None
     longest_journey: int
     seed: int
+    feed: PastFeed | None = None  # for questions with live delays
 
 
 class Questions:
@@ -60,16 +65,37 @@ class Questions:
 
     def on(self, day: int, wanted: int) -> Iterator[tuple[Request, Journey]]:
         """Up to so many questions that the timetable answers with observed rides, and its plans."""
-        plain = replace(self._options, max_duration=self._design.longest_journey)
-        deadlines = self._deadlines(day)
+        deadlines, feed = self._deadlines(day), self._design.feed
+        if feed is None or not deadlines:
+            yield from self._drawn(self._context, deadlines, wanted)
+            return
+        longest = self._design.longest_journey
+        # Two snapshots more than are needed make up for those after which nothing runs.
+        for left in range(math.ceil(wanted / _QUESTIONS_PER_SNAPSHOT), -2, -1):
+            if wanted == 0:
+                return
+            due = deadlines[self._random.integers(len(deadlines))]
+            now, snapshots = feed(due - 60 * int(self._random.integers(longest // 60 + 1)))
+            ahead = [each for each in deadlines if 0 < each - now <= longest + _FURTHEST_AHEAD]
+            context = with_snapshots(self._context, snapshots)
+            for question in self._drawn(context, ahead, math.ceil(wanted / max(left, 1)), now):
+                wanted -= 1
+                yield question
+
+    def _drawn(
+        self, context: RoutingContext, deadlines: Sequence[int], wanted: int, now: int = 0
+    ) -> Iterator[tuple[Request, Journey]]:
+        """Questions on one network. Nobody can leave before `now`."""
         for _ in range(wanted * _DRAWS_PER_QUESTION if len(self._places) > 1 and deadlines else 0):
             start, end = self._random.choice(len(self._places), 2, replace=False)
             deadline = deadlines[self._random.integers(len(deadlines))]
             places = self._places[start], self._places[end]
-            request = Request(self._context, *places, deadline, BACKWARD, plain)
+            most = min(self._options.max_duration, deadline - now)
+            plain = replace(self._options, max_duration=min(most, self._design.longest_journey))
+            request = Request(context, *places, deadline, BACKWARD, plain)
             usual = planned(request)
             if usual and usual.rides and not math.isnan(self.record.arrival_of(usual)):
-                yield request._replace(options=self._options), usual
+                yield request._replace(options=replace(plain, max_duration=most)), usual
                 if (wanted := wanted - 1) == 0:
                     return
 

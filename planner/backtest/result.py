@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _FEW_DAYS = 5
 _RIDES = {"0 or 1": 1, "2": 2, "3 or more": np.inf}  # The most that each group holds.
 _MINUTES = {"to 30 min": 30, "30 to 60 min": 60, "1 to 2 h": 120, "over 2 h": np.inf}
+_LEADS = {"to 15 min": 15, "15 to 60 min": 60, "over 1 h": np.inf}
 
 
 class Backtest:
@@ -43,6 +44,7 @@ class Backtest:
         ]
         self._day = np.array([trial.day for trial in trials])
         self._deadline = np.array([trial.request.time for trial in trials])
+        self._asked_at = np.array([trial.asked_at for trial in trials])
         self._usual = np.array([trial.usual for trial in trials])
         self._usual_minutes = np.array([trial.usual_minutes for trial in trials])
         self._outcomes = {
@@ -96,6 +98,15 @@ class Backtest:
         return self._grouped("length", _MINUTES, dict.fromkeys(self._outcomes, self._usual_minutes))
 
     @cached_property
+    def by_lead(self) -> pd.DataFrame:
+        """The same by the `lead` from the snapshot to the departure. Empty without live delays."""
+        minutes = {
+            level: (outcomes[:, 0] - self._asked_at) / 60
+            for level, outcomes in self._outcomes.items()
+        }
+        return self._grouped("lead", _LEADS, minutes)
+
+    @cached_property
     def trials(self) -> pd.DataFrame:
         """One row for each question and reliability. A stranded rider has no `arrival`."""
         import pandas as pd
@@ -122,6 +133,8 @@ class Backtest:
             "rides": pd.Series(rides).astype("Int64"),
             "timetable_minutes": self._usual_minutes[question],
         }
+        if not np.isnan(self._asked_at).all():
+            columns["asked_at"] = local(self._asked_at[question])
         return pd.DataFrame(columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -203,6 +216,7 @@ class Backtest:
             lines.append("  ".join([f"{row['reliability'] * 100:4g}%", *cells]))
         lines += _group_lines(self.by_rides, "rides", _RIDES)
         lines += _group_lines(self.by_length, "length", _MINUTES)
+        lines += _group_lines(self.by_lead, "lead", _LEADS)
         if len(np.unique(self._day)) < _FEW_DAYS:
             lines.append(
                 "These are too few days to tell how much days differ, or to trust an interval."

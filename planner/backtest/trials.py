@@ -42,6 +42,7 @@ class Trial(NamedTuple):
     usual_minutes: float
     reliable: dict[float, Outcome]  # by rising reliability
     rival: Float32s  # `rival_outcomes`, in seconds after the deadline
+    asked_at: float = math.nan  # the time of its snapshot, in a live back-test
 
 
 def run_trials(
@@ -84,6 +85,7 @@ def _trial(day: int, request: Request, usual: Journey, design: Design, record: R
             last = _reliable(request, level, record)
         reliable[level] = last
     departure = usual.departure.timestamp()
+    stamps = (each.time.timestamp() for each in request.context.disruptions.snapshots if each.time)
     return Trial(
         day,
         request,
@@ -91,6 +93,7 @@ def _trial(day: int, request: Request, usual: Journey, design: Design, record: R
         (usual.arrival.timestamp() - departure) / 60,
         reliable,
         (rival_outcomes(request, usual, record) - request.time).astype(np.float32),
+        max(stamps) if design.feed else math.nan,
     )
 
 

@@ -131,19 +131,21 @@ def examples_of(
 ) -> Examples:
     """The arrivals or departures that were still to come, both really and by their prediction."""
     (visit, said), (rows, row), visits = predicted, usual, seen.visits
+    last = timetable.first_call[said.trip + 1] - 1
     if event == ARRIVAL:
         planned, live, delay = timetable.call_arrival, said.arrival_delay, visits.arrival_delay
         by_rank, shares, never = rows.arrival, ARRIVAL_SHARE, timetable.first_call[said.trip]
     else:
         planned, live = timetable.call_departure, said.departure_delay
         delay, by_rank, shares = visits.departure_delay, rows.departure, DEPARTURE_SHARE
-        never = timetable.first_call[said.trip + 1] - 1
+        never = last
     delay = np.where(visits.skipped, np.nan, delay)[visit]
     ahead = said.shift + planned[said.call] - said.made
     kept: Bools = (ahead + live >= 0) & ~(ahead + delay <= 0) & (said.call != never)
     vehicle = timetable.route_vehicle[timetable.trip_route[said.trip]]
+    times = LiveTimes(vehicle, said.started, said.call == last, live, ahead + live)
     return Examples(
-        LiveTimes(vehicle[kept], said.started[kept], live[kept], (ahead + live)[kept]),
+        LiveTimes._make(values[kept] for values in times),
         seen.run[visit[kept]],
         delay[kept],
         row[visit[kept]],

@@ -29,11 +29,17 @@ SHARES = (
     np.array([0.5, 3, 10, 30, 60, 100, 200, 350, 500, 650, 800, 870, 920, 950, 970, 985, 995, 999])
     / 1000
 )
-SHAPE = len(KINDS), 2, len(DELAY_EDGES) + 1, len(LEAD_EDGES) + 1
+SHAPE = len(KINDS), 3, len(DELAY_EDGES) + 1, len(LEAD_EDGES) + 1
 CELLS = int(np.prod(SHAPE))
 
-WAITING, STARTED = range(2)
+# Timetables are padded before the last stop, so a started run has other cells for that one.
+WAITING, STARTED, ENDING = range(3)
 ARRIVAL, DEPARTURE = range(2)
+MEASURED = {  # The parts of the file of defaults.
+    "arrival": (ARRIVAL, STARTED),
+    "last_arrival": (ARRIVAL, ENDING),
+    "departure": (DEPARTURE, STARTED),
+}
 ON_TIME = int(DELAY_EDGES.searchsorted(0, side="right"))
 # The columns of a cell's terms. `CANCELLED` is a share of the call's usual cancellations.
 KEPT, USUAL, CANCELLED, ERROR = 0, 1, 2, slice(3, None)
@@ -51,6 +57,7 @@ class LiveTimes(NamedTuple):
 
     vehicle: Array
     started: Bools
+    at_last_stop: Bools
     delay: Array
     lead: Array
 
@@ -58,7 +65,7 @@ class LiveTimes(NamedTuple):
         """The cell of each."""
         place = (
             _KIND_OF[self.vehicle],
-            self.started.astype(np.intp),
+            np.where(self.started, np.where(self.at_last_stop, ENDING, STARTED), WAITING),
             DELAY_EDGES.searchsorted(self.delay, side="right"),
             LEAD_EDGES.searchsorted(self.lead, side="right"),
         )
@@ -105,9 +112,12 @@ def default_terms() -> Float64s:
     text = resources.files("leaveby_data").joinpath("live_delays.csv").read_text("utf-8")
     _, *rows = csv.reader(line for line in text.splitlines() if not line.startswith("#"))
     terms = np.empty((2, *SHAPE, len(AS_USUAL)))
-    started = terms[:, :, STARTED]
-    started[:] = np.array([row[-len(AS_USUAL) :] for row in rows], float).reshape(started.shape)
-    terms[:, :, WAITING] = _before_the_start(started)
+    values = np.array([row[-len(AS_USUAL) :] for row in rows], float)
+    measured = values.reshape(len(MEASURED), len(KINDS), *terms.shape[3:])
+    for (event, stage), own in zip(MEASURED.values(), measured, strict=True):
+        terms[event, :, stage] = own
+    terms[DEPARTURE, :, ENDING] = terms[ARRIVAL, :, ENDING]  # Nobody boards there.
+    terms[:, :, WAITING] = _before_the_start(terms[:, :, STARTED])
     return terms.reshape(2, CELLS, -1)
 
 

@@ -104,6 +104,7 @@ class _Said:
         self.is_reported, self.uncertainty = is_reported[run], uncertainty[place]
         self._vehicle = timetable.route_vehicle[timetable.trip_route[trip]][run]
         self._started, self._measured = (start <= measured)[run], measured[run]
+        self._at_last_stop = call == first_call[trip + 1][run] - 1
         self._expected = schedule.forward.arrival[events], schedule.forward.departure[events]
         planned = np.stack([timetable.call_arrival[call], timetable.call_departure[call]])
         delay = np.stack(self._expected) - planned - shift[run] - imposed[:, place]
@@ -113,7 +114,7 @@ class _Said:
 
     def times(self, event: int) -> LiveTimes:
         lead = self._expected[event] - self._measured
-        return LiveTimes(self._vehicle, self._started, self._delay[event], lead)
+        return LiveTimes(self._vehicle, self._started, self._at_last_stop, self._delay[event], lead)
 
 
 def _distinct(keys: list[Array]) -> tuple[Int64s, Int64s]:
