@@ -1,7 +1,7 @@
 """Promises made with live delays: `python -m benchmarks.live_promises DATA_FOLDER [QUESTIONS]`.
 
-On held-out days, depart-at questions are asked with and without a snapshot in which each run keeps
-its last delay, and both answers are replayed against the records.
+On held-out days, depart-at questions are asked on a snapshot in which each run keeps its last
+delay, and the answers are replayed against the records. Some are also asked without the snapshot.
 """
 
 import math
@@ -35,6 +35,7 @@ DESIGN = {"road": ((8, 18), 8, 90 * 60), "rail": ((16.5, 19), 2, 3 * 3600)}
 # The minutes from the snapshot to the asked time, and to the latest start of the timetable's plan.
 LEADS = {"within 15 min": (0, 10, 15), "1 h or more": (60, 120, math.inf)}
 STOPS, DRAWS = 300, 300
+BLIND_EVERY = 3  # A difference between two answers to one question needs fewer questions.
 
 
 def trials(
@@ -68,8 +69,9 @@ def trials(
                         terms = replace(options, reliability=level, max_duration=longest + 3 * 3600)
                         own = request._replace(options=terms)
                         row = {"model": name, "lead": lead, "asked": level, "day": day}
-                        blind = _outcome(own._replace(context=contexts[name]), record)
-                        row |= {f"blind_{key}": value for key, value in blind.items()}
+                        if found % BLIND_EVERY == 0:
+                            blind = _outcome(own._replace(context=contexts[name]), record)
+                            row |= {"blind_promised": blind.get("promised", math.nan)}
                         yield row | _outcome(own._replace(context=live[name]), record)
                 if (found := found + 1) == wanted:
                     break
@@ -88,7 +90,7 @@ def _outcome(request: Request, record: Record) -> dict[str, float]:
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
     """By model, lead and level: shares in percent, and the minutes by which live is later."""
     rows = rows.assign(answered=rows["promised"].notna())
-    shares = ["answered", "stated", "kept", "blind_stated", "blind_kept"]
+    shares = ["answered", "stated", "kept"]
     groups = rows.assign(later=(rows["promised"] - rows["blind_promised"]) / 60).groupby(
         ["model", "lead", "asked"], sort=False
     )
@@ -112,4 +114,4 @@ def main(data: Path, questions: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1000)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 720)

@@ -75,7 +75,8 @@ class Questions:
             if wanted == 0:
                 return
             due = deadlines[self._random.integers(len(deadlines))]
-            now, snapshots = feed(due - 60 * int(self._random.integers(longest // 60 + 1)))
+            minutes = int(self._random.uniform(0.3, 1) * longest / 60)
+            now, snapshots = feed(due - 60 * minutes)
             ahead = [each for each in deadlines if 0 < each - now <= longest + _FURTHEST_AHEAD]
             context = with_snapshots(self._context, snapshots)
             for question in self._drawn(context, ahead, math.ceil(wanted / max(left, 1)), now):

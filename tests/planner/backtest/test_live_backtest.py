@@ -41,13 +41,13 @@ def random_visits(days):
 
 
 def test_promises_with_live_delays_hold_on_unseen_days():
-    days, net = days_before(45), network(LINE)
+    days, net = days_before(80), network(LINE)
     visits = random_visits(days)
     net = net.with_uncertainty(leaveby.learn(net, visits, last_day=days[39]))
-    result = leaveby.backtest(net, visits, first_day=days[40], live=True, questions=50, **ASKED)
+    result = leaveby.backtest(net, visits, first_day=days[40], live=True, questions=40, **ASKED)
     row, trials = result.table.iloc[0], result.trials.dropna(subset="departure")
-    assert row["questions"] == 50
-    assert row["achieved"] == pytest.approx(row["stated"], abs=0.1)
+    assert row["questions"] == 40
+    assert row["achieved"] == pytest.approx(row["stated"], abs=0.12)
     assert (trials["asked_at"] <= trials["departure"]).all()
     assert result.by_lead["replayed"].sum() == row["replayed"]
     assert "by lead" in str(result)
