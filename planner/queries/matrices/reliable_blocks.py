@@ -18,6 +18,10 @@ from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.normal import normal_score
 from planner.uncertainty.random_costs import RandomCosts
 
+# The best of many sampled plans tends to be one that was lucky. So it must be on time on this many
+# standard errors more days than were asked for.
+MARGIN = 0.4
+
 
 class ReliableBlocks(TransitBlocks):
     """Each lane gets a search of its own, on the sampled days. The last walk is certain."""
@@ -27,7 +31,7 @@ class ReliableBlocks(TransitBlocks):
         options = request.options
         assert options.reliability is not None
         self.sources_per_batch = self.sources_per_block = max(8 // request.window.minutes, 1)
-        self._days_on_time = math.ceil(options.reliability * DAYS)
+        self._days_on_time = _days_on_time(options.reliability)
         self._sample = sampled_service(
             request.context, self.service, request.direction, options.max_duration
         )
@@ -60,6 +64,11 @@ class ReliableBlocks(TransitBlocks):
                 search(self._sample, start, plans)
                 reached = np.flatnonzero(plans.reliable <= options.max_duration)
                 labels.arrived[reached, lane] = plans.reliable[reached] + later
+
+
+def _days_on_time(reliability: float) -> int:
+    days, error = reliability * DAYS, math.sqrt(DAYS * reliability * (1 - reliability))
+    return max(math.ceil(days), min(round(days + MARGIN * error), DAYS))
 
 
 def _access(batch: RaptorBatch, lane: int, longest: int) -> tuple[Int32s, Int32s]:

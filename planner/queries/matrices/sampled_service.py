@@ -15,6 +15,7 @@ from planner.uncertainty.transit.event_delays import TIMETABLED, EventDelays
 from planner.uncertainty.transit.ranks import RANK_EDGE
 
 DAY_SHARE = (np.arange(DAYS) + 0.5) / DAYS
+_LANES = 32  # Loops over days are quickest in multiples of the widest vector.
 
 
 def sampled_service(
@@ -33,13 +34,15 @@ def sampled_service(
         departures, order = _by_stop(network, network.event_slot[event])
         rows, largest = network.delays.rows, _largest(dtype)
         delays = np.stack([rows.departure, rows.arrival, forward.delays.rows.arrival])
+        lockstep = _LANES * round(network.lockstep * DAYS / _LANES)
         return SampledService(
             network,
             direction == FORWARD,
             delays.clip(-largest, largest).astype(dtype),
-            (RANK_EDGE.searchsorted(DAY_SHARE[_permutation(1)]) - 1).astype(np.uint8),
+            np.concatenate([_ranks_by_day(lockstep), _ranks_by_day(DAYS - lockstep)]),
+            lockstep,
             cancelled_days(rows, DAYS),
-            np.tile(_permutation(2), 2).astype(np.int16),
+            np.tile(_permutation(2, DAYS), 2).astype(np.int16),
             _run_offsets(service),
             _by_stop(network, np.flatnonzero(patterns.slot_flags & ALIGHT))[0],
             departures,
@@ -64,9 +67,15 @@ def _largest(dtype: type[np.signedinteger]) -> int:
     return int(np.iinfo(dtype).max) // 2
 
 
-def _permutation(seed: int) -> Array:
+def _ranks_by_day(days: int) -> Array:
+    """One rank from each of so many equal bands of probability, in no order."""
+    shares = (_permutation(1, days) + 0.5) / max(days, 1)
+    return (RANK_EDGE.searchsorted(shares) - 1).astype(np.uint8)
+
+
+def _permutation(seed: int, days: int) -> Array:
     """The legacy generator is the one whose stream never changes between NumPy's versions."""
-    return np.random.RandomState(seed).permutation(DAYS)
+    return np.random.RandomState(seed).permutation(days)
 
 
 def _run_offsets(service: Service) -> Array:
@@ -97,4 +106,5 @@ def _mirrored(network: RandomTransit, service: Service) -> RandomTransit:
         network.forward_transfers,
         network.has_timed,
         is_mirrored=True,
+        lockstep=network.lockstep,
     )

@@ -65,6 +65,7 @@ def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
             transit.transfers,
             has_timed=bool(transit.transfers.timed.any()),
             is_mirrored=False,
+            lockstep=context.uncertainty.transit.lockstep_share if context.uncertainty else 0.0,
         )
 
     return context.derived.get(

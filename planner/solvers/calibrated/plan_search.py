@@ -15,7 +15,7 @@ from planner.graph.costs import FORWARD
 from planner.graph.transit.patterns import event_at, next_row, run_count
 from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
-from planner.solvers.calibrated.earlier_runs import shift_to_earlier_runs
+from planner.solvers.calibrated.earlier_runs import with_earlier_runs
 from planner.solvers.rider import rules
 from planner.solvers.rider.random_transit import (
     IS_TIMED,
@@ -82,11 +82,9 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: AccessEgressT
             capacity *= 16
         stores.append(store)
     plans = _traced(network, corridor, far, stores)
-    shifted = plans.copy()
-    shift_to_earlier_runs(
-        network, ends, corridor.start if forward else NEVER, rules.new_lines(network), shifted
+    return with_earlier_runs(
+        network, ends, plans, corridor.start if forward else -corridor.limit, forward
     )
-    return np.concatenate([plans, shifted[(shifted != plans).any(axis=(1, 2))]])
 
 
 def _searched(

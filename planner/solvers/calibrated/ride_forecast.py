@@ -2,6 +2,9 @@
 
 The rider follows `planner.solvers.rider.rules`. A *plan* is a table with a row of forward events,
 boarded and alighted, for each ride. Rows of `NO_EVENT` may pad its end.
+
+Days in lockstep, on which all runs have one rank, are followed rank by rank beside the others. A
+rider whose run is cancelled on such a day joins the others after that ride.
 """
 
 import math
@@ -28,6 +31,7 @@ NEGLIGIBLE = 1e-7  # So small a share of riders, still waiting, counts as never 
 
 # The entries of Arrivals.span.
 _START, _LIMIT, _LOW, _HIGH, _COUNT = range(5)
+_WAITING, _RIDING = range(2)  # The riders in lockstep, before and after a ride.
 
 
 class Arrivals(NamedTuple):
@@ -40,6 +44,8 @@ class Arrivals(NamedTuple):
     by_second: Float64s  # arrivals being gathered; all 0 between rides
     span: Int32s
     lines: Int32s  # the next run of each pattern that joins the two stops
+    lockstep_time: Int32s  # [waiting or riding, rank]
+    lockstep_mass: Float64s
 
 
 def new_arrivals(network: RandomTransit, seconds: int, max_rides: int) -> Arrivals:
@@ -52,6 +58,8 @@ def new_arrivals(network: RandomTransit, seconds: int, max_rides: int) -> Arriva
         np.zeros(seconds + 1),
         np.empty(5, np.int32),
         rules.new_lines(network),
+        np.zeros((2, RANKS), np.int32),
+        np.zeros((2, RANKS)),
     )
 
 
@@ -69,10 +77,13 @@ def forecast_plan(
     They are arrivals at the destination, up to `limit`, which is within the span of `outcomes`.
     """
     stop = stop_of(network, widen(plan[0, 0]))
-    count = RANKS if ends.driven[stop] else 1
+    count, independent = RANKS if ends.driven[stop] else 1, 1 - network.lockstep
     for rank in range(count):
         outcomes.time[rank] = ready + math.ceil(ends.driven[stop] * ends.excess[rank])
-        outcomes.mass[rank] = RANK_WEIGHT[rank] if ends.driven[stop] else 1.0
+        outcomes.mass[rank] = independent * (RANK_WEIGHT[rank] if ends.driven[stop] else 1.0)
+    for rank in range(_lockstep_ranks(network)):
+        outcomes.lockstep_time[_WAITING, rank] = outcomes.time[min(rank, count - 1)]
+        outcomes.lockstep_mass[_WAITING, rank] = network.lockstep * RANK_WEIGHT[rank]
     last = ride_count(plan) - 1
     egress = ends.egress[stop_of(network, widen(plan[last, 1]))]
     span, gate = outcomes.span, widen(NO_GATE)
@@ -104,7 +115,7 @@ def _ride(network: RandomTransit, gate: int, plan: Int32s, ride: int, outcomes: 
     lines = rules.open_lines(network, boarded, alighted, widen(departure[boarded]), outcomes.lines)
     span[_LOW], span[_HIGH] = len(outcomes.by_second), -1
     outcomes.backup[ride, 0] = outcomes.backup[ride, 1] = NO_EVENT
-    planned, riders, outcomes.risk[ride] = boarded, max(_left(outcomes), 1e-300), 1.0
+    planned, riders, outcomes.risk[ride] = boarded, max(_left(network, outcomes), 1e-300), 1.0
     attempt = widen(0)
     while True:
         run, target = network.event_run[boarded], gate_of(network, boarded)
@@ -113,12 +124,15 @@ def _ride(network: RandomTransit, gate: int, plan: Int32s, ride: int, outcomes: 
         if transfer < NEVER and (attempt == 0 or (run != planned_run and run != tried_run)):
             is_held = rules.is_held(attempt, rules.is_timed(network, gate, target))
             caught = _try(network, boarded, alighted, transfer, is_held, outcomes)
+            caught += _try_in_lockstep(network, boarded, alighted, transfer, is_held, outcomes)
             if attempt == 0 or rules.is_same_wait(network, planned, boarded):
                 outcomes.risk[ride] = max(outcomes.risk[ride] - caught / riders, 0.0)
             elif outcomes.backup[ride, 0] == NO_EVENT:
                 outcomes.backup[ride, 0], outcomes.backup[ride, 1] = boarded, alighted
             tried_run, has_backup = run, outcomes.backup[ride, 0] != NO_EVENT
-            if _left(outcomes) < NEGLIGIBLE and (has_backup or rules.on_headway(network, planned)):
+            if _left(network, outcomes) < NEGLIGIBLE and (
+                has_backup or rules.on_headway(network, planned)
+            ):
                 break
         boarded, alighted = rules.next_ride(network, outcomes.lines, lines)
         if boarded == NO_EVENT:
@@ -126,15 +140,18 @@ def _ride(network: RandomTransit, gate: int, plan: Int32s, ride: int, outcomes: 
         attempt, opens = attempt + 1, departure[boarded] - rules.headway_gap(network, boarded)
         if rules.gives_up(attempt, opens, widen(span[_LIMIT])):
             break
+    _alight_in_lockstep(network, ride == ride_count(plan) - 1, outcomes)
     _collect(outcomes)
 
 
 @inline
-def _left(outcomes: Arrivals) -> float:
+def _left(network: RandomTransit, outcomes: Arrivals) -> float:
     """The mass of the riders who are still waiting."""
     left = 0.0
     for at in range(outcomes.span[_COUNT]):
         left += outcomes.mass[at]
+    for rank in range(_lockstep_ranks(network)):
+        left += outcomes.lockstep_mass[_WAITING, rank]
     return left
 
 
@@ -176,6 +193,60 @@ def _try(
             _add(outcomes, arrival + rows.arrival[arriving, rank], waiting * RANK_WEIGHT[rank])
             caught += waiting * RANK_WEIGHT[rank]
     return caught
+
+
+@inline
+def _lockstep_ranks(network: RandomTransit) -> int:
+    return RANKS if network.lockstep else 0
+
+
+@inline
+def _try_in_lockstep(
+    network: RandomTransit,
+    boarded: int,
+    alighted: int,
+    transfer: int,
+    is_held: bool,
+    outcomes: Arrivals,
+) -> float:
+    """As `_try`, for the riders who meet every run at one rank."""
+    patterns, delays, rows = network.transit.patterns, network.delays, network.delays.rows
+    departure, arrival = widen(patterns.departure[boarded]), widen(patterns.arrival[alighted])
+    leaving, arriving = delays.row[boarded], delays.row[alighted]
+    time, mass, caught = outcomes.lockstep_time, outcomes.lockstep_mass, 0.0
+    comes, last_call = (
+        rules.chance_to_come(rows, widen(leaving)),
+        rules.last_call(network, boarded, is_held),
+    )
+    for rank in range(_lockstep_ranks(network)):
+        ready, riders = time[_WAITING, rank] + transfer, mass[_WAITING, rank] * comes
+        delay = widen(rows.arrival[arriving, rank])
+        if riders and rules.catches(ready, last_call):
+            shift, least = rules.delay_from_rider(network, boarded, ready)
+            arrives = rules.arrives_at(arrival, delay, shift, least)
+        elif riders and rules.catches(ready, departure + rows.departure[leaving, rank]):
+            arrives = arrival + delay
+        else:
+            continue
+        mass[_WAITING, rank] -= riders
+        caught += riders
+        if mass[_RIDING, rank]:
+            _add(outcomes, arrives, riders)
+        else:
+            time[_RIDING, rank], mass[_RIDING, rank] = arrives, riders
+    return caught
+
+
+@inline
+def _alight_in_lockstep(network: RandomTransit, is_last: bool, outcomes: Arrivals) -> None:
+    """Let the riders in lockstep wait for their next ride, or else count as arrived."""
+    time, mass = outcomes.lockstep_time, outcomes.lockstep_mass
+    for rank in range(_lockstep_ranks(network)):
+        arrives, riders = widen(time[_RIDING, rank]), mass[_RIDING, rank]
+        if is_last and riders:
+            _add(outcomes, arrives, riders)
+        time[_WAITING, rank], mass[_RIDING, rank] = arrives, 0.0
+        mass[_WAITING, rank] = riders if arrives <= outcomes.span[_LIMIT] else 0.0
 
 
 @inline

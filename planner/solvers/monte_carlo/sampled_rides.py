@@ -33,13 +33,15 @@ class SampledService(NamedTuple):
     """The service in one direction, with every run's delays on each day.
 
     Sampling is stratified: each run reads one permutation of `DAYS` ranks from an offset of its
-    own. So runs are independent, and each has every rank in its exact proportion.
+    own. So runs are independent, and each has every rank in its exact proportion. The first
+    `lockstep_days` have a permutation of their own, which all runs read without an offset.
     """
 
     network: RandomTransit  # mirrored, for a backward search
     is_forward: bool
     delays: Array  # [kind, row, rank]
     day_rank: Array
+    lockstep_days: int
     cancelled_days: Array  # by row: no vehicle comes on a day whose `draw` is below this
     draw: Array  # a permutation of the days, twice over
     run_offset: Int32s
@@ -68,7 +70,7 @@ class Scratch(NamedTuple):
 
     promised: Array
     exit_of: Array  # by pattern; all 0 between replays
-    by_day: Array  # [kind, row % _CACHED_ROWS, day]: delays by day, twice over
+    by_day: Array  # [kind, row % _CACHED_ROWS, day]: delays by day, the independent twice
     cached_row: Int32s
 
 
@@ -158,12 +160,10 @@ def _try_run(
         # Whenever he sets out, he depends on the first run that he catches. So a day is as bad
         # for each earlier run; otherwise being late would take several bad draws, not one.
         offset = sample.run_offset[network.event_run[planned]]
-    leaves = scratch.by_day[LEAVING, _expand(sample, scratch, widen(LEAVING), leaving), offset:]
-    delays = scratch.by_day[ARRIVING, _expand(sample, scratch, widen(ARRIVING), arriving)]
-    waits = scratch.by_day[
-        WAIT, _expand(sample, scratch, widen(WAIT), max(wait, PUNCTUAL)), offset:
-    ]
-    arrives, own_arrives, draw = delays[offset:], delays[own:], sample.draw[own:]
+    leaves = scratch.by_day[LEAVING, _expand(sample, scratch, widen(LEAVING), leaving)]
+    arrives = scratch.by_day[ARRIVING, _expand(sample, scratch, widen(ARRIVING), arriving)]
+    waits = scratch.by_day[WAIT, _expand(sample, scratch, widen(WAIT), max(wait, PUNCTUAL))]
+    draw, independent = sample.draw[own:], DAYS - sample.lockstep_days
     cancelled = sample.cancelled_days[network.delays.row[run.boarded]]
 
     patterns, largest = network.transit.patterns, narrow(sample.largest)
@@ -172,18 +172,23 @@ def _try_run(
     onward, waiting = narrow(min(run.seconds + ride_seconds, largest)), narrow(2 * largest + 1)
     # Nobody sets out for a vehicle that the timetable says has gone.
     soonest, left = narrow(0) if sample.is_forward else due, narrow(0)
-    for day in range(DAYS):
-        ready, time, promise = before[day], after[day], promised[day]
-        is_open = (time == waiting) & (draw[day] >= cancelled)
-        is_caught = is_open & rules.catches(ready, narrow(last_call + leaves[day]))
-        if wait == rules.NO_WAIT:
-            there = narrow(due + max(arrives[day], own_arrives[day]))
-        else:
-            carried = narrow(min(narrow(ready + onward), largest) + waits[day])
-            there = max(narrow(due + arrives[day]), carried)
-        after[day] = time = there if is_caught else time
-        promised[day] = max(there, soonest) if is_caught else promise
-        left = narrow(left + (time == waiting))
+    for part in range(0 if sample.lockstep_days else 1, 2):
+        # Unsigned indices need no test for a negative one, so the loop stays vectorised.
+        first = np.uint64(part * sample.lockstep_days)
+        shared = np.uint64(part * offset * independent // DAYS)
+        apart = np.uint64(part * own * independent // DAYS)
+        for day in range(first, np.uint64(DAYS if part else sample.lockstep_days)):
+            ready, time, promise = before[day], after[day], promised[day]
+            is_open = (time == waiting) & (draw[day] >= cancelled)
+            is_caught = is_open & rules.catches(ready, narrow(last_call + leaves[day + shared]))
+            if wait == rules.NO_WAIT:
+                there = narrow(due + max(arrives[day + shared], arrives[day + apart]))
+            else:
+                carried = narrow(min(narrow(ready + onward), largest) + waits[day + shared])
+                there = max(narrow(due + arrives[day + shared]), carried)
+            after[day] = time = there if is_caught else time
+            promised[day] = max(there, soonest) if is_caught else promise
+            left = narrow(left + (time == waiting))
     return bool(left)
 
 
@@ -196,8 +201,9 @@ def _expand(sample: SampledService, scratch: Scratch, kind: int, row: int) -> in
         by_rank, by_day = sample.delays[kind, row], scratch.by_day[kind, at]
         for day in range(DAYS):
             by_day[day] = by_rank[sample.day_rank[day]]
-        for day in range(DAYS):
-            by_day[DAYS + day] = by_day[day]
+        independent, again = by_day[sample.lockstep_days : DAYS], by_day[DAYS:]
+        for day in range(len(independent)):
+            again[day] = independent[day]
     return at
 
 

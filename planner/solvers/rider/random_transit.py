@@ -32,6 +32,7 @@ class RandomTransit(NamedTuple):
     forward_transfers: Transfers  # in which a pair of gates is looked up, in either direction
     has_timed: bool
     is_mirrored: bool
+    lockstep: float  # the share of days on which all runs have the same rank
 
 
 class AccessEgressTimes(NamedTuple):

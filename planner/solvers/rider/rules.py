@@ -1,6 +1,7 @@
 """The rider's rules: what he does when a vehicle is early, late, held or missing.
 
-He knows no delay beforehand, and keeps to the stops of his plan. Runs are independent.
+He knows no delay beforehand, and keeps to the stops of his plan. Runs are independent, except
+on the days of `RandomTransit.lockstep`, when all have the same rank.
 
 1. Early or late. He catches a run if he is ready by the second at which it really leaves.
 2. Held. At a timed transfer the planned run waits for him, up to `HOLD_SECONDS` past its

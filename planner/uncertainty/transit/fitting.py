@@ -9,6 +9,7 @@ import numpy as np
 from planner.arrays import Array, Float64s
 from planner.graph.columns import Texts
 from planner.graph.transit.timetable import Timetable
+from planner.uncertainty.transit.lockstep import fit_lockstep
 from planner.uncertainty.transit.model import (
     BY_STOP,
     BY_TIME,
@@ -86,7 +87,7 @@ def fit_delays(timetable: Timetable, visits: Visits) -> TransitModel:
         row_departure=departure,
         row_cancelled=cancelled.astype(np.float32),
         day=np.unique(visits.day),
-        lockstep=np.zeros(0, np.float32),
+        lockstep=np.array([fit_lockstep(timetable, visits)], np.float32),
     )
 
 
