@@ -238,13 +238,47 @@ def _add_direction(line: _Line, direction: int, tables: dict[str, list[Row]]) ->
             tables["frequencies"].append((trip_id, _clock(first_s), "23:30:00", every_s, 0))
 
 
+def _fares() -> dict[str, str]:
+    """A bus costs 2 euros and the train 3. Within 90 minutes, only the difference is added."""
+    prices = {"bus": ("Bus ticket", 2), "rail": ("Train ticket", 3), "extra": ("Supplement", 1)}
+    products = [
+        (product, name, category, f"{euros * share:.2f}", "EUR")
+        for product, (name, euros) in prices.items()
+        for category, share in (("adult", 1), ("child", 0.5))
+    ]
+    transfers = [
+        ("bus", "bus", -1, 5400, 1, 0, ""),
+        ("bus", "rail", "", 5400, 1, 0, "extra"),
+        ("rail", "bus", "", 5400, 1, 0, ""),
+        ("rail", "rail", -1, 5400, 1, 0, ""),
+    ]
+    return {
+        "rider_categories": _csv(
+            "rider_category_id rider_category_name is_default_fare_category",
+            [("adult", "Adult", 1), ("child", "Child", 0)],
+        ),
+        "fare_products": _csv(
+            "fare_product_id fare_product_name rider_category_id amount currency", products
+        ),
+        "fare_leg_rules": _csv(
+            "leg_group_id network_id fare_product_id", [("bus",) * 3, ("rail",) * 3]
+        ),
+        "fare_transfer_rules": _csv(
+            "from_leg_group_id to_leg_group_id transfer_count duration_limit duration_limit_type "
+            "fare_transfer_type fare_product_id",
+            transfers,
+        ),
+    }
+
+
 def _gtfs() -> dict[str, str]:
     headers = {
         "agency": "agency_id agency_name agency_url agency_timezone",
         "calendar": "service_id monday tuesday wednesday thursday friday saturday sunday "
         "start_date end_date",
         "stops": "stop_id stop_name stop_lat stop_lon wheelchair_boarding",
-        "routes": "route_id agency_id route_short_name route_long_name route_type route_color",
+        "routes": "route_id agency_id route_short_name route_long_name route_type route_color "
+        "network_id",
         "trips": "route_id service_id trip_id trip_headsign direction_id shape_id",
         "stop_times": "trip_id arrival_time departure_time stop_id stop_sequence",
         "frequencies": "trip_id start_time end_time headway_secs exact_times",
@@ -256,8 +290,9 @@ def _gtfs() -> dict[str, str]:
     stops = {name: cell for line in _LINES for cell, name in _stops_of(line).items()}
     tables["stops"] = [(_stop_id(name), name, *_position(cell), 1) for name, cell in stops.items()]
     for line in _LINES:
-        route_type = 2 if line is _RAIL else 3
-        tables["routes"].append((line.id, "town", line.id, line.name, route_type, line.colour))
+        route_type, network = (2, "rail") if line is _RAIL else (3, "bus")
+        route = line.id, "town", line.id, line.name, route_type, line.colour, network
+        tables["routes"].append(route)
         for direction in (0, 1):
             _add_direction(line, direction, tables)
-    return {name: _csv(header, tables[name]) for name, header in headers.items()}
+    return {name: _csv(header, tables[name]) for name, header in headers.items()} | _fares()

@@ -51,8 +51,8 @@ class JourneyQueries(NetworkBase):
             If a place, the time or an option cannot be used.
         """
         places = origin, destination
-        request = Request.parse(self.context, places, depart_at, arrive_by, Options.parse(options))
-        return best_journey(request)
+        parsed = Options.parse(options, gives_fares=True)
+        return best_journey(Request.parse(self.context, places, depart_at, arrive_by, parsed))
 
     @takes_options
     def alternatives(
@@ -69,9 +69,8 @@ class JourneyQueries(NetworkBase):
         The first is `route`'s. Each later one has fewer rides, and is the best with so few.
         """
         places = origin, destination
-        return alternatives(
-            Request.parse(self.context, places, depart_at, arrive_by, Options.parse(options))
-        )
+        parsed = Options.parse(options, gives_fares=True)
+        return alternatives(Request.parse(self.context, places, depart_at, arrive_by, parsed))
 
     @takes_options
     def profile(
@@ -97,7 +96,6 @@ class JourneyQueries(NetworkBase):
         first = math.ceil(parse_time(earliest, self.timezone, "earliest"))
         last = math.floor(parse_time(latest, self.timezone, "latest"))
         places = origin, destination
-        request = Request.parse(
-            self.context, places, self.context.local(first), None, Options.parse(options)
-        )
+        parsed = Options.parse(options, gives_fares=True)
+        request = Request.parse(self.context, places, self.context.local(first), None, parsed)
         return profile(request, last, parse_duration(step, "step"))

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from gtfs_kit.constants import DIST_UNITS, DTYPES
 
+from importers.gtfs.fare_reader import V2_TABLES, FareReader
 from importers.gtfs.files import feed_name, open_feed
 from importers.gtfs.reader import FeedReader, decimals
 from importers.tables.table import Table
@@ -82,7 +83,7 @@ def _unpacked(edited: gtfs_kit.Feed, name: str, columns: dict[str, dict[str, Non
 
 
 class Feed(gtfs_kit.Feed):  # type: ignore[misc]
-    """A gtfs-kit `Feed` that keeps its name and its pathways when it is edited or written."""
+    """A gtfs-kit `Feed` that keeps its name, pathways and Fares v2 when edited or written."""
 
     name = "feed"
     pathways: pd.DataFrame | None = None
@@ -125,13 +126,14 @@ class Feed(gtfs_kit.Feed):  # type: ignore[misc]
         """Write the feed as a zip or a folder."""
         path = Path(path)
         super().to_file(path, ndigits)
-        if self.pathways is None:
-            return
-        if path.suffix == ".zip":
-            with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
-                archive.writestr("pathways.txt", self.pathways.to_csv(index=False))
-        else:
-            self.pathways.to_csv(path / "pathways.txt", index=False)
+        for name in ("pathways", *V2_TABLES):
+            if (table := getattr(self, name, None)) is None:
+                continue
+            if path.suffix == ".zip":
+                with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+                    archive.writestr(f"{name}.txt", table.to_csv(index=False))
+            else:
+                table.to_csv(path / f"{name}.txt", index=False)
 
 
 def read_editable_feed(
@@ -151,11 +153,27 @@ def read_editable_feed(
             if name in readers and len(table := reader.checked(readers[name](None))):
                 columns = {each: _typed(reader, table, each, dtypes) for each in table.columns}
                 setattr(feed, name, pd.DataFrame(columns))
+        for name, frame in _fares_v2(reader).items():
+            setattr(feed, name, frame)
     if dist_units is None:
         feed.dist_units = _inferred_units(feed.shapes)
     if report is None and reader.report.findings:
         warnings.warn(repr(reader.report), LeavebyWarning, stacklevel=3)
     return feed
+
+
+def _fares_v2(feed: FeedReader) -> dict[str, pd.DataFrame]:
+    """As text, so that amounts stay exact. All or none, since a part would give wrong prices."""
+    try:
+        tables = {name: FareReader(feed).text(name) for name in V2_TABLES if name in feed.readers}
+    except InputError as error:
+        feed.report.add(feed.name, "ignored", "sets of fare files that are faulty", 1, error)
+        return {}
+    return {
+        name: pd.DataFrame({each: _typed(feed, table, each, {}) for each in table.columns})
+        for name, table in tables.items()
+        if len(table)
+    }
 
 
 def _typed(feed: FeedReader, table: Table, column: str, dtypes: dict[str, str]) -> pd.Series:

@@ -32,6 +32,19 @@ HEADERS = {
     "transfers": ("from_stop_id", "from_trip_id", "transfer_type"),
     "feed_info": ("feed_publisher_name", "feed_end_date"),
     "pathways": ("from_stop_id", "pathway_mode"),
+    "fare_attributes": ("fare_id", "price"),
+    "fare_rules": ("fare_id", "route_id", "origin_id", "contains_id"),
+    "fare_products": ("fare_product_id", "amount"),
+    "fare_leg_rules": ("fare_product_id", "leg_group_id", "network_id"),
+    "fare_leg_join_rules": ("from_network_id", "to_network_id"),
+    "fare_transfer_rules": ("fare_transfer_type", "from_leg_group_id"),
+    "fare_media": ("fare_media_id", "fare_media_type"),
+    "rider_categories": ("rider_category_id", "rider_category_name"),
+    "timeframes": ("timeframe_group_id", "service_id"),
+    "areas": ("area_id", "area_name"),
+    "stop_areas": ("area_id", "stop_id"),
+    "networks": ("network_id", "network_name"),
+    "route_networks": ("network_id", "route_id"),
 }
 
 # By table name, a function that reads the given columns, or all of them.

@@ -46,6 +46,8 @@ _TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {
     "vehicles": (list[str] | None, "Ride only this kind of vehicle, such as rail. Repeatable."),
     "routes": (list[str] | None, "Ride only this route. Repeatable."),
     "exclude_routes": (list[str] | None, "Never ride this route. Repeatable."),
+    "rider_category": (str | None, "Whose fare is given, such as child, where fares are given."),
+    "fare_media": (str | None, "How the fare is paid, such as cash. By default, the cheapest."),
 }
 
 

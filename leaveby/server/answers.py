@@ -121,6 +121,26 @@ class BoardingSchema(BaseModel):
     backup: LegFacts | None = Field(description="The next ride between the same two stops.")
 
 
+class FarePartSchema(BaseModel):
+    """One payment."""
+
+    amount: str
+    kind: Literal["ride", "transfer"]
+    legs: list[int] = Field(description="The positions in legs of the rides that it is for.")
+    feed: str
+    product_id: str | None
+    name: str | None
+    media: str | None
+
+
+class FareSchema(BaseModel):
+    """What the rides cost."""
+
+    amount: str = Field(description="An exact decimal number, such as 2.50.")
+    currency: str | None = Field(description="ISO 4217; null without a ride.")
+    parts: list[FarePartSchema]
+
+
 class JourneySchema(BaseModel):
     """The fields from `reliability` on are there only with a reliability, or a forecast."""
 
@@ -129,6 +149,8 @@ class JourneySchema(BaseModel):
     duration_seconds: float
     rides: int
     notes: list[str]
+    fare: FareSchema | None
+    fare_reason: str | None = Field(description="Why the fare is null.")
     legs: list[LegSchema]
     reliability: float | None = None
     method: str | None = None

@@ -79,6 +79,8 @@ class TravelQuestion(BaseQuestion):
     vehicles: list[Vehicle] = Field([], max_length=len(VEHICLES))
     routes: Names = []
     exclude_routes: Names = []
+    rider_category: Name | None = None
+    fare_media: Name | None = None
 
     @model_validator(mode="after")
     def _check_reach(self) -> Self:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 from zoneinfo import ZoneInfo
 
 from planner.errors import InputError
+from planner.results.fare import Fare, Quote
 from planner.results.forecast import Forecast, OnTimeCurve, Promise
 from planner.results.journey_text import describe
 from planner.results.leg import LEG_COLUMNS, Leg, as_json, elapsed
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Forecaster(Protocol):
-    """The answers about a journey that need a search. The queries supply them."""
+    """The answers about a journey that need its network. The queries supply them."""
 
     def forecast(self, journey: Journey) -> Forecast:
         """How the journey turns out."""
@@ -31,6 +32,9 @@ class Forecaster(Protocol):
         self, journey: Journey, deadline: float | None, window: DurationLike, step: DurationLike
     ) -> OnTimeCurve:
         """The best chance of meeting a deadline, by default the journey's own, by departure."""
+
+    def quote(self, journey: Journey) -> Quote:
+        """What the journey costs."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,8 +52,8 @@ class Journey:
 
     Notes
     -----
-    A pickled journey leaves its network behind. It keeps its forecast, so that everything works
-    but the on-time curve, which plans other journeys.
+    A pickled journey leaves its network behind. It keeps its forecast and its fare, so that
+    everything works but the on-time curve, which plans other journeys.
     """
 
     departure: datetime
@@ -85,6 +89,30 @@ class Journey:
     def probability(self) -> float | None:
         """With a reliability, the probability of meeting `arrive_by` or else `reliable_arrival`."""
         return self._promise and self.on_time_probability(self._promise.deadline)
+
+    @property
+    def fare(self) -> Fare | None:
+        """What the rides cost, or None where the feeds' rules leave it open: see `fare_reason`.
+
+        Raises
+        ------
+        InputError
+            If the network was built before Leaveby read fares.
+        """
+        if self._quote.needs_rebuild:
+            raise InputError(self._quote.reason)
+        return self._quote.fare
+
+    @property
+    def fare_reason(self) -> str | None:
+        """Why there is no fare, or None if there is one."""
+        return self._quote.reason
+
+    @cached_property
+    def _quote(self) -> Quote:
+        if self._forecaster is None:
+            return Quote(None, "This journey has no network to price it. Plan it again with route.")
+        return self._forecaster.quote(self)
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -154,6 +182,8 @@ class Journey:
             "duration_seconds": self.duration.total_seconds(),
             "rides": self.rides,
             "notes": list(self.notes),
+            "fare": self._quote.fare and self._quote.fare.to_dict(),
+            "fare_reason": self.fare_reason,
             **self._promise_dict(),
             "legs": legs,
         }
@@ -173,12 +203,13 @@ class Journey:
         return {"type": "FeatureCollection", "features": features}
 
     def to_frame(self) -> geopandas.GeoDataFrame:
-        """One row for each leg."""
+        """One row for each leg. `fare` is what is paid on it, and NaN if the total is unknown."""
         import geopandas
 
         columns = {name: [getattr(leg, name) for leg in self.legs] for name in LEG_COLUMNS}
         for name in ("stops", "notes"):
             columns[name] = as_json(columns[name])
+        columns |= self._quote.columns(len(self.legs))
         return geopandas.GeoDataFrame(
             columns, geometry=[leg.geometry for leg in self.legs], crs=4326
         )
@@ -209,13 +240,14 @@ class Journey:
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_plan": None, "_forecaster": None, "_forecast": self.forecast}
+        kept = {"_forecast": self.forecast, "_quote": self._quote}
+        return {**vars(self), "_plan": None, "_forecaster": None, **kept}
 
     def __repr__(self) -> str:
-        return describe(self, self._promise)
+        return describe(self, self._promise, self._quote)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(describe(self, self._promise))}</pre>"
+        return f"<pre>{html.escape(repr(self))}</pre>"
 
 
 def attached_plan(journey: Journey) -> object:

@@ -6,6 +6,7 @@ import math
 from datetime import datetime
 from typing import Protocol
 
+from planner.results.fare import Quote
 from planner.results.forecast import Boarding, Forecast, Promise
 from planner.results.leg import Leg
 from planner.times import distance_text, duration_text
@@ -34,8 +35,8 @@ class JourneyView(Protocol):
     def forecast(self) -> Forecast: ...
 
 
-def describe(journey: JourneyView, promise: Promise | None) -> str:
-    """A headline, a line for each leg, and the notes; with a reliability, also the risks."""
+def describe(journey: JourneyView, promise: Promise | None, quote: Quote) -> str:
+    """A headline, the legs, the fare and the notes; with a reliability, also the risks."""
     departure, rides = journey.departure, journey.rides
     # Between the two times as they are printed, which are rounded outward.
     shown = minute_after(journey.arrival).timestamp() - departure.timestamp() + departure.second
@@ -56,7 +57,7 @@ def describe(journey: JourneyView, promise: Promise | None) -> str:
         lines += [" " * 17 + note for note in leg.notes]
         if at in boardings:
             lines.append(" " * 17 + _describe_boarding(boardings[at], leg))
-    return "\n".join(map(printable, lines + notes))
+    return "\n".join(map(printable, lines + quote.lines() + notes))
 
 
 def percent(probability: float) -> str:

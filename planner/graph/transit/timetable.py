@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from planner.arrays import Bools, Float32s, Float64s, Int32s, UInt8s
 from planner.graph.columns import Texts, column, empty_columns, index, offsets, texts
+from planner.graph.transit.fare_columns import FareColumns
 
 VEHICLES = (
     "bus",
@@ -50,8 +51,8 @@ FIRST_DAY, LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable:
-    """Stops, trips, calendars and the transfer rules. Ids are unique within their feed."""
+class Timetable(FareColumns):
+    """Stops, trips, calendars, transfer rules and fares. Ids are unique within their feed."""
 
     feed_name: Texts = texts("feed")
     feed_timezone: Texts = texts("feed")

@@ -27,6 +27,7 @@ from planner.graph.transit.timetable import Timetable
 from planner.graph.transit.transfers import Transfers
 from planner.queries.context.stop_links import StopLinks
 from planner.queries.context.street_router import StreetRouter
+from planner.queries.fares.pricing import Tariffs
 from planner.queries.inputs.options import Options
 from planner.queries.inputs.places import Gazetteer
 from planner.report import Report
@@ -84,6 +85,11 @@ class Indexes(Permanent):
     def calendar(self) -> Calendar:
         """The service days."""
         return Calendar(self.timetable)
+
+    @cached_property
+    def tariffs(self) -> Tariffs:
+        """The fares."""
+        return Tariffs(self.timetable, self.calendar, self.data.built_version)
 
     @cached_property
     def gates(self) -> Gates:

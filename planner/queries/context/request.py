@@ -40,6 +40,8 @@ class Request(NamedTuple):
     ) -> Request:
         """Read a user's places and time."""
         time, direction = asked_time(context, depart_at, arrive_by)
+        if options.rider_category is not None or options.fare_media is not None:
+            context.indexes.tariffs.check(options.rider)
         origin, destination = map(context.indexes.gazetteer.resolve, places)
         return cls(context, origin, destination, time, direction, options)
 

@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, Literal, TypedDict, TypeVar
+from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from planner.errors import InputError
 from planner.graph.clock import LONGEST_SEARCH_SECONDS
@@ -24,6 +24,7 @@ STREET_MODES = ("car", "walk", "bike")
 TRANSIT_MODES = ("transit", "bike+transit", "car+transit")
 METHODS = ("calibrated", "guaranteed")
 MOST_RIDES = 50
+_FARE_OPTIONS = ("rider_category", "fare_media")
 
 
 class TravelOptions(TypedDict, total=False):
@@ -60,6 +61,9 @@ class TravelOptions(TypedDict, total=False):
         Ride only these kinds of vehicle, such as ["rail", "tram"].
     routes, exclude_routes
         Ride only these routes, or all but these, by id or by name.
+    rider_category, fare_media
+        Whose fare is given and how it is paid, by id or by name. By default, each feed's default
+        category and the cheapest medium. Queries that give no fares refuse them.
     """
 
     mode: str
@@ -78,6 +82,8 @@ class TravelOptions(TypedDict, total=False):
     vehicles: str | Iterable[str] | None
     routes: str | Iterable[str] | None
     exclude_routes: str | Iterable[str] | None
+    rider_category: str | None
+    fare_media: str | None
 
 
 DEFAULTS: TravelOptions = {
@@ -97,6 +103,8 @@ DEFAULTS: TravelOptions = {
     "vehicles": None,
     "routes": None,
     "exclude_routes": None,
+    "rider_category": None,
+    "fare_media": None,
 }
 
 
@@ -112,6 +120,13 @@ def takes_options(query: Query) -> Query:
     query.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
     query.__doc__ = f"{inspect.getdoc(query)}\n\n{inspect.getdoc(TravelOptions)}"
     return query
+
+
+class Rider(NamedTuple):
+    """Who pays and how. None is the default category, and any medium."""
+
+    category: str | None
+    media: str | None
 
 
 @dataclass(frozen=True)
@@ -134,10 +149,17 @@ class Options:
     vehicles: tuple[str, ...] | None
     routes: tuple[str, ...] | None
     exclude_routes: tuple[str, ...] | None
+    rider_category: str | None
+    fare_media: str | None
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any], max_duration: str = "24h") -> Options:
+    def parse(
+        cls, given: Mapping[str, Any], max_duration: str = "24h", *, gives_fares: bool = False
+    ) -> Options:
         """Check what the user gave. `max_duration` is the query's default for it."""
+        for name in () if gives_fares else _FARE_OPTIONS:
+            if given.get(name) is not None:
+                raise InputError(f"{name} chooses a fare, and this query gives none. Leave it out.")
         if all(isinstance(value, str | float | int) for value in given.values()):
             return _parse_plain(max_duration, **given)
         return cls._parse(given, max_duration)
@@ -178,7 +200,14 @@ class Options:
         if values["vehicles"] is not None:
             kinds = values["vehicles"]
             values["vehicles"] = tuple(choice("vehicles", kind, VEHICLES) for kind in kinds)
+        for name in _FARE_OPTIONS:
+            values[name] = None if values[name] is None else str(values[name]).strip()
         return cls(**values)
+
+    @property
+    def rider(self) -> Rider:
+        """Whose fare is asked for."""
+        return Rider(self.rider_category, self.fare_media)
 
     @property
     def uses_transit(self) -> bool:

@@ -20,6 +20,7 @@ from planner.queries.journeys.transit_legs import LegWriter
 from planner.queries.reliable.ride_forecasts import ride_forecast
 from planner.queries.reliable.search_context import SearchContext
 from planner.queries.reliable.street_journeys import street_forecast
+from planner.results.fare import Quote
 from planner.results.forecast import Forecast, OnTimeCurve
 from planner.results.journey import Journey, with_forecaster
 from planner.times import DurationLike
@@ -55,6 +56,13 @@ class PlanForecaster:
         if plan.street_trip is not None:
             return street_forecast(plan.request, plan.street_trip)
         return Forecast(Distribution.of([journey.arrival.timestamp()]), 0.0)
+
+    def quote(self, journey: Journey) -> Quote:
+        """What a journey costs."""
+        plan = plan_of(journey)
+        has_ridden = plan.resumed is not None and (plan.resumed.is_aboard or plan.resumed.got_off)
+        tariffs, rider = plan.request.context.indexes.tariffs, plan.request.options.rider
+        return tariffs.quote(journey.legs, rider, has_ridden=bool(has_ridden))
 
     def on_time_curve(
         self, journey: Journey, deadline: float | None, window: DurationLike, step: DurationLike

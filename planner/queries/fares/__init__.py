@@ -1,0 +1,1 @@
+"""The price of a journey, by the fare rules of its feeds."""
