@@ -35,7 +35,7 @@ from planner.graph.transit.fare_columns import (
 )
 
 
-class FeedIds(NamedTuple):
+class FareTargets(NamedTuple):
     """What fare rules refer to."""
 
     stops: Stops
@@ -44,7 +44,7 @@ class FeedIds(NamedTuple):
     services: pa.Array
 
 
-def read_fares(feed: FeedReader, ids: FeedIds) -> Columns:
+def read_fares(feed: FeedReader, ids: FareTargets) -> Columns:
     """The timetable's fare columns: from Fares v2 where that can be read, or else from v1."""
     fault, columns, used = "", dict[str, object](), list[str]()
     for tables, read in ((V2_TABLES, _read_v2), (V1_TABLES, _read_v1)):
@@ -68,7 +68,7 @@ def read_fares(feed: FeedReader, ids: FeedIds) -> Columns:
     return filled
 
 
-def _read_v1(reader: FareReader, ids: FeedIds) -> Columns:
+def _read_v1(reader: FareReader, ids: FareTargets) -> Columns:
     fares = reader.table("fare_attributes")
     if not len(fares):
         return {}
@@ -112,7 +112,7 @@ def _read_v1(reader: FareReader, ids: FeedIds) -> Columns:
     }
 
 
-def _read_v2(reader: FareReader, ids: FeedIds) -> Columns:
+def _read_v2(reader: FareReader, ids: FareTargets) -> Columns:
     rules, labels = reader.table("fare_leg_rules"), reader.labels
     if not len(rules):
         return {}
@@ -174,7 +174,7 @@ def _offers(reader: FareReader) -> Columns:
     }
 
 
-def _frames(reader: FareReader, ids: FeedIds) -> Columns:
+def _frames(reader: FareReader, ids: FareTargets) -> Columns:
     table = reader.table("timeframes")
     service = table.positions("service_id", ids.services)
     start, end = clock_seconds(table, "start_time"), clock_seconds(table, "end_time")
@@ -197,7 +197,7 @@ def _frames(reader: FareReader, ids: FeedIds) -> Columns:
     }
 
 
-def _networks(reader: FareReader, ids: FeedIds) -> Columns:
+def _networks(reader: FareReader, ids: FareTargets) -> Columns:
     network = np.full(len(ids.routes), -1, np.int32)
     routes, route = _rows_by_id(reader, "routes", "route_id", ids.routes, "network_id")
     network[route] = reader.labels(routes, "network_id")

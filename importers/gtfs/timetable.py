@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from importers.gtfs.calendars import read_calendars, read_end_day
-from importers.gtfs.fares import FeedIds, read_fares
+from importers.gtfs.fares import FareTargets, read_fares
 from importers.gtfs.files import HEADERS, feed_name, open_feed
 from importers.gtfs.losses import leave_out_on_demand, runs_only_on_demand, warn_of_losses
 from importers.gtfs.pathways import read_pathways
@@ -123,7 +123,7 @@ def _import_feed(feed: FeedReader, fallback_zone: str | None) -> Timetable:
         **rules,
         **seated_links(feed, links, trips, rules),
         **read_pathways(feed, stops),
-        **read_fares(feed, FeedIds(stops, route_ids, routes["route_agency_id"], service_ids)),
+        **read_fares(feed, FareTargets(stops, route_ids, routes["route_agency_id"], service_ids)),
     )
 
 
