@@ -15,6 +15,7 @@ TOPICS = (
     "caches",
     "first_use",
     "profiles",
+    "last_mile",
     "reliability",
     "reliable_drives",
     "real_drives",

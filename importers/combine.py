@@ -9,6 +9,7 @@ import numpy as np
 from importers.gtfs import import_feeds
 from importers.osm import import_streets
 from importers.osm.bus_paces import bus_paces
+from importers.osm.ferries import with_timetabled_ferries
 from importers.speeds.user_speeds import apply_speeds
 from importers.tables.decoding import code_page_named
 from planner.errors import InputError
@@ -49,6 +50,7 @@ def combine(
         streets = import_streets(
             osm, report, stop_lat=lat, stop_lon=lon, buses=bus_paces(timetable)
         )
+        streets = with_timetabled_ferries(streets, timetable)
     timezone = timezone or (timetable.feed_timezone[0] if feeds else _zone_of(streets))
     for table in speed_tables:
         progress("Reading road speeds")

@@ -51,6 +51,8 @@ class TreeQueries(NetworkBase):
                 "A tree keeps one time for each node, so it takes no max_rides, reliability or "
                 "parking_time. Leave them out, or use route or matrix."
             )
+        if parsed.max_direct_walk is not None:
+            raise InputError("A tree takes no max_direct_walk. Use max_walk, or route or matrix.")
         if parsed.mode not in (*STREET_MODES, "transit"):
             raise InputError(f"A tree has one mode, not {parsed.mode!r}. Use route or matrix.")
         time, direction = asked_time(context, depart_at, arrive_by)

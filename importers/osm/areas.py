@@ -35,7 +35,7 @@ def with_areas(raw: RawMap, report: Report) -> RawMap:
         return at
 
     areas = []
-    for way in _closed_areas(raw).tolist():
+    for way in closed_areas(raw).tolist():
         way_tags[way] = tag_set(tag_sets[way_tags[way]] | {AREA_KEY: "yes"})
         ring = np.arange(raw.first_point[way], raw.first_point[way + 1] - 1)
         areas.append(_Area(raw.way_id[way], way_tags[way], raw.way_name[way], [ring], [False]))
@@ -94,9 +94,10 @@ def _is_area(tags: Tags) -> bool:
     return tags.get("area", usual) == "yes" and _is_walked(tags)
 
 
-def _closed_areas(raw: RawMap) -> Int64s:
-    is_area = np.array([_is_area(tags) for tags in raw.tag_sets], bool)[raw.way_tags]
-    way = np.flatnonzero(is_area & (np.diff(raw.first_point) > 3))
+def closed_areas(raw: RawMap) -> Int64s:
+    """The ways that are areas to walk on."""
+    is_tagged = np.array([_is_area(tags) for tags in raw.tag_sets], bool)[raw.way_tags]
+    way = np.flatnonzero(is_tagged & (np.diff(raw.first_point) > 3))
     closed: Int64s = way[
         raw.point_id[raw.first_point[way]] == raw.point_id[raw.first_point[way + 1] - 1]
     ]
@@ -149,16 +150,18 @@ def _rings(raw: RawMap, ways: list[int]) -> Iterator[Int64s]:
 
 
 def _lines_across(raw: RawMap, areas: list[_Area], on_ground: Bools) -> tuple[Array, Array]:
-    """For each line its area and its two points. Areas that the map cuts short have none."""
+    """For each line its area and its two points. An area ends where the map does."""
     rings = [ring for area in areas for ring in area.rings]
     point, counts = np.concatenate(rings), np.array([len(ring) for ring in rings])
     ring_area = np.repeat(np.arange(len(areas)), [len(area.rings) for area in areas])
     is_hole = np.concatenate([area.is_hole for area in areas])
-    is_cut = np.bincount(ring_area.repeat(counts), np.isnan(raw.point_lat[point])) > 0
-    kept = ~is_cut[ring_area]
+    is_placed, ring = ~np.isnan(raw.point_lat[point]), np.arange(len(rings)).repeat(counts)
+    counts = np.bincount(ring, is_placed).astype(np.int64)
+    has_outline = np.bincount(ring_area, (counts > 2) & ~is_hole) > 0
+    kept = (counts > 2) & has_outline[ring_area]
     if not kept.any():
         return np.zeros(0, int), np.zeros((0, 2), int)
-    point, counts = point[kept.repeat(counts)], counts[kept]
+    point, counts = point[kept[ring] & is_placed], counts[kept]
     shape = Rings(
         offsets_from_counts(counts),
         ring_area[kept],

@@ -6,8 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from importers.osm.raw import RawMap, Tags
-from planner.arrays import Int32s, Int64s, owners
-from planner.graph.streets.streets import ABOVE, AREA, BELOW, GROUND, Streets
+from planner.arrays import Bools, Int32s, Int64s, owners
+from planner.graph.streets.components import SCRAP_M
+from planner.graph.streets.streets import (
+    ABOVE,
+    AREA,
+    BEHIND_AREA,
+    BELOW,
+    GROUND,
+    ROAD_CLASSES,
+    WALK,
+    Streets,
+)
 
 # A key of our own, for the outline of an area and the lines across it.
 AREA_KEY = "leaveby:area"
@@ -41,14 +51,33 @@ def with_settings(streets: Streets, raw: RawMap, segment_way: Int32s) -> Streets
     """Fill the segments' levels, mark those of areas, and add the obstacles."""
     tag_set = raw.way_tags[segment_way]
     first_corner, point = _obstacles(raw)
+    traits = np.array([AREA * (AREA_KEY in tags) for tags in raw.tag_sets], np.uint8)[tag_set]
+    traits[_is_behind_area(streets, traits > 0)] = BEHIND_AREA
     return replace(
         streets,
         segment_level=np.array([level_of(tags) for tags in raw.tag_sets], np.uint8)[tag_set],
-        segment_traits=np.array([AREA * (AREA_KEY in t) for t in raw.tag_sets], np.uint8)[tag_set],
+        segment_traits=traits,
         first_corner=first_corner,
         corner_lat=raw.point_lat[point],
         corner_lon=raw.point_lon[point],
     )
+
+
+def _is_behind_area(streets: Streets, is_area: Bools) -> Bools:
+    """The scraps of path that nothing but an area joins to other streets."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not is_area.any():
+        return is_area
+    ends, count = streets.edge_tail.reshape(-1, 2), len(streets.node_id)
+    is_line = ~is_area & (streets.edge_access[::2] & WALK > 0)
+    lines = coo_array((np.ones(is_line.sum(), bool), tuple(ends[is_line].T)), (count, count))
+    part = connected_components(lines, directed=False)[1][ends[:, 0]]
+    cm = np.bincount(part, streets.segment_cm * is_line)
+    is_path = streets.segment_class > ROAD_CLASSES.index("track")
+    is_scrap: Bools = is_line & is_path & (cm[part] < min(100 * SCRAP_M, cm.max()))
+    return is_scrap
 
 
 def _is_obstacle(tags: Tags) -> bool:

@@ -34,6 +34,7 @@ _TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {
     "reliability": (float | None, "The least probability of being on time, such as 0.95."),
     "method": (str, f"How a reliability is met: {' or '.join(METHODS)}."),
     "max_walk": (str, "The longest unbroken walk, or 'none'."),
+    "max_direct_walk": (str | None, "The longest journey wholly on foot: by default max-walk."),
     "walk_speed": (float, "In km/h."),
     "bike_speed": (float, "In km/h."),
     "transfer_slack": (str, "The least time to transfer, on top of walking."),

@@ -1,8 +1,10 @@
 """The best journey for a request, in any mode."""
 
 from planner.queries.context.request import Request
+from planner.queries.journeys.long_walks import noting_long_walk
 from planner.queries.journeys.street_journeys import street_journey
 from planner.queries.journeys.transit_journeys import TransitQuery
+from planner.queries.reliable.ferry_risk import allowing_for_ferries, noting_ferry_left_out
 from planner.queries.reliable.forecasting import forecastable
 from planner.queries.reliable.street_journeys import reliable_street_journey
 from planner.queries.reliable.transit_journeys import reliable_transit_journey
@@ -11,9 +13,15 @@ from planner.results.journey import Journey
 
 def best_journey(request: Request) -> Journey:
     """Raise `NoJourney` where there is none."""
-    by_transit = request.options.uses_transit
-    if request.options.reliability is not None:
-        journey = (reliable_transit_journey if by_transit else reliable_street_journey)(request)
-    else:
-        journey = TransitQuery(request).journeys()[0] if by_transit else street_journey(request)
-    return forecastable(journey)
+    if request.options.uses_transit:
+        return forecastable(noting_long_walk(request, lambda: [_by_transit(request)])[0])
+    if request.options.reliability is None:
+        return forecastable(noting_ferry_left_out(street_journey(request)))
+    journey = allowing_for_ferries(request, reliable_street_journey)
+    return forecastable(noting_ferry_left_out(journey))
+
+
+def _by_transit(request: Request) -> Journey:
+    if request.options.reliability is None:
+        return TransitQuery(request).journeys()[0]
+    return allowing_for_ferries(request, reliable_transit_journey)

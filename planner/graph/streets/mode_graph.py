@@ -45,6 +45,11 @@ class StreetView(NamedTuple):
     segment_count: int
 
 
+def usual_kmh(mode: str) -> float:
+    """The speed of "walk" or "bike" at which a ferry's time is turned into a length."""
+    return DEFAULT_BIKE_KMH if mode == "bike" else DEFAULT_WALK_KMH
+
+
 def _road_costs(streets: Streets, edge: Int32s) -> Costs:
     seconds = streets.segment_cm[edge >> 1] / 100 / streets.edge_speed[edge]
     kind = np.full(len(edge), ROAD, np.uint8)
@@ -57,8 +62,8 @@ def _level_cm(streets: Streets, edge: Int32s, mode: int, push_factor: float) -> 
     if mode == BIKE:
         cm[(streets.edge_access[edge] & PUSHED) > 0] *= push_factor
     is_ferry = streets.segment_class[edge >> 1] == ROAD_CLASSES.index("ferry")
-    usual_kmh = DEFAULT_BIKE_KMH if mode == BIKE else DEFAULT_WALK_KMH
-    cm[is_ferry] = _road_costs(streets, edge[is_ferry]).seconds * usual_kmh / 0.036
+    kmh = usual_kmh("bike" if mode == BIKE else "walk")
+    cm[is_ferry] = _road_costs(streets, edge[is_ferry]).seconds * kmh / 0.036
     return np.rint(cm)
 
 

@@ -40,8 +40,8 @@ PUSHED = 32
 # segment_level
 UNKNOWN_LEVEL, GROUND, ABOVE, BELOW = range(4)
 # Bits of segment_traits: the outline of an area or a line across it; a "ferry" that is a train;
-# and a ferry whose crossing a feed serves.
-AREA, SHUTTLE_TRAIN, TIMETABLED = 1, 2, 4
+# a ferry whose crossing a feed serves; and a scrap of path that only areas join to the streets.
+AREA, SHUTTLE_TRAIN, TIMETABLED, BEHIND_AREA = 1, 2, 4, 8
 
 DENSEST = 4  # the highest edge_density
 WEEK_SECONDS = 7 * 86_400

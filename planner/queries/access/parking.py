@@ -29,7 +29,9 @@ class Parking:
         assert vehicle is not None
         self.vehicle, mode = vehicle, CAR if vehicle == "car" else BIKE
         indexes.require_streets(mode, options.mode)
-        self.streets = indexes.bike_router(options) if mode == BIKE else indexes.street_router(mode)
+        self.streets = (
+            indexes.router_for(mode, options) if mode == BIKE else indexes.street_router(mode)
+        )
         self.entrance, self.indoor_cm = indexes.links(options.foot_mode).entrances()
         sites = self.streets.snap(
             table.stop_lat[self.entrance], table.stop_lon[self.entrance], STOP_SNAP_M

@@ -17,14 +17,16 @@ from planner.graph.costs import FORWARD
 from planner.graph.geo import distances_m
 from planner.graph.seated_limit import require_few_seated_ways
 from planner.graph.storage.network_data import STORED_WALK_CM, Footpaths, NetworkData
-from planner.graph.streets.mode_graph import DEFAULT_PUSH_FACTOR, StreetGraph
-from planner.graph.streets.snapping import StreetGrid
-from planner.graph.streets.streets import BIKE, WALK, Streets
+from planner.graph.streets.attaching import AttachingGrid
+from planner.graph.streets.ferries import FERRY, with_ferry_times, without_timetabled_ferries
+from planner.graph.streets.mode_graph import DEFAULT_PUSH_FACTOR, StreetGraph, usual_kmh
+from planner.graph.streets.streets import BIKE, CAR, WALK, Streets
 from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.gates import Gates
 from planner.graph.transit.links import Links
 from planner.graph.transit.timetable import Timetable
 from planner.graph.transit.transfers import Transfers
+from planner.queries.context.stop_detours import report_detours
 from planner.queries.context.stop_links import StopLinks
 from planner.queries.context.street_router import StreetRouter
 from planner.queries.fares.pricing import Tariffs
@@ -60,6 +62,7 @@ class Indexes(Permanent):
             example = timetable.stop_id[unlinked[0]] if len(unlinked) else ""
             what = "stops beyond the streets, with straight-line walks"
             report.add("network", "assumed", what, len(unlinked), f"stop {example}")
+            report_detours(indexes.links(WALK), timetable, report)
         for feed, name in enumerate(timetable.feed_name):
             if span := indexes.calendar.served_span(feed):
                 report.served[name] = (date_of(span[0]).isoformat(), date_of(span[1]).isoformat())
@@ -97,9 +100,9 @@ class Indexes(Permanent):
         return Gates(self.timetable)
 
     @cached_property
-    def grid(self) -> StreetGrid:
+    def grid(self) -> AttachingGrid:
         """The spatial index of the streets."""
-        return StreetGrid(self.streets)
+        return AttachingGrid(self.streets)
 
     @cached_property
     def served_stops(self) -> Bools:
@@ -108,24 +111,52 @@ class Indexes(Permanent):
         served[self.timetable.call_stop] = True
         return served
 
-    def street_router(self, mode: int) -> StreetRouter:
-        """Searches for one access bit of `planner.graph.streets.streets`."""
-        return self._routers.get(
-            mode, lambda: StreetRouter(self.grid, StreetGraph(self.streets, mode))
-        )
+    @cached_property
+    def has_ferries(self) -> bool:
+        """Whether the street map has any."""
+        return bool((self.streets.segment_class == FERRY).any())
 
-    def bike_router(self, options: Options) -> StreetRouter:
-        """Searches by bike. What pushing costs depends on the ratio of the two speeds."""
-        push_factor = options.bike_speed / options.walk_speed
-        if push_factor == DEFAULT_PUSH_FACTOR:
-            return self.street_router(BIKE)
-        return self._other_bike_routers(push_factor)
+    def street_router(self, mode: int) -> StreetRouter:
+        """Searches for one access bit of `planner.graph.streets.streets`.
+
+        Its walks and bike rides leave to the timetable those ferries that a feed serves.
+        """
+
+        def make() -> StreetRouter:
+            streets = self.streets if mode == CAR else without_timetabled_ferries(self.streets)
+            return StreetRouter(self.grid, StreetGraph(streets, mode))
+
+        return self._routers.get(mode, make)
+
+    def router_for(self, mode: int, options: Options) -> StreetRouter:
+        """Searches on foot or by bike, where what pushing and ferries cost depends on options."""
+        push_factor, ferries = DEFAULT_PUSH_FACTOR, None
+        if mode == BIKE:
+            push_factor = options.bike_speed / options.walk_speed
+        if self.has_ferries and not options.uses_transit:
+            pace = options.speed_of(options.mode) / usual_kmh(options.mode)
+            ferries = options.ferry_wait_share, pace
+        if push_factor == DEFAULT_PUSH_FACTOR and ferries is None:
+            return self.street_router(mode)
+        return self._other_routers(mode, push_factor, ferries)
 
     @cached_property
-    def _other_bike_routers(self) -> Callable[[float], StreetRouter]:
+    def _other_routers(self) -> Callable[[int, float, tuple[float, float] | None], StreetRouter]:
         """Only a few are kept, since queries can ask for any number."""
         grid, streets = self.grid, self.streets
-        return lru_cache(4)(lambda factor: StreetRouter(grid, StreetGraph(streets, BIKE, factor)))
+
+        @lru_cache(4)
+        def make(
+            mode: int, push_factor: float, ferries: tuple[float, float] | None
+        ) -> StreetRouter:
+            own = (
+                with_ferry_times(streets, *ferries)
+                if ferries
+                else without_timetabled_ferries(streets)
+            )
+            return StreetRouter(grid, StreetGraph(own, mode, push_factor))
+
+        return make
 
     def links(self, mode: int) -> StopLinks:
         """The walks to and between stops, on foot or in a wheelchair."""

@@ -79,8 +79,7 @@ class RoutingContext(Permanent):
             return streets, streets.travel(
                 direction, 0.036 / options.walk_speed, self.car_costs(time)
             )
-        indexes = self.indexes
-        streets = indexes.bike_router(options) if mode == "bike" else indexes.street_router(bit)
+        streets = self.indexes.router_for(bit, options)
         return streets, streets.travel(direction, options.speed_of(mode) / options.walk_speed)
 
     def car_costs(self, time: float) -> Costs:

@@ -10,15 +10,17 @@ from planner.cache import Cache, Permanent
 from planner.errors import InputError
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.storage.network_data import STORED_WALK_CM
+from planner.graph.streets.attaching import Served
 from planner.graph.streets.snapping import OFF_STREET, Sites
 from planner.graph.streets.streets import WHEELCHAIR
 from planner.graph.transit.links import Links
 from planner.graph.transit.timetable import ENTRANCE, PLATFORM, Timetable
 from planner.queries.context.pathways import indoors_of
+from planner.queries.context.stop_vehicles import how_served
 from planner.queries.context.street_router import POINT_SNAP_M, STOP_SNAP_M, StreetRouter
 from planner.queries.inputs.places import Place
 from planner.solvers.streets.one_to_many import Targets
-from planner.solvers.streets.one_to_one import StreetMetric
+from planner.solvers.streets.one_to_one import Path, StreetMetric
 from planner.threads import batches, in_threads
 
 MOST_LINKS = 200_000_000
@@ -62,7 +64,7 @@ class StopLinks(Permanent):
     @property
     def off_street_stops(self) -> Bools:
         """Whether each stop is walked to in a straight line."""
-        sites = self._stop_sites
+        sites = self.stop_sites
         off_street: Bools = (sites.spot == OFF_STREET) & ~np.isnan(sites.lat)
         return off_street
 
@@ -90,20 +92,34 @@ class StopLinks(Permanent):
 
     def line(self, start: Place | int, end: Place | int) -> Float64s:
         """The (lon, lat) points of the walk between two points or stops."""
-        choices = [(0.0, start, end)] if self._indoors is None else self._entrance_pairs(start, end)
-        travel, best, line = self.streets.travel(FORWARD, 1.0), math.inf, None
-        for indoor_cm, leaving, entering in choices:
-            lat, lon, within_m = np.array(
-                [self._position(leaving), self._position(entering)]
-            ).T.copy()
-            sites = self.streets.grid.snap(lat, lon, self.streets.graph.mode, within_m)
-            path = self.streets.path(travel, sites, indoor_cm, best)
-            if path.label < best:
-                best, line = path.label, self.streets.line(path, sites)
+        found = self._shortest(start, end, math.inf)
+        line = None if found is None else self.streets.line(*found)
         if line is not None and self._indoors is None:
             return line
         first, last = ([self._position(each)[1::-1]] for each in (start, end))
         return np.concatenate([first, last] if line is None else [first, line, last])
+
+    def walk_cm(self, start: Place | int, end: Place | int, most_cm: int) -> int | None:
+        """The length of the walk outdoors between two points or stops, if within a limit."""
+        found = self._shortest(start, end, most_cm + 0.5)
+        return None if found is None else round(found[0].label)
+
+    def _shortest(
+        self, start: Place | int, end: Place | int, limit: float
+    ) -> tuple[Path, Sites] | None:
+        choices = [(0.0, start, end)] if self._indoors is None else self._entrance_pairs(start, end)
+        travel, served, best = self.streets.travel(FORWARD, 1.0), self.served, None
+        for indoor_cm, *ends in choices:
+            lat, lon, within_m = np.array(list(map(self._position, ends))).T.copy()
+            own = Served(np.zeros(2, np.uint8), np.zeros(2))
+            for at, stop in enumerate(ends):
+                if not isinstance(stop, Place):
+                    own.runs_on[at], own.heading[at] = served.runs_on[stop], served.heading[stop]
+            sites = self.streets.grid.attach(lat, lon, self.streets.graph.mode, within_m, own)
+            path = self.streets.path(travel, sites, indoor_cm, limit)
+            if path.label < limit:
+                best, limit = (path, sites), path.label
+        return best
 
     def _position(self, place: Place | int) -> tuple[float, float, float]:
         """Latitude, longitude, and how far off the street it may be."""
@@ -131,7 +147,7 @@ class StopLinks(Permanent):
         ]
 
     def _outdoors(self, sites: Sites, direction: int, radius_cm: int) -> Links:
-        streets, stops = self.streets, self._stop_sites
+        streets, stops = self.streets, self.stop_sites
         if len(sites.lat) > max(2 * len(stops.lat), _SITES_PER_TASK):  # Search from the fewer.
             targets = streets.targets(sites, -direction)
             travel = streets.travel(-direction, 1.0)
@@ -168,7 +184,7 @@ class StopLinks(Permanent):
         if count * count <= most:
             return
         sample = np.random.default_rng(0).permutation(count)[: 256 + count // 200].astype(np.int32)
-        found = np.diff(self.near(self._stop_sites.take(sample), FORWARD, radius_cm).first)
+        found = np.diff(self.near(self.stop_sites.take(sample), FORWARD, radius_cm).first)
         walks = found.mean() * count
         if walks <= most:
             return
@@ -186,7 +202,7 @@ class StopLinks(Permanent):
     def _search_between_stops(self, radius_cm: int) -> Links:
         self._require_few_walks(radius_cm)
         count = len(self._table.stop_kind)
-        walks = self._outdoors(self._stop_sites, FORWARD, radius_cm)
+        walks = self._outdoors(self.stop_sites, FORWARD, radius_cm)
         unplaced = np.flatnonzero(np.diff(walks.first) == 0)
         if self._indoors is None and len(unplaced) == 0:
             return walks
@@ -211,7 +227,12 @@ class StopLinks(Permanent):
         return walks.where(walks.cm <= radius_cm)
 
     @cached_property
-    def _stop_sites(self) -> Sites:
+    def served(self) -> Served:
+        """What the vehicles of each stop run on."""
+        return how_served(self._table)
+
+    @cached_property
+    def stop_sites(self) -> Sites:
         """Where stops meet the streets. Those that cannot be walked to outdoors are at NaN."""
         table = self._table
         outdoors = np.isin(table.stop_kind, (PLATFORM, ENTRANCE))
@@ -219,7 +240,7 @@ class StopLinks(Permanent):
         if self._indoors is not None:
             outdoors = (outdoors | self._indoors.leads_outdoors) & ~self._indoors.sheltered
         lat = np.where(outdoors, table.stop_lat, np.nan)
-        return self.streets.snap(lat, table.stop_lon, STOP_SNAP_M)
+        return self.streets.snap(lat, table.stop_lon, STOP_SNAP_M, self.served)
 
     @cached_property
     def _outward_transposed(self) -> Links:

@@ -8,9 +8,10 @@ import numpy as np
 from planner.arrays import Float64s, Int32s
 from planner.cache import Permanent, Spares
 from planner.graph.costs import FORWARD, Costs
+from planner.graph.streets.attaching import AttachingGrid, Served
 from planner.graph.streets.core import StreetCore
 from planner.graph.streets.mode_graph import StreetGraph
-from planner.graph.streets.snapping import Sites, StreetGrid
+from planner.graph.streets.snapping import Sites
 from planner.graph.streets.streets import CAR
 from planner.solvers.dijkstra import NO_POTENTIAL, Potential, new_search
 from planner.solvers.streets.one_to_many import (
@@ -44,16 +45,20 @@ class Reached(NamedTuple):
 class StreetRouter(Permanent):
     """Point-to-point and one-to-many searches. Safe to use from several threads."""
 
-    def __init__(self, grid: StreetGrid, graph: StreetGraph) -> None:
+    def __init__(self, grid: AttachingGrid, graph: StreetGraph) -> None:
         self.grid, self.graph = grid, graph
         self.searches = Spares(lambda: new_search(graph.node_count))
 
     def snap(
-        self, lat: Float64s, lon: Float64s, within_m: float | Float64s = POINT_SNAP_M
+        self,
+        lat: Float64s,
+        lon: Float64s,
+        within_m: float | Float64s = POINT_SNAP_M,
+        served: Served | None = None,
     ) -> Sites:
         """Attach places to this mode's streets."""
         lat, lon = np.array(lat, np.float64), np.array(lon, np.float64)
-        return self.grid.snap(lat, lon, self.graph.mode, np.full(len(lat), within_m))
+        return self.grid.attach(lat, lon, self.graph.mode, np.full(len(lat), within_m), served)
 
     def travel(
         self, direction: int, walk_cost_per_cm: float, costs: Costs | None = None

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from planner.errors import InputError
 from planner.graph.clock import LONGEST_SEARCH_SECONDS
+from planner.graph.streets.ferries import wait_share
 from planner.graph.streets.mode_graph import DEFAULT_BIKE_KMH, DEFAULT_WALK_KMH
 from planner.graph.streets.streets import WALK, WHEELCHAIR
 from planner.graph.transit.timetable import VEHICLES
@@ -40,6 +41,8 @@ class TravelOptions(TypedDict, total=False):
     max_walk
         The longest unbroken walk in a transit mode. None lifts it; "0s" allows transfers within
         one stop only.
+    max_direct_walk
+        The longest journey wholly on foot in a transit mode. By default, or with None, `max_walk`.
     walk_speed, bike_speed
         In km/h.
     transfer_slack
@@ -70,6 +73,7 @@ class TravelOptions(TypedDict, total=False):
     reliability: float | None
     method: str
     max_walk: DurationLike | None
+    max_direct_walk: DurationLike | None
     walk_speed: float
     bike_speed: float
     transfer_slack: DurationLike
@@ -91,6 +95,7 @@ DEFAULTS: TravelOptions = {
     "reliability": None,
     "method": "calibrated",
     "max_walk": "20min",
+    "max_direct_walk": None,
     "walk_speed": DEFAULT_WALK_KMH,
     "bike_speed": DEFAULT_BIKE_KMH,
     "transfer_slack": "60s",
@@ -137,6 +142,7 @@ class Options:
     reliability: float | None
     method: str
     max_walk: int | None
+    max_direct_walk: int | None
     walk_speed: float
     bike_speed: float
     transfer_slack: int
@@ -177,6 +183,10 @@ class Options:
         for name in ("max_walk", "transfer_slack", "max_duration", "max_bike", "parking_time"):
             if (name, values[name]) != ("max_walk", None):
                 values[name] = bounded_duration(values[name], name)
+        if values["max_direct_walk"] is not None:
+            values["max_direct_walk"] = bounded_duration(
+                values["max_direct_walk"], "max_direct_walk"
+            )
         for name in ("walk_speed", "bike_speed"):
             if not (_is_number(values[name]) and 0.5 <= values[name] <= 100):
                 raise InputError(f"{name} must be from 0.5 to 100 km/h, not {values[name]!r}.")
@@ -232,6 +242,18 @@ class Options:
     def walk_limit(self) -> WalkLimit:
         """What `max_walk` allows. Searches read this, and never `max_walk` itself."""
         return WalkLimit.of(self.max_walk, self.walk_speed)
+
+    @cached_property
+    def direct_walk_limit(self) -> WalkLimit:
+        """What `max_direct_walk` allows."""
+        if self.max_direct_walk is None:
+            return self.walk_limit
+        return WalkLimit.of(self.max_direct_walk, self.walk_speed)
+
+    @property
+    def ferry_wait_share(self) -> float:
+        """The share of its interval that searches allow for a ferry of the street map."""
+        return wait_share(self.reliability if self.mode in ("walk", "bike") else None)
 
     def vehicle_at(self, direction: int) -> str | None:
         """The "car" or "bike" of the access going `FORWARD`, or of the egress going `BACKWARD`."""

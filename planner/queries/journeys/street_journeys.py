@@ -12,6 +12,7 @@ from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.inputs.walk_limit import SHORTEST_WALK_LEG_CM, reach_cm
 from planner.queries.journeys.closed_roads import closure_notes
+from planner.queries.journeys.ferry_legs import with_ferry_legs
 from planner.queries.journeys.plan import Plan, StreetTrip
 from planner.queries.journeys.pushed_bikes import PUSH_THE_BIKE, PUSHING, ridden_and_pushed
 from planner.results.journey import Journey
@@ -118,7 +119,7 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
         leg = Leg(mode, *times, line_length_m(points), names[at], names[at + 1], points)
         legs.append(replace(leg, mode="walk", notes=(PUSH_THE_BIKE,)) if mode == PUSHING else leg)
         time += taken
-    return legs
+    return with_ferry_legs(request, trip.mode, legs)
 
 
 def speed_notes(request: Request, trip: StreetTrip | None) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.queries.context.service_dates import no_service
 from planner.queries.inputs.places import Place
+from planner.queries.journeys.long_walks import DirectWalk, direct_walk
 from planner.queries.journeys.plan import Plan
 from planner.queries.journeys.street_journeys import best_street_trip, journey_of_trip
 from planner.queries.journeys.transit_legs import LegWriter
@@ -94,6 +95,25 @@ class TransitQuery:
         )
 
     def _walk(self) -> Journey | None:
+        request, longest = self.request, self.request.options.direct_walk_limit.seconds
+        walk = self._short_walk()
+        if walk is None and longest > request.options.walk_limit.seconds:
+            walk = direct_walk(request, longest)
+        if walk is None or walk.seconds > longest:
+            return None
+        start, end, cm, seconds = walk
+        departure = request.time if request.direction == FORWARD else request.time - seconds
+        legs, local = (
+            self.writer.walk_legs(start, end, departure, seconds, cm),
+            request.context.local,
+        )
+        notes = tuple(dict.fromkeys(note for leg in legs for note in leg.notes))
+        return Journey(
+            local(departure), local(departure + seconds), tuple(legs), notes, Plan(request)
+        )
+
+    def _short_walk(self) -> DirectWalk | None:
+        """The walk all the way within `max_walk`, which access and egress may have found."""
         request, access_egress, options = self.request, self.access_egress, self.request.options
         origin, destination = request.origin, request.destination
         if len(destination.stops):
@@ -123,10 +143,7 @@ class TransitQuery:
             start, end = access_egress.access.nearest_member(stop), stop
         elif len(origin.stops):
             start = stop
-        departure = request.time if request.direction == FORWARD else request.time - seconds
-        legs = self.writer.walk_legs(start, end, departure, seconds, cm)
-        local = request.context.local
-        return Journey(local(departure), local(departure + seconds), tuple(legs), (), Plan(request))
+        return DirectWalk(start, end, cm, seconds)
 
     def seconds_to(self, journey: Journey) -> int:
         """Seconds from the asked time to the journey's far end."""

@@ -13,6 +13,7 @@ from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.queries.inputs.places import Place
+from planner.queries.journeys.ferry_legs import with_ferry_legs
 from planner.queries.journeys.plan import Plan, Ride, StreetTrip
 from planner.queries.journeys.ride_details import alert_notes, request_notes, stops_between
 from planner.queries.journeys.street_journeys import speed_notes, street_legs, trip_leaving_at
@@ -65,7 +66,8 @@ class LegWriter:
             return []
         line = self._request.context.indexes.links(self._request.options.foot_mode).line(start, end)
         times = self._local(time), self._local(time + seconds)
-        return [Leg("walk", *times, cm / 100, self._name(start), self._name(end), placed(line))]
+        leg = Leg("walk", *times, cm / 100, self._name(start), self._name(end), placed(line))
+        return with_ferry_legs(self._request, "walk", [leg])
 
     def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
         request, access_egress, table = self._request, self._access_egress, self._table

@@ -71,7 +71,8 @@ def drive_on(request: Request, trip: StreetTrip, car: OnTheRoad) -> tuple[Sites,
     along = 1 - car.along if view.against_segment[car.arc] else car.along
     own = slice(roads.first_point[segment], roads.first_point[segment + 1])
     _, (lon, lat) = point_along(np.stack([roads.point_lon[own], roads.point_lat[own]], 1), along)
-    here, columns = (lat, lon, segment, along, 0, lat, lon), list[Array](trip.ends)
+    here = lat, lon, segment, along, 0, lat, lon, trip.ends.others[0]
+    columns = list[Array](trip.ends)
     ends = Sites._make(
         np.array([first, both[1]], both.dtype) for first, both in zip(here, columns, strict=True)
     )

@@ -102,8 +102,8 @@ def _named(streets: Streets, text: str) -> Bools:
 def _nearest(indexes: Indexes, lat: float, lon: float) -> Bools:
     """The stretch of road at a point, or all that meet there if it is a junction."""
     place, streets = point(lat, lon), indexes.streets
-    roads = indexes.street_router(CAR)
-    spot = roads.snap(np.array([place.lat]), np.array([place.lon]), NEAREST_ROAD_M).spot[0]
+    position = np.array([place.lat]), np.array([place.lon])
+    spot = indexes.grid.snap(*position, CAR, np.array([float(NEAREST_ROAD_M)])).spot[0]
     if spot == OFF_STREET:
         raise InputError(
             f"The incident touches nothing: no road is within {NEAREST_ROAD_M:.0f} m of "

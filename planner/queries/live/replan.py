@@ -234,7 +234,9 @@ class _Onward:
 
     def _may_walk(self, legs: Sequence[Leg]) -> bool:
         walked = sum(leg.duration.total_seconds() for leg in legs if leg.mode == "walk")
-        return walked + self._where.seconds_walked <= self._request.options.walk_limit.seconds
+        options = self._request.options
+        limit = options.walk_limit if self._where.got_off else options.direct_walk_limit
+        return walked + self._where.seconds_walked <= limit.seconds
 
     def _from_first_stop(self, rides: tuple[Ride, ...]) -> Journey:
         """The journey of someone who is where the first ride begins."""

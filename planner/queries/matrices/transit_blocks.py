@@ -74,7 +74,7 @@ class TransitBlocks:
     def _direct_blocks(self) -> list[StreetBlocks]:
         """The trips that need no ride."""
         request, options = self.request, self.request.options
-        longest_walk = int(min(options.walk_limit.seconds, options.max_duration))
+        longest_walk = int(min(options.direct_walk_limit.seconds, options.max_duration))
         direct = [StreetBlocks(request, "walk", longest_walk)]
         if options.mode == "bike+transit":
             longest_ride = min(options.max_bike + options.parking_time, options.max_duration)

@@ -17,6 +17,7 @@ from planner.queries.journeys.plan import plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.journeys.transit_legs import LegWriter
+from planner.queries.reliable.ferry_risk import FerryForecaster
 from planner.queries.reliable.ride_forecasts import ride_forecast
 from planner.queries.reliable.search_context import SearchContext
 from planner.queries.reliable.street_journeys import street_forecast
@@ -31,7 +32,7 @@ MOST_DEPARTURES = 1441
 
 def forecastable(journey: Journey) -> Journey:
     """A journey as users get it. Each query passes the journeys that it returns through this."""
-    return with_forecaster(journey, PlanForecaster())
+    return with_forecaster(journey, FerryForecaster(PlanForecaster()))
 
 
 def deadline_of(journey: Journey) -> datetime:

@@ -18,7 +18,7 @@ from planner.graph.costs import FORWARD, constant_costs
 from planner.graph.geo import positions_m, travel_seconds
 from planner.graph.plain_graph import PlainGraph
 from planner.graph.streets.mode_graph import StreetGraph
-from planner.graph.streets.snapping import OFF_STREET
+from planner.graph.streets.snapping import OFF_STREET, meeting, meeting_count
 from planner.graph.transit.plain_schedule import FixedEdges, NodeRanges, node_keys, written_out
 from planner.queries.access.access_egress import JourneyEnd, StopAccess
 from planner.queries.context.request import Request, refuse_if_far
@@ -28,7 +28,7 @@ from planner.queries.inputs.options import Options
 from planner.queries.inputs.places import Place
 from planner.queries.trees.roots import Root
 from planner.solvers.dijkstra import NO_EDGE
-from planner.solvers.streets.one_to_one import StreetMetric, end_cost, share_before
+from planner.solvers.streets.one_to_one import StreetMetric, end_cost, share_at
 from planner.solvers.trees.tree import Seeds, TreeLabels
 from planner.times import parse_duration, parse_time
 
@@ -99,17 +99,22 @@ class StreetRoot(NetworkRoot):
     def _root_seeds(self, graph: StreetGraph, travel: StreetMetric) -> Seeds:
         request = Request(self._context, self._place, self._place, 0, self.direction, self._options)
         sites, view = request.ends(graph.mode), graph.view(self.direction)
-        spot = sites.spot[0]
-        if spot == OFF_STREET:
+        if sites.spot[0] == OFF_STREET:
             raise InputError(f"{self._place.name} is off the streets. Choose a place nearer one.")
-        arcs = view.exits.arc[view.exits.first_arc[spot] : view.exits.first_arc[spot + 1]]
-        part = np.array([1 - share_before(view, sites, 0, arc, 0.0) for arc in arcs])
-        node, link = view.graph.head[arcs], sites.link_cm[0] * 0.036 / self._options.walk_speed
-        if self._options.mode == "car":
+        options, seeds = self._options, []
+        link = sites.link_cm[0] * 0.036 / options.walk_speed
+        if options.mode == "car":
             link = end_cost(travel, sites, 0)
-        if spot >= view.segment_count:  # The root is a junction, and so a node of the tree itself.
-            node, arcs, part = view.graph.tail[arcs], np.full_like(arcs, NO_EDGE), 0 * part
-        return Seeds(node, np.full(len(node), link), arcs, part)
+        for turn in range(meeting_count(sites, 0)):
+            spot, along, extra = meeting(sites, 0, turn)
+            arcs = view.exits.arc[view.exits.first_arc[spot] : view.exits.first_arc[spot + 1]]
+            node = view.graph.head[arcs]
+            part = np.array([1 - share_at(view, spot, along, arc, 0.0) for arc in arcs])
+            if spot >= view.segment_count:  # A junction is a node of the tree itself.
+                node, arcs, part = view.graph.tail[arcs], np.full_like(arcs, NO_EDGE), 0 * part
+            seconds = link + extra * 0.036 / options.speed_of(options.mode)
+            seeds.append(Seeds(node, np.full(len(node), seconds), arcs, part))
+        return Seeds._make(map(np.concatenate, zip(*seeds, strict=True)))
 
     def journey_labels(self, branches: TreeLabels) -> Float64s:
         if self._options.mode != "car":

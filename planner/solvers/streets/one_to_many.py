@@ -9,7 +9,7 @@ from planner.arrays import Array, Float64s, Int32s, first_at_least, group_by, it
 from planner.graph.costs import cross_part
 from planner.graph.geo import METRES_PER_DEGREE
 from planner.graph.streets.mode_graph import StreetView
-from planner.graph.streets.snapping import OFF_STREET, Sites
+from planner.graph.streets.snapping import OFF_STREET, Sites, meeting, meeting_count
 from planner.jit import inline, jit, kernel, widen
 from planner.solvers.dijkstra import (
     NO_NODE,
@@ -23,10 +23,9 @@ from planner.solvers.dijkstra import (
 from planner.solvers.streets.one_to_one import (
     LONGEST_STRAIGHT_CM,
     StreetMetric,
-    along_one_arc,
     end_cost,
     seed_from_site,
-    share_before,
+    share_at,
     straight_cm,
     walk_cost,
 )
@@ -39,6 +38,8 @@ class Targets(NamedTuple):
     first_entry: Int32s  # by node
     entry_arc: Int32s
     entry_site: Int32s
+    entry_share: Float64s  # of the arc, up to the site
+    entry_extra: Float64s  # the cost of a link that is longer than the site's first
     sorted_lat: Float64s
     sorted_site: Int32s
     longest_link_cm: int  # LONGEST_STRAIGHT_CM where some site is off-street
@@ -67,15 +68,22 @@ class Found(NamedTuple):
 def targets_at(view: StreetView, sites: Sites) -> Targets:
     """Index sites as the targets of searches on a view. Those at NaN are never found."""
     on_street = np.flatnonzero(sites.spot != OFF_STREET).astype(np.int32)
-    entry, owner = items_of(view.entries.first_arc, sites.spot[on_street])
-    arc = view.entries.arc[entry]
+    further, turn = np.nonzero(sites.others[:, :, 0] != OFF_STREET)
+    others = sites.others[further, turn]
+    spot = np.append(sites.spot[on_street], others[:, 0].astype(np.int32))
+    entry, owner = items_of(view.entries.first_arc, spot)
+    arc, along = view.entries.arc[entry], np.append(sites.along[on_street], others[:, 1])[owner]
+    share = np.where(view.against_segment[arc], 1 - along, along)
+    share[spot[owner] >= view.segment_count] = 1
     first_entry, order = group_by(view.graph.tail[arc], len(view.graph.first_out) - 1)
     placed = np.flatnonzero(~np.isnan(sites.lat + sites.lon))
     by_lat = placed[np.argsort(sites.lat[placed])].astype(np.int32)
     all_on_street = len(on_street) == len(placed)
     longest = int(sites.link_cm.max(initial=0)) if all_on_street else LONGEST_STRAIGHT_CM
-    entry_site = on_street[owner[order]]
-    return Targets(sites, first_entry, arc[order], entry_site, sites.lat[by_lat], by_lat, longest)
+    site = np.append(on_street, further.astype(np.int32))[owner[order]]
+    extra = np.append(np.zeros(len(on_street)), others[:, 2])[owner[order]]
+    entries = first_entry, arc[order], site, share[order], extra
+    return Targets(sites, *entries, sites.lat[by_lat], by_lat, longest)
 
 
 def with_upward_searches(targets: Targets, back: StreetMetric, search: Search) -> Targets:
@@ -183,9 +191,9 @@ def _collect(
             continue
         for entry in range(targets.first_entry[node], targets.first_entry[node + 1]):
             arc, site = targets.entry_arc[entry], targets.entry_site[entry]
-            part = share_before(view, sites, site, arc, 1.0)
+            part = targets.entry_share[entry]
             label = cross_part(metric.costs, arc, search.label[node], view.graph.direction, part)
-            label += end_cost(metric, sites, site)
+            label += targets.entry_extra[entry] + end_cost(metric, sites, site)
             count = _record(found, count, site, label)
     return count
 
@@ -200,13 +208,20 @@ def _collect_on_first_arcs(
     count: int,
     label: float,
 ) -> int:
-    exits, spot = metric.streets.exits, sources.spot[source]
-    for leaving in range(exits.first_arc[spot], exits.first_arc[spot + 1]):
-        tail = metric.streets.graph.tail[exits.arc[leaving]]
-        for entry in range(targets.first_entry[tail], targets.first_entry[tail + 1]):
-            site = widen(targets.entry_site[entry])
-            direct, _ = along_one_arc(metric, sources, source, targets.sites, site, label)
-            count = _record(found, count, site, direct)
+    view = metric.streets
+    label += end_cost(metric, sources, source)
+    for turn in range(meeting_count(sources, source)):
+        spot, along, extra = meeting(sources, source, turn)
+        for leaving in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
+            arc = view.exits.arc[leaving]
+            tail, start = view.graph.tail[arc], share_at(view, spot, along, arc, 0.0)
+            for entry in range(targets.first_entry[tail], targets.first_entry[tail + 1]):
+                site, part = targets.entry_site[entry], targets.entry_share[entry] - start
+                if targets.entry_arc[entry] != arc or part < 0:
+                    continue
+                direct = cross_part(metric.costs, arc, label + extra, view.graph.direction, part)
+                link = targets.entry_extra[entry] + end_cost(metric, targets.sites, site)
+                count = _record(found, count, site, direct + link)
     return count
 
 

@@ -1,7 +1,9 @@
 """One-to-one A* between places that lie part of the way along streets.
 
 The link from a place to its street is walked. So is the straight line between two places, where
-one is off-street or the line is shorter than their two links together.
+one is off-street or the line is shorter than their two links together. On foot and by bike a place
+may meet the streets at several points. The few metres by which a further link is longer than the
+first cost as much as street.
 """
 
 import math
@@ -13,7 +15,15 @@ from planner.arrays import Float64s, Int32s
 from planner.graph.costs import Costs, cross_part
 from planner.graph.geo import METRES_PER_DEGREE, position_m, short_distance_m
 from planner.graph.streets.mode_graph import StreetView
-from planner.graph.streets.snapping import OFF_STREET, Shapes, Sites, length_m
+from planner.graph.streets.snapping import (
+    OFF_STREET,
+    Shapes,
+    Sites,
+    length_m,
+    meeting,
+    meeting_count,
+    meeting_point,
+)
 from planner.jit import inline, jit, kernel, widen
 from planner.solvers.dijkstra import NO_EDGE, Potential, Search, reach, reset, settle
 
@@ -69,9 +79,14 @@ def straight_cm(sources: Sites, source: int, targets: Sites, target: int) -> int
 @inline
 def share_before(view: StreetView, sites: Sites, site: int, arc: int, at_junction: float) -> float:
     """How far along an arc a site lies. A junction is at 0 on its exits and at 1 on its entries."""
-    if sites.spot[site] >= view.segment_count:
+    return share_at(view, sites.spot[site], sites.along[site], arc, at_junction)
+
+
+@inline
+def share_at(view: StreetView, spot: int, along: float, arc: int, at_junction: float) -> float:
+    """The same for any of a site's meeting points."""
+    if spot >= view.segment_count:
         return at_junction
-    along: float = sites.along[site]
     return 1 - along if view.against_segment[arc] else along
 
 
@@ -85,13 +100,15 @@ def seed_from_site(
     label: float,
 ) -> None:
     """Seed a search from an on-street site. A seed's parent is the complement of its arc."""
-    view, spot = metric.streets, sites.spot[site]
+    view = metric.streets
     label += end_cost(metric, sites, site)
-    for at in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
-        arc = view.exits.arc[at]
-        part = 1 - share_before(view, sites, site, arc, 0.0)
-        reached = cross_part(metric.costs, arc, label, view.graph.direction, part)
-        reach(potential, search, view.graph.head[arc], reached, ~arc)
+    for turn in range(meeting_count(sites, site)):
+        spot, along, extra = meeting(sites, site, turn)
+        for at in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
+            arc = view.exits.arc[at]
+            part = 1 - share_at(view, spot, along, arc, 0.0)
+            reached = cross_part(metric.costs, arc, label + extra, view.graph.direction, part)
+            reach(potential, search, view.graph.head[arc], reached, ~arc)
 
 
 @kernel
@@ -102,40 +119,61 @@ def _settle_site(
     sites: Sites,
     site: int,
     limit: float,
-) -> tuple[float, int]:
-    """Search on until an on-street site is reached. Its label, and the last arc."""
-    view, spot = metric.streets, sites.spot[site]
-    best, best_arc = math.inf, NO_EDGE
-    for at in range(view.entries.first_arc[spot], view.entries.first_arc[spot + 1]):
-        arc = view.entries.arc[at]
-        tail = widen(view.graph.tail[arc])
-        settle(view.graph, metric.costs, potential, search, min(best, limit), tail)
-        part = share_before(view, sites, site, arc, 1.0)
-        label = cross_part(metric.costs, arc, search.label[tail], view.graph.direction, part)
-        if label < best:
-            best, best_arc = label, arc
-    return best + end_cost(metric, sites, site), best_arc
+) -> tuple[float, int, int]:
+    """Search on until an on-street site is reached. Its label, the last arc, and the turn."""
+    view, best, best_arc, best_turn = metric.streets, math.inf, NO_EDGE, 0
+    for turn in range(meeting_count(sites, site)):
+        spot, along, extra = meeting(sites, site, turn)
+        # The potential leads to the first meeting point, so it overrates the way to another.
+        lat, lon = meeting_point(sites, site, turn)
+        apart = short_distance_m(lat, lon, sites.street_lat[site], sites.street_lon[site])
+        slack = apart * potential.cost_per_metre - extra
+        for at in range(view.entries.first_arc[spot], view.entries.first_arc[spot + 1]):
+            arc = view.entries.arc[at]
+            tail = widen(view.graph.tail[arc])
+            settle(view.graph, metric.costs, potential, search, min(best, limit) + slack, tail)
+            part = share_at(view, spot, along, arc, 1.0)
+            label = cross_part(metric.costs, arc, search.label[tail], view.graph.direction, part)
+            if label + extra < best:
+                best, best_arc, best_turn = label + extra, arc, turn
+    return best + end_cost(metric, sites, site), best_arc, best_turn
 
 
 @kernel
-def along_one_arc(
-    metric: StreetMetric, sources: Sites, source: int, targets: Sites, target: int, label: float
-) -> tuple[float, int]:
-    """The label and the arc of a trip between on-street sites that passes no junction."""
-    view, spot, goal = metric.streets, sources.spot[source], targets.spot[target]
-    label += end_cost(metric, sources, source)
-    best, best_arc = math.inf, NO_EDGE
-    for leaving in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
-        arc = view.exits.arc[leaving]
-        for entering in range(view.entries.first_arc[goal], view.entries.first_arc[goal + 1]):
-            if view.entries.arc[entering] != arc:
+def _from_site_along(
+    metric: StreetMetric, sites: Sites, site: int, arc: int, end: float, label: float
+) -> tuple[float, float]:
+    """The label at a share `end` of an arc by which a site is left, and the share it starts at."""
+    view, best, best_start = metric.streets, math.inf, 0.0
+    label += end_cost(metric, sites, site)
+    for turn in range(meeting_count(sites, site)):
+        spot, along, extra = meeting(sites, site, turn)
+        for at in range(view.exits.first_arc[spot], view.exits.first_arc[spot + 1]):
+            start = share_at(view, spot, along, arc, 0.0)
+            if view.exits.arc[at] != arc or start > end:
                 continue
-            part = share_before(view, targets, target, arc, 1.0)
-            part -= share_before(view, sources, source, arc, 0.0)
-            reached = cross_part(metric.costs, arc, label, view.graph.direction, part)
-            if part >= 0 and reached < best:
-                best, best_arc = reached, arc
-    return best + end_cost(metric, targets, target), best_arc
+            direction = view.graph.direction
+            reached = cross_part(metric.costs, arc, label + extra, direction, end - start)
+            if reached <= best:
+                best, best_start = reached, start
+    return best, best_start
+
+
+@kernel
+def _along_one_arc(
+    metric: StreetMetric, ends: Sites, source: int, label: float
+) -> tuple[float, int, int]:
+    """As `_settle_site`, for a trip between on-street sites that passes no junction."""
+    view, target, best, best_arc, best_turn = metric.streets, 1 - source, math.inf, NO_EDGE, 0
+    for turn in range(meeting_count(ends, target)):
+        spot, along, extra = meeting(ends, target, turn)
+        for at in range(view.entries.first_arc[spot], view.entries.first_arc[spot + 1]):
+            arc = widen(view.entries.arc[at])
+            end = share_at(view, spot, along, arc, 1.0)
+            reached = _from_site_along(metric, ends, source, arc, end, label)[0] + extra
+            if reached < best:
+                best, best_arc, best_turn = reached, arc, turn
+    return best + end_cost(metric, ends, target), best_arc, best_turn
 
 
 @jit
@@ -162,16 +200,19 @@ def shortest_path(
     )
     reset(search)
     seed_from_site(metric, potential, search, ends, source, label)
-    direct, direct_arc = along_one_arc(metric, ends, source, ends, target, label)
-    best, last_arc = _settle_site(
+    direct, direct_arc, direct_turn = _along_one_arc(metric, ends, source, label)
+    best, last_arc, last_turn = _settle_site(
         metric, potential, search, ends, target, min(direct, walked, limit)
     )
     if min(best, direct) > limit or min(best, direct) >= walked:
         return straight
 
     arcs = _arcs_back_from(view, search, ~direct_arc if direct <= best else last_arc)
-    start = share_before(view, ends, source, arcs[0], 0.0)
-    return Path(min(best, direct), arcs, start, share_before(view, ends, target, arcs[-1], 1.0))
+    spot, along, _ = meeting(ends, target, direct_turn if direct <= best else last_turn)
+    end = share_at(view, spot, along, arcs[-1], 1.0)
+    leaves = end if len(arcs) == 1 else 1.0
+    start = _from_site_along(metric, ends, source, widen(arcs[0]), leaves, label)[1]
+    return Path(min(best, direct), arcs, start, end)
 
 
 @jit
@@ -196,7 +237,8 @@ def trace(shapes: Shapes, street_edge: Int32s, path: Path, ends: Sites) -> Float
     line = np.empty((room, 2))
     size = _add_point(line, 0, ends.lat[0], ends.lon[0])
     if len(path.arcs):
-        size = _add_point(line, size, ends.street_lat[0], ends.street_lon[0])
+        lat, lon = _met_at(shapes, ends, 0, street_edge[path.arcs[0]], path.start == 0)
+        size = _add_point(line, size, lat, lon)
     for at in range(len(path.arcs)):
         edge = street_edge[path.arcs[at]]
         first, last = shapes.first_point[edge >> 1], shapes.first_point[(edge >> 1) + 1] - 1
@@ -212,9 +254,23 @@ def trace(shapes: Shapes, street_edge: Int32s, path: Path, ends: Sites) -> Float
             if start < metres < end:
                 size = _add_point(line, size, shapes.lat[point], shapes.lon[point])
     if len(path.arcs):
-        size = _add_point(line, size, ends.street_lat[1], ends.street_lon[1])
+        lat, lon = _met_at(shapes, ends, 1, street_edge[path.arcs[-1]] ^ 1, path.end == 1)
+        size = _add_point(line, size, lat, lon)
     line[size, 0], line[size, 1] = ends.lon[1], ends.lat[1]
     return line[: size + 1]
+
+
+@inline
+def _met_at(
+    shapes: Shapes, ends: Sites, site: int, edge: int, at_tail: bool
+) -> tuple[float, float]:
+    """The meeting point of a site that is on an edge, or at its tail."""
+    spot = len(shapes.segment_cm) + shapes.edge_tail[edge] if at_tail else edge >> 1
+    found = 0
+    for turn in range(meeting_count(ends, site) - 1, -1, -1):
+        if meeting(ends, site, turn)[0] == spot:
+            found = turn
+    return meeting_point(ends, site, found)
 
 
 @inline
