@@ -6,6 +6,7 @@ from typing import Any
 
 from leaveby.compiling import compile_in_background
 from leaveby.journeys import JourneyQueries
+from leaveby.layers import MapLayers
 from leaveby.learning import LearnedModels
 from leaveby.live import LiveChanges
 from leaveby.matrices import MatrixQueries
@@ -25,6 +26,7 @@ class Network(
     TreeQueries,
     MatrixQueries,
     CityStudies,
+    MapLayers,
 ):
     """Streets and timetables as one graph. Get one from `build` or `load`.
 

@@ -142,6 +142,8 @@ class CityStudies(NetworkBase):
         depart_at: TimeLike | Iterable[TimeLike] | None = None,
         arrive_by: TimeLike | Iterable[TimeLike] | None = None,
         hours: Iterable[float] | None = None,
+        cost_per_km: float | None = None,
+        parking_charge: float | None = None,
         pairs: Any = None,
         encoding: str | None = None,
         threads: int | None = None,
@@ -159,6 +161,9 @@ class CityStudies(NetworkBase):
             Exactly one: a time or several, or with `hours` a date.
         hours
             The hours of that date to compare, such as `range(6, 22)`.
+        cost_per_km, parking_charge
+            What the car costs, in the currency of the fares. Either adds the costs of both modes,
+            for which each row's journeys are planned one by one.
         pairs, encoding, threads, cluster, progress
             As for `matrix`.
 
@@ -168,23 +173,36 @@ class CityStudies(NetworkBase):
         """
         from planner.queries.matrices.matrix import Effort
         from planner.queries.studies import compare
+        from planner.queries.studies.costs import CarPrices, with_costs
 
-        context, parsed = self.context, Options.parse(options, CITY_MAX_DURATION)
+        context, prices = self.context, CarPrices.parse(cost_per_km, parking_charge)
+        parsed = Options.parse(options, CITY_MAX_DURATION, gives_fares=True)
+        if prices is not None:
+            context.indexes.tariffs.require_read()
+            context.indexes.tariffs.check(parsed.rider)
+        elif parsed.rider != (None, None):
+            raise InputError(
+                "rider_category and fare_media choose a fare. To get costs in a comparison, "
+                "give cost_per_km or parking_charge too."
+            )
         asked = times, direction = compare.asked_times(context, depart_at, arrive_by, hours)
         ends = [
             context.indexes.gazetteer.resolve(each) if compare.is_one_place(each) else each
             for each in (origins, destinations)
         ]
         if isinstance(ends[0], Place) and isinstance(ends[1], Place):
-            return compare.compare_pair(context, (ends[0], ends[1]), asked, parsed)
-        tables = [
-            compare.one_place_table(each) if isinstance(each, Place) else each for each in ends
-        ]
-        places = read_ends(tables[0], tables[1], pairs, encoding)
-        sources = places[0] if direction == FORWARD else places[1]
-        with progress_bar(
-            len(sources) * len(times) * len(compare.variants_of(parsed)), progress
-        ) as advance:
-            return compare.compare_many(
-                context, places, asked, parsed, Effort(advance, threads, cluster)
-            )
+            found = compare.compare_pair(context, (ends[0], ends[1]), asked, parsed)
+        else:
+            tables = [
+                compare.one_place_table(each) if isinstance(each, Place) else each for each in ends
+            ]
+            places = read_ends(tables[0], tables[1], pairs, encoding)
+            sources = places[0] if direction == FORWARD else places[1]
+            searches = len(sources) * len(times) * len(compare.variants_of(parsed))
+            with progress_bar(searches, progress) as advance:
+                effort = Effort(advance, threads, cluster)
+                found = compare.compare_many(context, places, asked, parsed, effort)
+        if prices is None:
+            return found
+        with progress_bar(len(found.table), progress) as advance:
+            return with_costs(found, context, (ends, direction, parsed), prices, advance)

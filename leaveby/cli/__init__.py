@@ -10,6 +10,7 @@ from leaveby.cli import (  # noqa: F401
     compiling,
     demo,
     journeys,
+    layers,
     learning,
     networks,
     profiles,

@@ -203,6 +203,10 @@ def compare(
     hours: Annotated[
         str | None, typer.Option(help="Of that date, such as 6-21 or 8,12,17.")
     ] = None,
+    cost_per_km: Annotated[
+        float | None, typer.Option(help="Of the car. Adds fares and costs to the table.")
+    ] = None,
+    parking_charge: Annotated[float | None, typer.Option(help="Paid once for each drive.")] = None,
     pairs: Pairs = None,
     output: Output = None,
     plot: PlotFile = None,
@@ -225,6 +229,7 @@ def compare(
         "threads": threads,
         "cluster": cluster,
     }
+    options |= {"cost_per_km": cost_per_km, "parking_charge": parking_charge}
     found = disrupted(open_network(network, model), incidents, realtime).compare(
         origins, destinations, hours=_numbers(hours), pairs=pairs, **options
     )

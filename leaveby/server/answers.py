@@ -218,6 +218,11 @@ class Compared(BaseModel):
     car_reliable: float | None = None
     car_reliability_cost: float | None = None
     reliable_ratio: float | None = None
+    transit_fare: float | None = None
+    transit_cost: float | None = Field(None, description="The fare, and any drive to the stop.")
+    car_cost: float | None = None
+    currency: str | None = None
+    fare_reason: str | None = Field(None, description="Why the fare is null.")
 
 
 class ComparisonSchema(Answer):

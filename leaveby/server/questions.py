@@ -184,6 +184,8 @@ class CompareQuestion(Slow, JourneyQuestion):
     """Transit beside car, at the time asked for or at some hours of its date."""
 
     hours: list[Annotated[float, Field(ge=0, le=24)]] = Field([], max_length=limits.COMPARED_HOURS)
+    cost_per_km: float | None = Field(None, ge=0, le=1e9, description="Of the car. Adds costs.")
+    parking_charge: float | None = Field(None, ge=0, le=1e9, description="Adds costs.")
 
 
 class CityQuestion(Slow, Timed):

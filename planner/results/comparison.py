@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLORS = {"transit": "#1f5fbf", "car": "#d95f02"}
+_FARES = ["transit_fare", "transit_cost"]
 
 
 def comparison_table(keys: pd.DataFrame, minutes: dict[str, Any]) -> pd.DataFrame:
@@ -41,7 +42,8 @@ class Comparison:
         A row for each pair and time: `from_id`, `to_id`, `time`, the minutes by `transit` and by
         `car` counted from or to that time, and their `ratio`. With a reliability, also
         `transit_reliable`, `car_reliable`, `reliable_ratio`, and the minutes that it adds:
-        `transit_reliability_cost` and `car_reliability_cost`.
+        `transit_reliability_cost` and `car_reliability_cost`. With the car's prices, also
+        `transit_fare`, `transit_cost`, `car_cost`, `currency` and `fare_reason`.
     origins, destinations
         The places, as `id`, `lat` and `lon`.
     notes
@@ -62,6 +64,7 @@ class Comparison:
         """Medians over the pairs, and the share of them that transit joins.
 
         A pair that transit does not join counts as the slowest, so a median is NaN if most are so.
+        Costs are medians of those that are known, and NaN where the fares differ in currency.
         """
         return self._medians("time")
 
@@ -109,7 +112,11 @@ class Comparison:
 
     def _medians(self, key: str) -> pd.DataFrame:
         driven = self.table[self.table["car"] > 0]
-        medians = driven.iloc[:, 3:].fillna(np.inf).groupby(driven[key]).median()
+        values = driven.iloc[:, 3:].select_dtypes("number")
+        slowest = dict.fromkeys(values.columns.difference([*_FARES, "car_cost"]), np.inf)
+        medians = values.fillna(slowest).groupby(driven[key]).median()
+        if "currency" in driven:
+            medians.loc[driven["currency"].groupby(driven[key]).nunique() > 1, _FARES] = np.nan
         share = driven["transit"].notna().groupby(driven[key]).mean()
         return medians.replace(np.inf, np.nan).assign(reached_by_transit=share)
 
