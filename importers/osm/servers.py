@@ -85,4 +85,4 @@ def _fetch(server: str, url: str, fields: dict[str, Any], post: bool) -> bytes:
             f"the {server} server {state} (HTTP {response.status_code}). The trouble is at the "
             f"server. Try again later, or set another in osmnx.settings.{server.lower()}_url"
         )
-    return response.content
+    return bytes(response.content)

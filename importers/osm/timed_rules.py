@@ -89,10 +89,12 @@ class _Timing:
             return
         # Shares stay at most 1, as in every other profile.
         self._speed[edges] = default_speeds.storable_speeds(self._speed[edges] * factor.max())
-        shares = (self._shares[self._profile[edges[0]]] * factor / factor.max()).astype(np.float32)
-        self._profile[edges] = self._profiles.setdefault(shares.tobytes(), len(self._shares))
-        if self._profile[edges[0]] == len(self._shares):
-            self._shares.append(shares)
+        before = self._profile[edges]
+        for profile in np.unique(before).tolist():
+            shares = (self._shares[profile] * factor / factor.max()).astype(np.float32)
+            number = self._profiles.setdefault(shares.tobytes(), len(self._shares))
+            self._shares[number : number + 1] = [shares]
+            self._profile[edges[before == profile]] = number
 
     def streets(self) -> Streets:
         """The streets with all that was set. They had no hours before."""

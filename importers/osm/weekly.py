@@ -26,6 +26,7 @@ def weekly_minutes(text: str) -> Bools | None:
     Rules for holidays (`PH`, `SH`) are left out, since the map does not give their dates.
     """
     text = " ".join(text.lower().replace("\N{EN DASH}", "-").split())
+    text = re.sub(r"\b24 ?h\b", "24/7", text)
     # Each day's row runs on into the next day, for times past midnight.
     by_day = np.zeros((7, 2 * DAY_MINUTES), bool)
     at, replaces = 0, False

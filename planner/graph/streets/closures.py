@@ -59,7 +59,7 @@ def closed_spans(
         local = np.add.outer(seconds[span], monday).ravel()
         before = local - clock.offset_before
         after = np.maximum(local - clock.offset_after, clock.change_at)
-        return np.where(before < clock.change_at, before, after)
+        return np.asarray(np.where(before < clock.change_at, before, after))
 
     arc = np.repeat(arc[owner], len(monday))
     return arc.astype(np.int32), in_utc(streets.span_start), in_utc(streets.span_end)

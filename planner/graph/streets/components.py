@@ -116,6 +116,9 @@ def _segment_components(streets: Streets, mode: int) -> tuple[Int32s, Float64s]:
         np.append(arcs.head, restart[is_local]),
         len(arcs.street_node),
     )
+    # A trip that starts on an edge may go on as any trip that has come along it may, even where
+    # turn restrictions let no cycle pass through the node at which it starts.
+    restart = np.where(~is_local & (label[arcs.tail] == label[arcs.head]), arcs.head, restart)
     on_cycle = np.flatnonzero(label[arcs.tail] == label[restart])
     # Where a segment's two edges lie in different components, the larger one counts.
     on_cycle = on_cycle[np.argsort(np.bincount(label)[label[restart[on_cycle]]], kind="stable")]
@@ -147,7 +150,7 @@ def _meets_open_roads(
         is_found = is_chosen & is_reached[node] & (region[node] == segment_region[segment])
         return np.bincount(segment[is_found], minlength=len(segment_region)) > 0
 
-    can_leave = segments_at(arcs.head, _reached(head, tail, is_core), arcs.can_start)
+    can_leave = segments_at(arcs.head, _reached(head, tail, is_core), arcs.can_start | ~is_local)
     return can_leave & segments_at(arcs.tail, _reached(tail, head, is_core), True)
 
 

@@ -10,7 +10,7 @@ import pytest
 from planner.arrays import offsets_from_counts
 from planner.graph.streets.arcs import arcs_for
 from planner.graph.streets.streets import CAR, NO_THROUGH_CARS
-from tests.support.maps import random_street_map
+from tests.support.maps import random_street_map, street_map
 
 LONGEST_WALK = 6
 
@@ -121,3 +121,12 @@ def test_a_car_gets_from_any_snappable_segment_to_any_other(seed, tmp_path):
             count = taken.sum()
             taken |= np.isin(arcs.tail, arcs.head[taken])
         assert snappable <= set((arcs.street_edge[taken] >> 1).tolist())
+
+
+@pytest.mark.parametrize("side_road", ["", "access=destination"])
+def test_roads_that_cars_enter_only_past_a_restriction_stay_snappable(side_road, tmp_path):
+    nodes = {"W": (-200, 0), "X": (0, 0, "barrier=gate foot=no"), "E": (400, 0), "P": (400, 200)}
+    nodes |= {"N": (0, 200), "S": (0, -900), "V": (-300, 0)}
+    ways = dict.fromkeys(["W X", "X E", "E P", "P N", "X N", "X S"], "") | {"V W": side_road}
+    streets = street_map(nodes, ways, ["no_left_turn from W X via X to X N"]).streets(tmp_path)
+    assert (streets.segment_snaps[streets.segment_cm > 0] & CAR).all()

@@ -33,6 +33,7 @@ def seconds(journey):
 #    A -- B ---- C ---- D -- E
 LADDER = {"A": (0, 0), "B": (200, 0), "C": (400, 0), "D": (600, 0), "E": (800, 0)}
 LADDER |= {"F": (200, 1000), "G": (600, 1000)}
+# Pushing a bike for 400 m is quicker than riding round.
 TRAVELLERS = {
     "w": {"mode": "walk"},
     "h": {"mode": "walk", "wheelchair": True},
@@ -45,15 +46,15 @@ TRAVELLERS = {
     ("way_tags", "node_tags", "eastward", "westward"),
     [
         ("", "", "whbc", "whbc"),
-        ("oneway=-1", "", "wh", "whbc"),
-        ("junction=roundabout", "", "whbc", "wh"),
+        ("oneway=-1", "", "whb", "whbc"),
+        ("junction=roundabout", "", "whbc", "whb"),
         ("highway=motorway", "", "c", ""),
         ("oneway=yes oneway:bicycle=no", "", "whbc", "whb"),
-        ("access=no foot=yes", "", "wh", "wh"),
+        ("access=no foot=yes", "", "whb", "whb"),
         ("highway=cycleway foot=designated", "", "whb", "whb"),
         ("access=private", "", "", ""),
         ("motor_vehicle=destination", "", "whb", "whb"),
-        ("highway=steps", "", "w", "w"),
+        ("highway=steps", "", "wb", "wb"),
         ("", "barrier=bollard", "whb", "whb"),
         ("", "barrier=gate", "whbc", "whbc"),
         ("", "barrier=gate access=private", "", ""),
