@@ -10,7 +10,7 @@ from planner.backtest.rival import Mix, cheapest_mix
 _RESAMPLES = 2000
 
 
-class Comparison:
+class RivalTotals:
     """The rival's outcomes on every question. Times are seconds after the question's deadline."""
 
     def __init__(self, day: Array, rival: Float32s) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from planner.backtest.comparison import Comparison
+from planner.backtest.comparison import RivalTotals
 from planner.backtest.rival import cheapest_mix
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def draw_curves(
-    ax: Axes | None, table: pd.DataFrame, curve: pd.DataFrame, rival: Comparison, title: str
+    ax: Axes | None, table: pd.DataFrame, curve: pd.DataFrame, rival: RivalTotals, title: str
 ) -> Axes:
     """Our curve with the reliabilities of `table` marked, the rival's, and that of padding."""
     from matplotlib.ticker import PercentFormatter

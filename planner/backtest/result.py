@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planner.arrays import Array
-from planner.backtest.comparison import Comparison, mean_of, share_interval
+from planner.backtest.comparison import RivalTotals, mean_of, share_interval
 from planner.backtest.curves import draw_curves
 from planner.backtest.trials import Trial
 from planner.graph.clock import date_of
@@ -51,7 +51,7 @@ class Backtest:
             level: np.array([trial.reliable[level] for trial in trials])
             for level in trials[0].reliable
         }
-        self._comparison = Comparison(self._day, np.array([trial.rival for trial in trials]))
+        self._comparison = RivalTotals(self._day, np.array([trial.rival for trial in trials]))
 
     @property
     def timetable_on_time(self) -> float:
