@@ -145,10 +145,9 @@ def _format_of(plain: Path, path: Path) -> str:
     if b"OSMHeader" in start[:32]:
         return "pbf"
     # Byte-order marks, and the zero bytes of UTF-16, come before the first tag.
-    if start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
-        return "osm"
-    if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-        return "json"
+    first = start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+    if first in (b"<", b"{"):
+        return "osm" if first == b"<" else "json"
     if start.startswith(b"PK"):
         raise InputError(f"{path}: is a zip, not a street file. Unzip it, or give it as GTFS.")
     raise InputError(

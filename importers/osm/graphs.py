@@ -85,6 +85,9 @@ def _report_losses(ways: list[_Way], is_osmnx: bool, source: str, report: Report
             "unless its settings.useful_tags_way and useful_tags_node name them"
         )
         report.add(source, "assumed", what, 1)
+    if any(way.tags.get("oneway") == "no" for way in ways):
+        what = "map without reversible roads, which osmnx makes two-way unless all_oneway is set"
+        report.add(source, "assumed", what, 1)
     counted: tuple[tuple[Action, str, Callable[[Tags], bool]], ...] = (
         (
             "ignored",
