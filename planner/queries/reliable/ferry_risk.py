@@ -13,6 +13,7 @@ from planner.queries.journeys.ferry_legs import is_map_ferry
 from planner.queries.journeys.plan import plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.reliable.promises import promising
+from planner.results.fare import Quote
 from planner.results.forecast import Forecast, OnTimeCurve
 from planner.results.journey import Forecaster, Journey
 from planner.times import DurationLike, duration_text
@@ -31,6 +32,10 @@ class FerryForecaster:
     def forecast(self, journey: Journey) -> Forecast:
         """How a journey turns out."""
         return _with_waits(journey, self._ashore.forecast(journey))
+
+    def quote(self, journey: Journey) -> Quote:
+        """What a journey costs."""
+        return self._ashore.quote(journey)
 
     def on_time_curve(
         self, journey: Journey, deadline: float | None, window: DurationLike, step: DurationLike
