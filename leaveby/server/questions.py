@@ -61,6 +61,7 @@ class TravelQuestion(BaseQuestion):
     )
     method: Method = DEFAULTS["method"]
     max_walk: Annotated[str, DurationLimit(limits.WALK)] = str(DEFAULTS["max_walk"])
+    max_direct_walk: Annotated[str, DurationLimit(limits.DURATION)] | None = None
     walk_speed: float = Field(
         DEFAULTS["walk_speed"], ge=limits.WALK_KMH[0], le=limits.WALK_KMH[1], description="km/h"
     )

@@ -35,7 +35,10 @@ class FerryForecaster:
 
     def quote(self, journey: Journey) -> Quote:
         """What a journey costs."""
-        return self._ashore.quote(journey)
+        quote = self._ashore.quote(journey)
+        if quote.fare is not None and any(map(is_map_ferry, journey.legs)):
+            return Quote(None, "The map gives no fare for the ferry.")
+        return quote
 
     def on_time_curve(
         self, journey: Journey, deadline: float | None, window: DurationLike, step: DurationLike
