@@ -64,7 +64,8 @@ def _level_cm(streets: Streets, edge: Int32s, mode: int, push_factor: float) -> 
     is_ferry = streets.segment_class[edge >> 1] == ROAD_CLASSES.index("ferry")
     kmh = usual_kmh("bike" if mode == BIKE else "walk")
     cm[is_ferry] = _road_costs(streets, edge[is_ferry]).seconds * kmh / 0.036
-    return cm.round()
+    whole_cm: Float64s = np.rint(cm)
+    return whole_cm
 
 
 class StreetGraph:
