@@ -57,7 +57,8 @@ def with_areas(raw: RawMap, report: Report) -> RawMap:
     owner, ends = _lines_across(raw, areas, on_ground)
     rows = np.concatenate([np.reshape([each[:3] for each in added], (-1, 3)), crossing[owner]])
     point = np.concatenate([*(each[3] for each in added), ends.ravel()])
-    counts = [np.diff(raw.first_point), [len(each[3]) for each in added], np.full(len(ends), 2)]
+    ring_counts = np.array([len(each[3]) for each in added])
+    counts = [np.diff(raw.first_point), ring_counts, np.full(len(ends), 2)]
     return replace(
         raw,
         way_id=np.append(raw.way_id, rows[:, 0].astype(np.int64)),

@@ -7,8 +7,10 @@ import sys
 
 import osmium
 
-_WAY_KEYS = ("highway", "route", "railway", "public_transport", "park_ride")
-_WAY_KEYS += ("man_made", "barrier", "waterway")
+_WAY_KEYS = (
+    *("highway", "route", "railway", "public_transport", "park_ride"),
+    *("man_made", "barrier", "waterway"),
+)
 _AREA_TAGS = (
     *(("highway", value) for value in ("pedestrian", "footway", "path", "platform", "corridor")),
     *(("man_made", "pier"), ("railway", "platform"), ("public_transport", "platform")),

@@ -31,8 +31,8 @@ def without_timetabled_ferries(streets: Streets) -> Streets:
     is_served = np.repeat(streets.segment_traits & TIMETABLED > 0, 2)
     if not is_served.any():
         return streets
-    speed = np.maximum(np.repeat(streets.segment_cm, 2), 1) / 100 / _CLOSED_SECONDS
-    speed = np.where(is_served, speed, streets.edge_speed).astype(np.float32)
+    crawl = np.maximum(np.repeat(streets.segment_cm, 2), 1) / 100 / _CLOSED_SECONDS
+    speed = np.where(is_served, crawl, streets.edge_speed).astype(np.float32)
     return replace(streets, edge_speed=speed)
 
 
