@@ -123,6 +123,13 @@ class FareReader:
                 is_open |= faulty
         return is_open
 
+    def note_unknown(self, rules: Table, columns: str, known: Int32s) -> None:
+        """Count the rules that match nothing, since no stop or route has what they name."""
+        for column in columns.split():
+            unknown = ~np.isin(self.labels(rules, column), np.append(known, -1))
+            what = f"fare rules whose {column} belongs to no stop or route"
+            self.feed.note("ignored", what, rules, unknown, column)
+
     def prices(
         self, table: Table, amount: str, currency: str
     ) -> tuple[Int64s, Int32s, dict[str, Bools]]:

@@ -93,11 +93,13 @@ def _read_v1(reader: FareReader, ids: FareTargets) -> Columns:
         reader.feed.note("assumed", what, fares, everywhere, "fare_id")
     added = with_blanks(FareColumns, {"scope_product": product[everywhere]})
     stops, stop = _rows_by_id(reader, "stops", "stop_id", ids.stops.ids, "zone_id")
-    zone = labels(stops, "zone_id")
+    zone, routes = labels(stops, "zone_id"), reader.numbered(ids.routes)
+    reader.note_unknown(rules, "origin_id destination_id contains_id", zone)
+    reader.note_unknown(rules, "route_id", routes)
     return {
         "tariff_kind": np.array([BY_TICKET], np.uint8),
         "priced_route": np.arange(len(ids.routes), dtype=np.int32),
-        "priced_label": reader.numbered(ids.routes),
+        "priced_label": routes,
         "priced_agency": reader.numbered(pa.array(list(ids.route_agencies))),
         "member_stop": stop[zone >= 0],
         "member_area": zone[zone >= 0],
@@ -136,14 +138,17 @@ def _read_v2(reader: FareReader, ids: FareTargets) -> Columns:
         known = np.isin(group, frames["frame_group"])
         faults[f"{end}_timeframe_group_id"] = (group >= 0) & ~known
         scopes[f"scope_{end}_frame"] = np.where(known, group, np.int32(-1))
+    networks, areas = _networks(reader, ids), _areas(reader, ids.stops)
+    reader.note_unknown(rules, "network_id", networks["priced_network"])
+    reader.note_unknown(rules, "from_area_id to_area_id", areas["member_area"])
     return {
         "tariff_kind": np.array([BY_PRIORITY if "rule_priority" in rules else BY_LEG], np.uint8),
         "scope_open": reader.open_rows(rules, faults),
         **scopes,
         **offers,
         **frames,
-        **_networks(reader, ids),
-        **_areas(reader, ids.stops),
+        **networks,
+        **areas,
         **_joins(reader, ids.stops),
         **_discounts(reader, offers["offer_product"]),
     }

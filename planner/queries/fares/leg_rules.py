@@ -115,9 +115,9 @@ def matching_rules(tariff: Tariff, legs: Sequence[PricedLeg]) -> Int64s:
     rows = rows[_in_frames(tariff, table.scope_to_frame[rows], last.to_stop, ends)]
     if not len(rows):
         raise tariff.no_fare(legs, " at that time")
-    rows = rows[table.scope_priority[rows] == table.scope_priority[rows].max()]
-    tariff.require_sound(table.scope_open[rows], legs)
-    return rows
+    highest: Int64s = rows[table.scope_priority[rows] == table.scope_priority[rows].max()]
+    tariff.require_sound(table.scope_open[highest], legs)
+    return highest
 
 
 def _in_frames(tariff: Tariff, groups: Int32s, stop: int, time: datetime) -> Bools:

@@ -34,7 +34,7 @@ class CarPrices(NamedTuple):
             return None
         for name, value in given.items():
             is_number = isinstance(value, numbers.Number) and not isinstance(value, bool | complex)
-            if value is not None and not (is_number and 0 <= float(value) < math.inf):  # type: ignore[arg-type]
+            if value is not None and not (is_number and 0 <= float(value) < math.inf):
                 raise InputError(f"{name} must be an amount of 0 or more, not {value!r}.")
         return cls(*(float(value or 0) for value in given.values()))
 

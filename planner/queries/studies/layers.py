@@ -23,7 +23,7 @@ from planner.queries.matrices.matrix import memory_bytes
 
 _STOP_KINDS = np.array(["platform", "station", "entrance", "passage", "boarding_area"])
 _WHEELCHAIR = np.array(["unknown", "yes", "no"])
-_BYTES_PER_CELL = 700  # a polygon in GEOS, and the arrays that it is made from
+_BYTES_PER_CELL = 800  # a polygon in GEOS, and the arrays that it is made from
 
 
 def stop_layer(table: Timetable) -> geopandas.GeoDataFrame:

@@ -8,6 +8,7 @@ import pytest
 
 import leaveby
 from tests.support.feeds import at, feed_tables, network, write_feed
+from tests.support.maps import street_map
 
 LINES = """
     one    A 08:00  B 08:10  C 08:20
@@ -255,6 +256,7 @@ def test_a_transfer_across_another_feed_is_left_open():
         {"fare_products": "fare_product_id,amount,currency\np2,2,euros"},
         {"fare_products": b""},
         {"stop_areas": "area_id,stop_id\nx,lost"},
+        {"fare_leg_rules": "fare_product_id,network_id\np2,lost"},
         {"fare_leg_rules": "fare_product_id,min_distance\np2,3"},
         {"fare_leg_rules": "fare_product_id,rule_priority\np1,5\np2,high"},
     ],
@@ -317,3 +319,11 @@ def test_an_old_network_says_to_rebuild_only_when_asked_for_a_fare(tmp_path):
         _ = journey.fare
     with pytest.raises(leaveby.InputError, match="rebuild"):
         net.route("A", "B", depart_at=at("07:00"), rider_category="child")
+
+
+def test_a_walk_is_free_and_a_ferry_of_the_map_has_no_fare(tmp_path):
+    nodes = {"A": (0, 0), "B": (2000, 0), "C": (4000, 0), "D": (6000, 0)}
+    town = street_map(nodes, {"A B": "", "B C": "route=ferry", "C D": ""})
+    net = leaveby.build(osm=town.write(tmp_path), timezone="UTC")
+    assert price(net, (town["A"], town["B"]), mode="walk") == "0"
+    assert "crossing" in price(net, (town["A"], town["D"]), mode="walk")
