@@ -52,10 +52,10 @@ class Tree:
     _is_shortest: bool = True
 
     @classmethod
-    def grow(cls, root: Root, time: float) -> Tree:
-        """Search from the root. `Network.tree` and `Graph.tree` call this."""
-        graph, problem = _problem_at(root, time)
-        return cls(root, graph, problem, grow(problem))
+    def grow(cls, ground: Root, time: float) -> Tree:
+        """Search from a root, the `ground`. `Network.tree` and `Graph.tree` call this."""
+        graph, problem = _problem_at(ground, time)
+        return cls(ground, graph, problem, grow(problem))
 
     @property
     def time(self) -> Any:
