@@ -114,4 +114,4 @@ def main(data: Path, questions: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 720)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 600)

@@ -89,7 +89,7 @@ class Questions:
         """Questions on one network. Nobody can leave before `now`."""
         for _ in range(wanted * _DRAWS_PER_QUESTION if len(self._places) > 1 and deadlines else 0):
             start, end = self._random.choice(len(self._places), 2, replace=False)
-            deadline = deadlines[self._random.integers(len(deadlines))]
+            deadline = deadlines[int(self._random.integers(len(deadlines)))]
             places = self._places[start], self._places[end]
             most = min(self._options.max_duration, deadline - now)
             plain = replace(self._options, max_duration=min(most, self._design.longest_journey))

@@ -40,12 +40,12 @@ class LastDelays:
         places = self._places(self._run[:-1], time.ravel()[seen])
         self._place = np.minimum.accumulate(places[::-1])[::-1]
 
-    def at(self, run: Array, now: Array) -> tuple[Float64s, Int64s]:
+    def at(self, run: Array, now: Array | int) -> tuple[Float64s, Int64s]:
         """The last delay of each run by a moment, and its call; or 0 and -1 if it is unseen."""
         last = self._place.searchsorted(self._places(run, now), side="right") - 1
         is_seen = self._run[last] == run
         call = np.where(is_seen, self.visits.call[self._visit[last]], -1)
         return np.where(is_seen, self._delay[last], 0), call.astype(np.int64)
 
-    def _places(self, run: Array, time: Array) -> Float64s:
+    def _places(self, run: Array, time: Array | int) -> Float64s:
         return np.asarray(run * _SPAN + (time - self.start[run]).clip(-_SPAN / 3, _SPAN / 3))

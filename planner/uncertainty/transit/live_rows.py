@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.arrays import Array, Int64s, items_of, offsets_from_counts
+from planner.arrays import Array, Int64s, offsets_from_counts
 from planner.graph.live.changed_events import find_runs
 from planner.graph.live.disruptions import Disruptions
 from planner.graph.schedule import Schedule
@@ -41,7 +41,7 @@ def with_live_rows(
     for event, own in enumerate(times):
         is_usual &= (terms[event] == AS_USUAL).all(axis=1)[cells[event]] & (own.delay == 0)
     new = np.flatnonzero(said.is_reported & ~is_usual)
-    keys = usual, said.uncertainty, *cells, *(each.delay for each in times)
+    keys: list[Array] = [usual, said.uncertainty, *cells, *(each.delay for each in times)]
     example, kind = _distinct([values[new] for values in keys])
     example, rows = new[example], delays.rows
 
@@ -64,12 +64,14 @@ def with_live_rows(
         np.minimum(learned, rows.learned[usual[example]]),
     )
     incident = priors()["live"]
-    imposed = (*(each[np.newaxis] for each in incident.rows()), [incident.cancelled], [0.0])
+    imposed = DelayRows._make(
+        np.array([each]) for each in (*incident.rows(), incident.cancelled, 0)
+    )
     row = delays.row.copy()
     row[events[~said.is_reported]] = len(rows.learned)
     row[events[new]] = len(rows.learned) + 1 + kind
-    joined = DelayRows._make(map(np.concatenate, zip(rows, imposed, reported, strict=True)))
-    return delays._replace(rows=joined, row=row)
+    joined = (np.concatenate([rows[at], imposed[at], reported[at]]) for at in range(len(rows)))
+    return delays._replace(rows=DelayRows._make(joined), row=row)
 
 
 class _Said:
@@ -82,13 +84,12 @@ class _Said:
         own, run = np.unique(schedule.event_run[events], return_inverse=True)
         trip, shift = runs.trip[own], runs.shift[own]
         first = offsets_from_counts(np.diff(first_call)[trip])
-        call, _ = items_of(first_call, trip)
         start = shift + timetable.call_departure[first_call[trip]].astype(np.int64)
         # A run without an update is late because its vehicle is, and has not started.
         stamps = [each.time.timestamp() for each in disruptions.snapshots if each.time]
         measured = np.minimum(start - 1, int(max(stamps, default=2**40)) - schedule.origin)
         is_reported = np.full(len(own), any(each.updates for each in disruptions.snapshots))
-        uncertainty, imposed = np.zeros(len(call), np.int32), np.zeros((2, len(call)), np.int32)
+        uncertainty, imposed = np.zeros(first[-1], np.int32), np.zeros((2, first[-1]), np.int32)
         chosen = np.zeros(len(runs.trip), bool)
         chosen[own] = True
         for at, key in find_runs(runs.take(chosen), disruptions.changed_runs):
