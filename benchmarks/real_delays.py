@@ -10,6 +10,8 @@ from benchmarks.measure import Row
 from planner.backtest.result import Backtest
 
 POLISH_TEST_DAYS = 10
+BOSTON_LAST_LEARNED, BOSTON_FIRST_TESTED = "2022-01-09", "2022-01-15"
+QUESTIONS = 1000
 BLOOMINGTON_COLUMNS = {
     "service_date": "service_date_local",
     "trip_id_performed": "trip_id",
@@ -26,21 +28,34 @@ def polish_dates(data: Path) -> list[str]:
 
 
 def polish_rail(data: Path, learned: list[str], tested: list[str], questions: int) -> Backtest:
-    """Learn from some dates, and on others ask evening questions between the busiest stations."""
+    """Learn from some dates, if any, and on others ask evening questions between busy stations."""
     network = leaveby.build(gtfs=data / "polish-rail" / "gtfs.zip")
-    learning, testing = (
-        pd.read_parquet(
-            data / "polish-rail" / "stop_visits.parquet", filters=[("service_date", "in", dates)]
-        )
-        for dates in (learned, tested)
-    )
+
+    def visits(dates: list[str]) -> pd.DataFrame:
+        path = data / "polish-rail" / "stop_visits.parquet"
+        return pd.read_parquet(path, filters=[("service_date", "in", dates)])
+
     return leaveby.backtest(
-        network.with_uncertainty(leaveby.learn(network, learning)),
-        testing,
+        network.with_uncertainty(leaveby.learn(network, visits(learned)) if learned else None),
+        visits(tested),
         questions=questions,
         stops=300,
         deadlines=("20:00", "22:30"),
         longest_journey="3h",
+    )
+
+
+def boston(data: Path, learns: bool, questions: int) -> Backtest:
+    """Learn from two weekends, or not at all, and test on the third and the holiday after it."""
+    network = leaveby.build(gtfs=data / "boston" / "gtfs.zip")
+    visits = data / "boston" / "stop_visits.parquet"
+    model = leaveby.learn(network, visits, last_day=BOSTON_LAST_LEARNED) if learns else None
+    return leaveby.backtest(
+        network.with_uncertainty(model),
+        visits,
+        first_day=BOSTON_FIRST_TESTED,
+        questions=questions,
+        longest_journey="90min",
     )
 
 
@@ -64,7 +79,7 @@ def targets(result: Backtest) -> list[Row]:
     rows = []
     for row in result.table.itertuples():
         asked, least = f"At {row.reliability:.0%}", row.reliability - 0.02
-        gap, cost = row.stated - row.achieved, row.extra_minutes / row.buffer_extra_minutes
+        gap, cost = row.stated - row.achieved, row.ratio
         rows += [
             Row(
                 f"{asked}, on time",
@@ -79,19 +94,25 @@ def targets(result: Backtest) -> list[Row]:
                 abs(gap) <= 0.03,
             ),
             Row(f"{asked}, answered", f"{row.answered:.1%}", "at least 90%", row.answered >= 0.9),
-            Row(f"{asked}, minutes of a buffer's", f"{cost:.0%}", "at most 75%", cost <= 0.75),
+            Row(f"{asked}, minutes of the rival's", f"{cost:.0%}", "at most 75%", cost <= 0.75),
         ]
     return rows
 
 
 def main(data: Path) -> None:
-    """Print both back-tests, and whether each target holds."""
+    """Print each back-test, with a learned model and with the priors, and its targets."""
     dates = polish_dates(data)
-    result = polish_rail(data, dates[:-POLISH_TEST_DAYS], dates[-POLISH_TEST_DAYS:], 3000)
-    print(f"Polish rail: {result}")
+    learned, tested = dates[:-POLISH_TEST_DAYS], dates[-POLISH_TEST_DAYS:]
+    for model, learns in (("learned", True), ("default", False)):
+        _show(f"Polish rail, {model}", polish_rail(data, learned * learns, tested, QUESTIONS))
+        _show(f"Boston, {model}", boston(data, learns, QUESTIONS))
+    _show("Bloomington, learned", bloomington(data, QUESTIONS))
+
+
+def _show(name: str, result: Backtest) -> None:
+    print(f"\n{name}: {result}")
     for what, measured, target, holds in targets(result):
         print(f"{what}: {measured} ({target}: {'holds' if holds else 'FAILS'})")
-    print(f"\nBloomington: {bloomington(data, 1000)}")
 
 
 if __name__ == "__main__":

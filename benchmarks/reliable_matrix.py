@@ -84,13 +84,15 @@ def _rows(city: cities.City) -> list[Row]:
             asked = {direction: city.time, "mode": mode, "reliability": reliability}
             gaps, one_sided = gaps_to_route(network, places, asked, shape)
             median, far, mean = *np.quantile(abs(gaps), [0.5, 0.95]), gaps.mean()
+            hopeful, gloomy = (gaps < -1).mean(), (gaps > 1).mean()
             rows.append(
                 Row(
                     f"{city.name}: {mode}, {direction}, {reliability:.0%}",
                     f"median {median:.2f} min, 95th percentile {far:.1f}, mean {mean:+.2f}; "
+                    f"over a minute hopeful {hopeful:.1%}, gloomy {gloomy:.1%}; "
                     f"{len(gaps)} cells, and {one_sided} that only one side has",
-                    "median and mean within 1 min",
-                    max(median, abs(mean)) <= 1,
+                    "median and mean within 1 min; in transit, at most 5% hopeful",
+                    max(median, abs(mean)) <= 1 and (mode != "transit" or hopeful <= 0.05),
                 )
             )
     return rows
