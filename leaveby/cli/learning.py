@@ -139,9 +139,9 @@ def backtest(
         frames["by_hour"] = result.by_hour().reset_index()
         say_json({key: json.loads(each.to_json(orient="records")) for key, each in frames.items()})
     elif as_json and isinstance(result, Backtest):
-        rows = json.loads(result.table.to_json(orient="records"))
-        by_lead = {"by_lead": json.loads(result.by_lead.to_json(orient="records"))} if live else {}
-        say_json({"timetable_on_time": result.timetable_on_time, "table": rows, **by_lead})
+        names = ["table", "curve", "by_rides", "by_length", *["by_lead"] * live]
+        rows = {name: json.loads(getattr(result, name).to_json(orient="records")) for name in names}
+        say_json({"timetable_on_time": result.timetable_on_time, **rows})
     else:
         say(result)
     if output is not None:

@@ -81,6 +81,8 @@ class Uncertainty:
                 f"Transit: learned from {len(days)} day{'s' * (len(days) > 1)}, {days[0]} to "
                 f"{days[-1]}. The timetable's calls, by where their delays come from:",
                 *(f"  {share:6.1%}  {level}" for level, share in self.coverage.items()),
+                f"Weekdays and weekends: {'apart' if self.transit.tells_weekends else 'alike'}. "
+                f"Days with all runs in lockstep: {self.transit.lockstep_share:.0%}.",
                 f"How live delays develop: {'learned' if len(self.live.cell) else 'the default'}.",
             ]
         return "\n".join([*lines, self.roads.coverage, *map(str, self.report)])

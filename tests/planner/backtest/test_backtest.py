@@ -158,3 +158,35 @@ def test_a_line_that_was_never_observed_is_not_replayed(headway):
     result = leaveby.backtest(network(tables), visits, questions=30, deadlines=("8:50", "9:00"))
     assert result.timetable_on_time == 1
     assert not (result.trials["destination"] == "C").any()
+
+
+def test_the_rival_lengthens_transfers_where_padding_does_not_help():
+    tables = feed_tables("""
+        1/early  A 07:40  B 07:50
+        1/tight  A 08:00  B 08:10
+        2/only   B 08:12  C 08:30
+    """)
+    visits = stop_visits(tables, DAYS[:24], lambda trip, _: 180 * (trip != "only"))
+    net = network(tables)
+    net = net.with_uncertainty(leaveby.learn(net, visits, last_day=DAYS[19]))
+    asked = {"first_day": DAYS[20], "deadlines": ("08:35", "08:35"), "questions": 24}
+    result = leaveby.backtest(net, visits, reliability=0.7, **asked)
+    (row,) = result.table.itertuples()
+    assert np.isnan(row.buffer_minutes)
+    assert (row.overall_achieved, row.rival_padding_minutes, row.rival_transfer_minutes) == (
+        1,
+        0,
+        2,
+    )
+    assert row.ratio_low == row.ratio == row.ratio_high == pytest.approx(1)
+    assert result.by_rides["rides"].tolist() == ["0 or 1", "2"]
+    assert result.by_rides["replayed"].sum() == result.by_length["replayed"].sum() == 24
+
+
+def test_an_unanswered_question_counts_as_the_timetables_plan():
+    visits = stop_visits(CHANGE, DAYS[:2], lambda trip, day: 900 * day * (trip == "feeder"))
+    asked = {"deadlines": ("08:50", "08:50"), "questions": 12}
+    result = leaveby.backtest(network(CHANGE), visits, reliability=0.9999, **asked)
+    (row,) = result.table.itertuples()
+    assert (row.answered, row.overall_extra_minutes) == (0, 0)
+    assert 0.5 <= row.overall_achieved == result.timetable_on_time < 1
