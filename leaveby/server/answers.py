@@ -229,6 +229,7 @@ class ComparisonSchema(Answer):
     """Transit beside car."""
 
     rows: list[Compared]
+    notes: list[str] = Field([], description="What the times rest on.")
 
 
 class Cutoff(BaseModel):

@@ -48,17 +48,18 @@ def profile(network: Network, asked: questions.ProfileQuestion) -> Json:
 
 def compare(network: Network, asked: questions.CompareQuestion) -> Json:
     """Transit beside car, at one time or at some hours of its date."""
-    table = network.compare(
+    found = network.compare(
         *_ends(network, asked),
         hours=asked.hours or None,
         cost_per_km=asked.cost_per_km,
         parking_charge=asked.parking_charge,
         **asked.arguments,
-    ).table
-    table = table.drop(columns=["from_id", "to_id"]).astype(object)
+    )
+    table = found.table.drop(columns=["from_id", "to_id"]).astype(object)
     table = table.where(table.notna(), None)
     return {
-        "rows": table.assign(time=[time.isoformat() for time in table["time"]]).to_dict("records")
+        "notes": list(found.notes),
+        "rows": table.assign(time=[time.isoformat() for time in table["time"]]).to_dict("records"),
     }
 
 

@@ -153,7 +153,7 @@ class DriveBacktest:
         ax.plot(places, groups["error"], "s-", color="grey", markersize=4, label="median error")
         ax.set(xlabel="Hour of departure" if by == "hour" else "Planned time", ylim=(0, None))
         ax.set_title(f"Real drives, by {by or 'length'}")
-        ax.legend(frameon=False, loc="center right", bbox_to_anchor=(1, 0.42))
+        ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
         return ax
 
     def _by(self, key: pd.Series, name: str) -> pd.DataFrame:
