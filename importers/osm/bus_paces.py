@@ -44,6 +44,6 @@ def bus_paces(table: Timetable) -> BusPaces:
     )
     low, high = _PLAUSIBLE_PACE
     is_used &= ((trip_seconds > low * trip_m) & (trip_seconds < high * trip_m))[trip]
-    served, stop, hops = np.unique(stop[is_used], return_inverse=True, return_counts=True)
-    means = (np.bincount(stop, each[is_used], len(served)) / hops for each in (seconds, metres))
+    served, at, hops = np.unique(stop[is_used], return_inverse=True, return_counts=True)
+    means = (np.bincount(at, each[is_used], len(served)) / hops for each in (seconds, metres))
     return BusPaces(lat[served], lon[served], *means)
