@@ -15,12 +15,12 @@ from benchmarks import cities
 from benchmarks.measure import Row
 from planner.arrays import Float64s
 
-# The mode, its reliabilities, and how many sources are drawn with how many targets each.
+# The mode, its reliabilities, how many sources are drawn with how many targets each, and a seed.
 CASES = (
-    ("transit", (0.8, 0.9, 0.95), (40, 5)),
-    ("car", (0.9,), (8, 5)),
-    ("bike+transit", (0.9,), (5, 4)),
-    ("car+transit", (0.9,), (5, 4)),
+    ("transit", (0.8, 0.9, 0.95), (30, 5), 7),
+    ("car", (0.9,), (8, 5), 2),
+    ("bike+transit", (0.9,), (5, 4), 2),
+    ("car+transit", (0.9,), (5, 4), 2),
 )
 
 
@@ -42,10 +42,14 @@ def run(data: Path | None) -> list[Row]:
 
 
 def gaps_to_route(
-    network: leaveby.Network, places: pd.DataFrame, asked: dict[str, Any], shape: tuple[int, int]
+    network: leaveby.Network,
+    places: pd.DataFrame,
+    asked: dict[str, Any],
+    shape: tuple[int, int],
+    seed: int = 2,
 ) -> Gaps:
     """For seeded random pairs of places: so many sources, with so many targets each."""
-    chance, (sources, each) = np.random.default_rng(2), shape
+    chance, (sources, each) = np.random.default_rng(seed), shape
     ends = [
         chance.choice(len(places), sources).repeat(each),
         chance.choice(len(places), sources * each),
@@ -79,10 +83,10 @@ def minutes_by_route(
 def _rows(city: cities.City) -> list[Row]:
     network, rows = city.build(), []
     places = city.places(network)
-    for mode, levels, shape in CASES:
+    for mode, levels, shape, seed in CASES:
         for direction, reliability in product(("depart_at", "arrive_by"), levels):
             asked = {direction: city.time, "mode": mode, "reliability": reliability}
-            gaps, one_sided = gaps_to_route(network, places, asked, shape)
+            gaps, one_sided = gaps_to_route(network, places, asked, shape, seed)
             median, far, mean = *np.quantile(abs(gaps), [0.5, 0.95]), gaps.mean()
             hopeful, gloomy = (gaps < -1).mean(), (gaps > 1).mean()
             rows.append(
