@@ -74,7 +74,7 @@ def share_interval(day: Array, on_time: Bools) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _ratio_interval(ours: Float64s, rival: Float64s) -> tuple[float, float]:
+def _ratio_interval(ours: Array, rival: Float64s) -> tuple[float, float]:
     """The 95% interval of the ratio. The rival chooses its mix anew for each draw of the days."""
     days, ratios = len(rival), []
     draws, repeats = np.unique(np.sort(_drawn(days)[:500]), axis=0, return_counts=True)

@@ -60,7 +60,7 @@ def _plan(request: Request, record: Record, padding: int, longer: int) -> _Tried
         return None
     options = replace(request.options, max_duration=left, transfer_slack=slack)
     journey = planned(request._replace(time=request.time - padding, options=options))
-    return journey and _tried(journey, record, longer)
+    return _tried(journey, record, longer) if journey else None
 
 
 def _tried(journey: Journey, record: Record, longer: int) -> _Tried:

@@ -70,7 +70,7 @@ def _largest(dtype: type[np.signedinteger]) -> int:
 def _ranks_by_day(days: int) -> Array:
     """One rank from each of so many equal bands of probability, in no order."""
     shares = (_permutation(1, days) + 0.5) / max(days, 1)
-    return (RANK_EDGE.searchsorted(shares) - 1).astype(np.uint8)
+    return np.asarray(RANK_EDGE.searchsorted(shares) - 1, np.uint8)
 
 
 def _permutation(seed: int, days: int) -> Array:
