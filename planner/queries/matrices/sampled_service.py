@@ -1,10 +1,12 @@
 """Stratified sampling of a service's delays and cancellations, in either direction."""
 
+import zlib
+
 import numpy as np
 
 from planner.arrays import Array, group_by
 from planner.graph.costs import BACKWARD, FORWARD
-from planner.graph.transit.timetable import ALIGHT, BOARD
+from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service import Service
 from planner.queries.reliable.random_service import random_transit, weekend_key
@@ -43,7 +45,7 @@ def sampled_service(
             lockstep,
             cancelled_days(rows, DAYS),
             np.tile(_permutation(2, DAYS), 2).astype(np.int16),
-            _run_offsets(service),
+            _run_offsets(context.indexes.timetable, service),
             _by_stop(network, np.flatnonzero(patterns.slot_flags & ALIGHT))[0],
             departures,
             event[order],
@@ -78,10 +80,16 @@ def _permutation(seed: int, days: int) -> Array:
     return np.random.RandomState(seed).permutation(days)
 
 
-def _run_offsets(service: Service) -> Array:
-    """Hashed, so that a run keeps its days when others are added, cancelled or filtered out."""
+def _run_offsets(table: Timetable, service: Service) -> Array:
+    """Hashed from its id and time, so that a run keeps its days whatever happens to the others.
+
+    Otherwise the noise of sampling would pass for gains and losses between two scenarios.
+    """
     runs = service.schedule.runs
-    mixed = (runs.trip.astype(np.int64) * 1_000_003 + runs.shift).astype(np.uint64)
+    trips, position = np.unique(runs.trip, return_inverse=True)
+    digests = [zlib.crc32(table.trip_id[trip].encode()) for trip in trips.tolist()]
+    name = np.array(digests, np.int64) + table.route_feed[table.trip_route[trips]]
+    mixed = (name[position] * 1_000_003 + runs.shift).astype(np.uint64)
     for _ in range(2):
         mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15)
     return ((mixed >> np.uint64(40)) % np.uint64(DAYS)).astype(np.int32)
