@@ -63,8 +63,8 @@ class NetworkBase:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the network to a file that `leaveby.load` reads. A failure spares the old one.
 
-        The file holds the network as built. An uncertainty model has a file of its own, and
-        incidents and live updates are not saved.
+        The file holds the network as built, with any scenario. An uncertainty model has a file of
+        its own, and incidents and live updates are not saved.
         """
         self.context.indexes.as_built.archive().save(path)
 
@@ -102,4 +102,6 @@ class NetworkBase:
                 f"{len(table.stop_id):,} stops, {len(table.route_id):,} routes, "
                 f"{len(table.trip_id):,} trips, served from {dates[0]} to {dates[1]}"
             )
+        if self.context.indexes.data.scenario:
+            parts.append("with a scenario")
         return f"Network({', '.join(parts)}, time zone {self.timezone})"

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from importers.realtime.alerts import AMBIGUOUS, NOT_KEPT, read_alerts
 from importers.realtime.download import is_url, url_name
 from importers.realtime.feed_ids import NO_FEED, entities_by_feed
-from importers.realtime.messages import Message, text_of, timestamp_of
+from importers.realtime.messages import Message, read_message, text_of, timestamp_of
 from importers.realtime.run_matching import LiveFeed
 from importers.realtime.trip_properties import with_properties
 from importers.realtime.trip_updates import read_updates
@@ -47,8 +47,11 @@ def source_of(
         address, url = _digest(str(given)), _digest(url_name(str(given)))
     elif isinstance(given, str | os.PathLike):
         address = _digest(str(Path(given).expanduser().absolute()))
-    kinds = [kind for kind in _KINDS if any(each.HasField(kind) for each in message.entity)]
-    return SnapshotSource(name, address, url, position, feed, frozenset(kinds))
+    return SnapshotSource(name, address, url, position, feed, _kinds_in(message))
+
+
+def _kinds_in(message: Message) -> frozenset[str]:
+    return frozenset(kind for kind in _KINDS if any(each.HasField(kind) for each in message.entity))
 
 
 def _digest(text: str) -> str:
@@ -121,6 +124,32 @@ def read_snapshots(
             )
         )
     _report_alerts(about_alerts, snapshots[0], any_matched=bool(alerts or entities))
+    packed = b"" if is_differential else message.SerializePartialToString(deterministic=True)
+    return [each._replace(message=packed) for each in snapshots]
+
+
+def read_again(timetable: Timetable, held: Sequence[Snapshot], zone: ZoneInfo) -> list[Snapshot]:
+    """The snapshots as they would be, had their messages been read against another timetable."""
+    if any(each.is_differential for each in held):
+        raise InputError(
+            "The network holds differential live updates, which cannot be matched again. "
+            "Apply the scenario first, and then with_realtime."
+        )
+    by_message: dict[tuple[bytes, SnapshotSource], list[Snapshot]] = {}
+    for each in held:
+        source = each.source._replace(kinds=frozenset())
+        by_message.setdefault((each.message, source), []).append(each)
+    snapshots, feeds = [], set(timetable.feed_name)
+    for (packed, source), own in by_message.items():
+        message = read_message(packed, len(packed) + 1)
+        source = source._replace(kinds=_kinds_in(message))
+        limit = min(each.stale_after for each in own)
+        found = read_snapshots(
+            timetable, message, source, lambda _: None, zone=zone, stale_after=limit
+        )
+        # What the message said of other feeds has been replaced by later polls.
+        replaced = feeds - {each.feed for each in own}
+        snapshots += [each for each in found if each.feed not in replaced]
     return snapshots
 
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Float32s, Int32s, UInt8s, offsets_from_counts
+from planner.arrays import Array, Float32s, Int32s, UInt8s
 from planner.graph.columns import Texts, declared_columns
+from planner.graph.transit.editing import extended
 from planner.graph.transit.timetable import UNKNOWN, Timetable
 
 NO_TRIP = -1
@@ -69,7 +70,7 @@ def with_added_trips(timetable: Timetable, trips: Sequence[AddedTrip]) -> Timeta
     route = {each: at for at, each in enumerate(_route_keys(table))}
     feed, day = [trip.feed for trip in trips], [trip.day for trip in trips]
     calls = zip(Calls._fields, zip(*(trip.calls for trip in trips), strict=True), strict=True)
-    table = _extended(
+    table = extended(
         table,
         service_feed=feed,
         service_weekdays=[_EVERY_WEEKDAY] * len(trips),
@@ -119,14 +120,10 @@ def _with_routes_of(table: Timetable, trips: Sequence[AddedTrip]) -> Timetable:
     """A route that the timetable lacks is taken to use its feed's commonest kind of vehicle."""
     new = sorted({(trip.feed, trip.route_id) for trip in trips}.difference(_route_keys(table)))
     feeds, ids = [feed for feed, _ in new], [route_id for _, route_id in new]
-    return _extended(
+    return extended(
         table,
         route_id=ids,
         route_name=ids,
-        route_long_name=[""] * len(new),
-        route_color=[""] * len(new),
-        route_agency_id=[""] * len(new),
-        route_type=[""] * len(new),
         route_feed=feeds,
         route_vehicle=[
             np.bincount(table.route_vehicle[table.route_feed == feed]).argmax() for feed in feeds
@@ -150,16 +147,3 @@ def _with_rows_inherited(table: Timetable, column: str, trip: int, heir: int) ->
         for name, values in columns.items()
     }
     return replace(table, **copies)
-
-
-def _extended(table: Timetable, **rows: Any) -> Timetable:
-    columns: dict[str, Any] = {}
-    for name, added in rows.items():
-        present = getattr(table, name)
-        if isinstance(present, Texts):
-            texts = Texts.of(added)
-            lengths = np.concatenate([np.diff(present.first), np.diff(texts.first)])
-            columns[name] = Texts(np.append(present.utf8, texts.utf8), offsets_from_counts(lengths))
-        else:
-            columns[name] = np.append(present, np.array(added, present.dtype))
-    return replace(table, **columns)

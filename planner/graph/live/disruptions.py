@@ -70,6 +70,7 @@ class Snapshot(NamedTuple):
     alerts: tuple[Alert, ...] = ()
     source: SnapshotSource = SnapshotSource()
     is_differential: bool = False  # It includes what still holds of the snapshot before.
+    message: bytes = b""  # kept, to be matched again if a scenario changes the timetable
 
     def is_stale(self, now: float) -> bool:
         """Whether the snapshot is too old to be trusted at a moment."""

@@ -43,6 +43,7 @@ class NetworkData:
     timezone: str
     report: Report
     built_version: int = FORMAT_VERSION
+    scenario: tuple[str, ...] = ()  # the planned changes that the timetable holds, in words
 
     def archive(self) -> Archive:
         """The network data as a saved file holds it."""
@@ -52,6 +53,7 @@ class NetworkData:
             "findings": findings,
             "served": self.report.served,
             "built_version": self.built_version,
+            "scenario": self.scenario,
         }
         arrays = table_arrays("streets", self.streets) | table_arrays("timetable", self.timetable)
         arrays |= table_arrays("footpaths", self.footpaths)
@@ -73,6 +75,7 @@ class NetworkData:
                 meta["timezone"],
                 report,
                 int(meta.get("built_version", 1)),
+                tuple(map(str, meta.get("scenario", ()))),
             )
             network_data.check()
         return network_data

@@ -76,6 +76,14 @@ class Indexes(Permanent):
         indexes._links = self._links
         return indexes
 
+    def with_service(self, data: NetworkData) -> Indexes:
+        """A network of its own on the same streets. Its stops are these, and perhaps more."""
+        indexes = Indexes(replace(data, footpaths=None))
+        indexes.grid, indexes._routers = self.grid, self._routers
+        footpaths = Footpaths(*indexes.links(WALK).store_walks_from(self.links(WALK)))
+        indexes.data = replace(data, footpaths=footpaths)
+        return indexes
+
     def __reduce__(self) -> tuple[type[Indexes], tuple[NetworkData, NetworkData | None]]:
         return Indexes, (self.data, self._as_built)
 
@@ -197,7 +205,7 @@ class Indexes(Permanent):
 
     def require_timetable(self) -> None:
         """Refuse a question about transit where there is none."""
-        if len(self.timetable.trip_route) == 0:
+        if len(self.timetable.feed_name) == 0:
             raise InputError(
                 "This network has no timetable. Build it with a GTFS feed, "
                 "or ask for mode 'car', 'walk' or 'bike'."

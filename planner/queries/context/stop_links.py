@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Bools, Float64s, Int32s, offsets_from_counts
+from planner.arrays import Bools, Float64s, Int32s, group_by, offsets_from_counts
 from planner.cache import Cache, Permanent
 from planner.errors import InputError
 from planner.graph.costs import BACKWARD, FORWARD
@@ -60,6 +60,31 @@ class StopLinks(Permanent):
             return self._stored.where(self._stored.cm <= radius_cm)
 
         return self._between.get((radius_cm, direction), make)
+
+    def store_walks_from(self, earlier: "StopLinks") -> Links:
+        """Take the stored walks of a timetable with fewer stops or other trips, and return them.
+
+        Only those of stops that are new, or that now meet the streets elsewhere, are searched.
+        """
+        table, sites, count = self._table, self.stop_sites, len(self._table.stop_kind)
+        changed = np.ones(count, bool)
+        changed[: len(earlier.stop_sites.lat)] = _differ(sites, earlier.stop_sites)
+        indoors = table.stop_station >= 0
+        indoors[table.pathway_from_stop] = indoors[table.pathway_to_stop] = True
+        if self._indoors is not None and (changed & indoors).any():
+            return self.between_stops(STORED_WALK_CM)
+        walks, stop = earlier.between_stops(STORED_WALK_CM), np.flatnonzero(changed)
+        if len(stop):
+            own = sites.take(stop.astype(np.int32))
+            out, back = (self.near(own, way, STORED_WALK_CM) for way in (FORWARD, BACKWARD))
+            back = back.where(~changed[back.target])
+            walks = walks.where(~changed[walks.source] & ~changed[walks.target])
+            source = np.concatenate([walks.source, stop[out.source], back.target])
+            target = np.concatenate([walks.target, out.target, stop[back.source]], dtype=np.int32)
+            first, order = group_by(source, count)
+            walks = Links(first, target[order], np.concatenate([walks.cm, out.cm, back.cm])[order])
+        self._stored = walks
+        return walks
 
     @property
     def off_street_stops(self) -> Bools:
@@ -251,3 +276,15 @@ class StopLinks(Permanent):
     def _inward_transposed(self) -> Links:
         assert self._indoors is not None
         return self._indoors.inward.transposed(len(self._table.stop_kind))
+
+
+def _differ(sites: Sites, earlier: Sites) -> Bools:
+    """Whether each of the earlier sites is now another."""
+    differ = np.zeros(len(earlier.lat), bool)
+    for name in Sites._fields:
+        new, old = getattr(sites, name)[: len(differ)], getattr(earlier, name)
+        if new.shape != old.shape:
+            return np.ones(len(differ), bool)
+        same = (new == old) | (np.isnan(new) & np.isnan(old))
+        differ |= ~same.all(axis=tuple(range(1, same.ndim)))
+    return differ

@@ -1,0 +1,1 @@
+"""Planned changes to a timetable."""

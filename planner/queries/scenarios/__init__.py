@@ -1,0 +1,1 @@
+"""Networks with planned changes, and who gains and loses by them."""
