@@ -34,6 +34,7 @@ class MatrixQueries(NetworkBase):
         arrive_by: TimeLike | None = None,
         window: DurationLike | None = None,
         percentiles: float | Iterable[float] | None = None,
+        breakdown: bool = False,
         pairs: Any = None,
         encoding: str | None = None,
         threads: int | None = None,
@@ -56,6 +57,11 @@ class MatrixQueries(NetworkBase):
             Repeat for each minute of this span after `depart_at` or before `arrive_by`.
         percentiles
             Which percentiles of the window's minutes to report; by default the median.
+        breakdown
+            Add the parts of `route`'s journey: `first_wait`, `access_time`, `wait_time`,
+            `ride_time`, `transfer_time` and `egress_time`, in minutes that add up to the travel
+            time; `rides`; and `distance` in metres. With a window, those of the minute that sets
+            the percentile; with several percentiles, `first_wait_p50` and so on.
         pairs
             Only these cells: `(from_id, to_id)` tuples, or a table or file with those columns.
         encoding
@@ -80,6 +86,7 @@ class MatrixQueries(NetworkBase):
             (depart_at, arrive_by),
             (window, percentiles),
             options,
+            breakdown=breakdown,
         )
         with progress_bar(len(cells.request.sources.lat), progress) as advance:
             return cells.whole(Effort(advance, threads, cluster))
@@ -95,6 +102,7 @@ class MatrixQueries(NetworkBase):
         arrive_by: TimeLike | None = None,
         window: DurationLike | None = None,
         percentiles: float | Iterable[float] | None = None,
+        breakdown: bool = False,
         pairs: Any = None,
         encoding: str | None = None,
         threads: int | None = None,
@@ -115,6 +123,7 @@ class MatrixQueries(NetworkBase):
             (depart_at, arrive_by),
             (window, percentiles),
             options,
+            breakdown=breakdown,
         )
         with progress_bar(len(cells.request.sources.lat), progress) as advance:
             write_parts(cells, Path(folder).expanduser(), Effort(advance, threads, cluster))
@@ -126,7 +135,10 @@ class MatrixQueries(NetworkBase):
         times: tuple[TimeLike | None, TimeLike | None],
         window: tuple[Any, Any],
         options: TravelOptions,
+        *,
+        breakdown: bool,
     ) -> Cells:
+        from planner.queries.matrices.breakdown import BrokenDownCells
         from planner.queries.matrices.checks import matrix_request
         from planner.queries.matrices.matrix import Cells
         from planner.queries.matrices.request import Window
@@ -136,7 +148,8 @@ class MatrixQueries(NetworkBase):
         query = matrix_request(
             self.context, origins, destinations, asked, parsed, Window.parse(*window)
         )
-        return Cells(query, origins["id"], destinations["id"], pairs)
+        kind = BrokenDownCells if breakdown else Cells
+        return kind(query, origins["id"], destinations["id"], pairs)
 
 
 def read_ends(

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from leaveby.compiling import compile_in_background
+from leaveby.isochrones import IsochroneQueries
+from leaveby.itineraries import ItineraryQueries
 from leaveby.journeys import JourneyQueries
 from leaveby.layers import MapLayers
 from leaveby.learning import LearnedModels
@@ -25,6 +27,8 @@ class Network(
     LiveChanges,
     TreeQueries,
     MatrixQueries,
+    ItineraryQueries,
+    IsochroneQueries,
     CityStudies,
     MapLayers,
 ):

@@ -1,4 +1,4 @@
-"""The network's whole-city studies: isochrones, accessibility, and transit beside car."""
+"""The network's whole-city studies: accessibility, and transit beside car."""
 
 from __future__ import annotations
 
@@ -11,13 +11,12 @@ from leaveby.matrices import CITY_MAX_DURATION, read_ends
 from leaveby.progress import progress_bar
 from planner.errors import InputError
 from planner.graph.costs import FORWARD
-from planner.queries.context.request import Request, asked_time
+from planner.queries.context.request import asked_time
 from planner.queries.inputs.options import Options, TravelOptions, parse_cutoffs, takes_options
-from planner.queries.inputs.places import Place, PlaceLike
+from planner.queries.inputs.places import Place
 from planner.times import DurationLike, TimeLike
 
 if TYPE_CHECKING:
-    import geopandas
     import pandas as pd
 
     from planner.results.comparison import Comparison
@@ -25,44 +24,6 @@ if TYPE_CHECKING:
 
 class CityStudies(NetworkBase):
     """Part of `Network`."""
-
-    @takes_options
-    def isochrones(
-        self,
-        place: PlaceLike,
-        cutoffs: DurationLike | Iterable[DurationLike] = ("15min", "30min", "45min"),
-        *,
-        depart_at: TimeLike | None = None,
-        arrive_by: TimeLike | None = None,
-        window: DurationLike | None = None,
-        percentile: float | None = None,
-        **options: Unpack[TravelOptions],
-    ) -> geopandas.GeoDataFrame:
-        """The areas within some travel times of a place, following the streets.
-
-        Parameters
-        ----------
-        place
-            As for `route`. A stop counts as its position.
-        cutoffs
-            The travel times.
-        depart_at, arrive_by
-            Exactly one: outward from the place, or inward to it.
-        window, percentile
-            As for `matrix`, with one percentile.
-
-        Returns
-        -------
-        geopandas.GeoDataFrame
-            For each cut-off, `travel_time` in minutes and the whole area within it.
-        """
-        from planner.queries.matrices.request import Window
-        from planner.queries.studies.isochrones import isochrones
-
-        request = Request.parse(
-            self.context, (place, place), depart_at, arrive_by, Options.parse(options)
-        )
-        return isochrones(request, parse_cutoffs(cutoffs), Window.parse(window, percentile))
 
     @takes_options
     def accessibility(

@@ -9,6 +9,7 @@ from leaveby.cli import (  # noqa: F401
     city,
     compiling,
     demo,
+    itineraries,
     journeys,
     layers,
     learning,

@@ -66,6 +66,9 @@ def matrix(
     arrive_by: ArriveBy = None,
     window: Span = None,
     percentiles: Percentiles = None,
+    breakdown: Annotated[
+        bool, typer.Option("--breakdown", help="Add the walking, waiting, riding and distance.")
+    ] = False,
     pairs: Pairs = None,
     output: Output = None,
     parts: Annotated[
@@ -80,7 +83,7 @@ def matrix(
     **options: Any,
 ) -> None:
     """Travel times between many places."""
-    _check_output(output, origins, destinations, pairs)
+    check_output(output, origins, destinations, pairs)
     if parts is not None and output is not None:
         raise InputError("Give either --output or --parts, not both.")
     loaded, (starts, ends, _) = (
@@ -95,6 +98,7 @@ def matrix(
         "cluster": cluster,
     }
     options |= {"window": window, "percentiles": _numbers(percentiles), "pairs": pairs}
+    options["breakdown"] = breakdown
     if parts is not None:
         say_error(f"Wrote the matrix to {loaded.write_matrix(parts, starts, ends, **options)}")
         return
@@ -107,8 +111,10 @@ def matrix(
 def isochrones(
     network: NetworkFile,
     place: Annotated[
-        str, typer.Option("--place", "--from", "--to", help="LAT,LON, a stop's name, or stop:ID.")
-    ],
+        str | None,
+        typer.Option("--place", "--from", "--to", help="LAT,LON, a stop's name, or stop:ID."),
+    ] = None,
+    places: Annotated[Path | None, typer.Option(help=f"Instead of --place. {_PLACES}")] = None,
     cutoffs: Cutoffs = "15min,30min,45min",
     depart_at: DepartAt = None,
     arrive_by: ArriveBy = None,
@@ -116,25 +122,34 @@ def isochrones(
     percentile: Annotated[float | None, typer.Option(help="Of the window's minutes.")] = None,
     output: Output = None,
     map_file: MapFile = None,
+    encoding: Encoding = None,
+    threads: Threads = None,
+    cluster: Cluster = None,
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
     **options: Any,
 ) -> None:
     """The areas within some travel times of a place: outward, or inward with --arrive-by."""
-    _check_output(output)
+    if (place is None) == (places is None):
+        raise InputError("Give exactly one of --place and --places.")
+    check_output(output, place, places)
     options |= {
         "depart_at": depart_at,
         "arrive_by": arrive_by,
         "window": window,
         "percentile": percentile,
     }
-    areas = disrupted(open_network(network, model), incidents, realtime).isochrones(
-        place, cutoffs.split(","), **options
-    )
+    options |= {"encoding": encoding, "threads": threads, "cluster": cluster}
+    loaded = disrupted(open_network(network, model), incidents, realtime)
+    if places and output and output.suffix.lower() == ".parquet" and not map_file:
+        written = loaded.write_isochrones(output, places, cutoffs.split(","), **options)
+        say_error(f"Wrote the isochrones to {written}")
+        return
+    areas = loaded.isochrones(places or place, cutoffs.split(","), **options)
     write_table(areas, output)
     write_map(
-        lambda: areas[~areas.is_empty][::-1].explore(
+        lambda: areas[~(areas.is_empty | areas.geometry.isna())][::-1].explore(
             "travel_time", categorical=True, cmap="viridis"
         ),
         map_file,
@@ -167,7 +182,7 @@ def accessibility(
     **options: Any,
 ) -> None:
     """The opportunities that each origin reaches."""
-    _check_output(output, origins, destinations)
+    check_output(output, origins, destinations)
     starts, _, _ = read_ends(origins, None, encoding=encoding)
     table = disrupted(open_network(network, model), incidents, realtime).accessibility(
         starts,
@@ -220,7 +235,7 @@ def compare(
     **options: Any,
 ) -> None:
     """Transit beside car: times, their ratio, and what a reliability costs each."""
-    _check_output(output, origins, destinations, pairs)
+    check_output(output, origins, destinations, pairs)
     check_ending(plot, PICTURE_ENDINGS)
     options |= {
         "depart_at": depart_at,
@@ -241,7 +256,8 @@ def compare(
     write_map(found.explore, map_file)
 
 
-def _check_output(output: Path | None, *inputs: Path | str | None) -> None:
+def check_output(output: Path | None, *inputs: Path | str | None) -> None:
+    """Refuse an output that could not be written, or that is one of the inputs."""
     check_ending(output, TABLE_ENDINGS)
     spare_inputs(output, inputs)
 

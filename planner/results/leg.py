@@ -98,7 +98,7 @@ LEG_COLUMNS = [each.name for each in fields(Leg) if each.name != "coordinates"]
 def as_json(value: Any) -> Any:
     """A field of a leg as JSON types."""
     if isinstance(value, IntermediateStop):
-        return {name: as_json(each) for name, each in value._asdict().items()}
+        return value.to_dict()
     if isinstance(value, Sequence) and not isinstance(value, str):
         return list(map(as_json, value))
     return value.isoformat() if isinstance(value, datetime) else value

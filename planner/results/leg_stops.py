@@ -18,6 +18,13 @@ class IntermediateStop(NamedTuple):
     scheduled_arrival: datetime
     scheduled_departure: datetime
 
+    def to_dict(self) -> dict[str, Any]:
+        """The call as JSON types."""
+        texts: list[str | None] = list(self[:3])
+        for at, time in enumerate(self[3:], 3):  # Its four times are often one, and slow to write.
+            texts.append(texts[-1] if time is self[at - 1] else time.isoformat())
+        return dict(zip(self._fields, texts, strict=True))
+
 
 class LazyStops(Sequence[IntermediateStop]):
     """A tuple of stops that is made on first use, since few journeys are asked for theirs."""

@@ -63,12 +63,13 @@ def _read_stops(
         if flags & (BOARD | ALIGHT):
             scheduled = table.call_arrival.item(call), table.call_departure.item(call)
             times = origin + arrival, origin + departure, *(shift + time for time in scheduled)
+            local = {time: datetime.fromtimestamp(time, zone) for time in set(times)}
             stops.append(
                 IntermediateStop(
                     table.stop_id[stop],
                     table.stop_name[stop],
                     table.stop_platform_code[stop] or None,
-                    *(datetime.fromtimestamp(time, zone) for time in times),
+                    *map(local.__getitem__, times),
                 )
             )
     return tuple(stops)

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from planner.arrays import Float64s
 from planner.graph.costs import FORWARD
 from planner.graph.geo import line_length_m, travel_seconds
 from planner.graph.transit.headsigns import stop_headsign
@@ -64,10 +65,14 @@ class LegWriter:
         """The leg of a walk between points or stops, or none if there is no way to go."""
         if cm == 0:
             return []
-        line = self._request.context.indexes.links(self._request.options.foot_mode).line(start, end)
+        line = self.walk_line(start, end)
         times = self._local(time), self._local(time + seconds)
         leg = Leg("walk", *times, cm / 100, self._name(start), self._name(end), placed(line))
         return with_ferry_legs(self._request, "walk", [leg])
+
+    def walk_line(self, start: Place | int, end: Place | int) -> Float64s:
+        """The (lon, lat) points of a walk."""
+        return self._request.context.indexes.links(self._request.options.foot_mode).line(start, end)
 
     def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
         request, access_egress, table = self._request, self._access_egress, self._table

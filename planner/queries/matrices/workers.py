@@ -3,17 +3,21 @@
 import pickle
 import threading
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from typing import Any
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from planner.arrays import Int32s
 from planner.errors import InputError
-from planner.queries.matrices.blocks import Blocks, blocks_for
+from planner.queries.matrices.blocks import blocks_for
 from planner.queries.matrices.request import MatrixRequest
 from planner.threads import batches, in_threads, thread_limit
+
+Result = TypeVar("Result")
+Prepare = Callable[[], Callable[[slice], Result]]  # It makes what does the work for some sources.
 
 CELLS_PER_PART = 1_000_000
 _CONNECT_SECONDS = 20
@@ -30,26 +34,61 @@ def compute(
     request: MatrixRequest, parts: Sequence[slice], threads: int | None = None, cluster: Any = None
 ) -> Iterator[tuple[slice, Int32s]]:
     """Yield the seconds [source, target, column] of each part, or of pieces of it, in order."""
-    if threads is not None and threads not in range(1, 4097):
-        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}.")
+    _check_threads(threads)
     if not parts:
         return
     if cluster is not None:
-        yield from zip(parts, _on_cluster(request, parts, cluster), strict=True)
+        yield from zip(
+            parts, _on_cluster(partial(_by_blocks, request), parts, cluster), strict=True
+        )
         return
     with thread_limit(threads):
         blocks = blocks_for(request)
-    pieces = [piece for part in parts for piece in _pieces(part, blocks)]
+    pieces = in_pieces(parts, blocks.sources_per_block)
     done = in_threads(lambda piece: blocks.seconds(request.sources.take(piece)), pieces, threads)
     yield from zip(pieces, done, strict=True)
 
 
-def _pieces(part: slice, blocks: Blocks) -> list[slice]:
-    within = batches(part.stop - part.start, blocks.sources_per_block)
-    return [slice(part.start + piece.start, part.start + piece.stop) for piece in within]
+def spread(
+    prepare: Prepare[Result], pieces: Sequence[slice], threads: int | None, cluster: Any
+) -> Iterator[Result]:
+    """Yield the result of any work for each piece, in order. A cluster gets `prepare` pickled."""
+    _check_threads(threads)
+    if not pieces:
+        return
+    if cluster is not None:
+        yield from _on_cluster(prepare, pieces, cluster)
+        return
+    with thread_limit(threads):
+        work = prepare()
+    yield from in_threads(work, pieces, threads)
 
 
-def _on_cluster(request: MatrixRequest, parts: Sequence[slice], cluster: Any) -> Iterator[Int32s]:
+def in_pieces(parts: Sequence[slice], size: int) -> list[slice]:
+    """Parts cut into pieces of at most `size` sources, and at least one."""
+    return [
+        slice(part.start + piece.start, part.start + piece.stop)
+        for part in parts
+        for piece in batches(part.stop - part.start, max(size, 1))
+    ]
+
+
+def _check_threads(threads: int | None) -> None:
+    if threads is not None and threads not in range(1, 4097):
+        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}.")
+
+
+def _by_blocks(request: MatrixRequest) -> Callable[[slice], Int32s]:
+    blocks = blocks_for(request)
+
+    def seconds(part: slice) -> Int32s:
+        pieces = in_pieces([part], blocks.sources_per_block)
+        return np.concatenate([blocks.seconds(request.sources.take(each)) for each in pieces])
+
+    return seconds
+
+
+def _on_cluster(prepare: Prepare[Result], parts: Sequence[slice], cluster: Any) -> Iterator[Result]:
     """Results come back through the client, so the workers need share no disk with it."""
     try:
         import distributed
@@ -76,7 +115,7 @@ def _on_cluster(request: MatrixRequest, parts: Sequence[slice], cluster: Any) ->
                     "Give a Client, or an address such as 'tcp://127.0.0.1:8786'."
                 ) from None
             stack.enter_context(client)
-        client.register_plugin(RequestPlugin(pickle.dumps(request)), name=name)
+        client.register_plugin(RequestPlugin(pickle.dumps(prepare)), name=name)
         stack.callback(_unregister, client, name)
         started: list[Any] = []
         stack.callback(client.cancel, started)
@@ -94,24 +133,20 @@ def _unregister(client: Any, name: str) -> None:
         client.unregister_worker_plugin(name)
 
 
-class _RemoteWork:
-    """A worker's copy of a matrix request, prepared by whichever of its threads comes first."""
+class _RemoteWork(Generic[Result]):
+    """A worker's copy of a request, prepared by whichever of its threads comes first."""
 
-    def __init__(self, request: MatrixRequest) -> None:
-        self._request, self._lock = request, threading.Lock()
-        self._blocks: Blocks | None = None
+    def __init__(self, prepare: Prepare[Result]) -> None:
+        self._prepare, self._lock = prepare, threading.Lock()
+        self._work: Callable[[slice], Result] | None = None
 
-    def seconds(self, part: slice) -> Int32s:
+    def result(self, part: slice) -> Result:
         with self._lock:
-            blocks = self._blocks = self._blocks or blocks_for(self._request)
-        sources = self._request.sources
-        return np.concatenate(
-            [blocks.seconds(sources.take(each)) for each in _pieces(part, blocks)]
-        )
+            work = self._work = self._work or self._prepare()
+        return work(part)
 
 
-def _remote_part(name: str, part: slice) -> Int32s:
+def _remote_part(name: str, part: slice) -> Any:
     import distributed
 
-    work: _RemoteWork = distributed.get_worker().plugins[name].work
-    return work.seconds(part)
+    return distributed.get_worker().plugins[name].work.result(part)

@@ -173,6 +173,6 @@ def test_parts_of_format_1_open():
 
 
 def test_parts_of_a_newer_format_are_refused(tmp_path):
-    (tmp_path / "_manifest.json").write_text(json.dumps({"version": 2}))
+    (tmp_path / "_manifest.json").write_text(json.dumps({"version": 3}))
     with pytest.raises(leaveby.InputError, match="newer"):
         leaveby.read_matrix(tmp_path)
