@@ -21,6 +21,7 @@ TOPICS = (
     "real_drives",
     "reliable_matrix",
     "live",
+    "scenarios",
     "server",
 )
 

@@ -10,6 +10,7 @@ from leaveby.learning import backtest, learn
 from leaveby.live import fetch_realtime
 from leaveby.matrices import read_matrix
 from leaveby.network import Network, build, load, read_feed
+from leaveby.scenarios import read_scenario
 from planner.errors import InputError, LeavebyError, LeavebyWarning, NoJourney
 from planner.results.journey import Journey
 from planner.results.leg import Leg
@@ -31,6 +32,7 @@ __all__ = [
     "load",
     "read_feed",
     "read_matrix",
+    "read_scenario",
     "stop_visits",
     "write_stop_visits",
 ]

@@ -12,6 +12,7 @@ from leaveby.layers import MapLayers
 from leaveby.learning import LearnedModels
 from leaveby.live import LiveChanges
 from leaveby.matrices import MatrixQueries
+from leaveby.scenarios import Scenarios
 from leaveby.studies import CityStudies
 from leaveby.trees import TreeQueries
 from planner.graph.storage.network_data import NetworkData
@@ -29,6 +30,7 @@ class Network(
     MatrixQueries,
     ItineraryQueries,
     IsochroneQueries,
+    Scenarios,
     CityStudies,
     MapLayers,
 ):

@@ -16,6 +16,7 @@ from leaveby.cli import (  # noqa: F401
     networks,
     profiles,
     recording,
+    scenarios,
     serve,
 )
 from leaveby.cli.app import app, say_error

@@ -21,7 +21,7 @@ from leaveby.cli.arguments import (
     open_network,
     travel_flags,
 )
-from leaveby.cli.disruptions import Incidents, Realtime, disrupted
+from leaveby.cli.disruptions import Incidents, Realtime, ScenarioFiles, disrupted
 from leaveby.cli.output import (
     PICTURE_ENDINGS,
     TABLE_ENDINGS,
@@ -80,6 +80,7 @@ def matrix(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     **options: Any,
 ) -> None:
     """Travel times between many places."""
@@ -87,7 +88,7 @@ def matrix(
     if parts is not None and output is not None:
         raise InputError("Give either --output or --parts, not both.")
     loaded, (starts, ends, _) = (
-        disrupted(open_network(network, model), incidents, realtime),
+        disrupted(open_network(network, model), incidents, realtime, scenarios),
         read_ends(origins, destinations, encoding=encoding),
     )
     options |= {
@@ -128,6 +129,7 @@ def isochrones(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     **options: Any,
 ) -> None:
     """The areas within some travel times of a place: outward, or inward with --arrive-by."""
@@ -141,7 +143,7 @@ def isochrones(
         "percentile": percentile,
     }
     options |= {"encoding": encoding, "threads": threads, "cluster": cluster}
-    loaded = disrupted(open_network(network, model), incidents, realtime)
+    loaded = disrupted(open_network(network, model), incidents, realtime, scenarios)
     if places and output and output.suffix.lower() == ".parquet" and not map_file:
         written = loaded.write_isochrones(output, places, cutoffs.split(","), **options)
         say_error(f"Wrote the isochrones to {written}")
@@ -179,12 +181,13 @@ def accessibility(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     **options: Any,
 ) -> None:
     """The opportunities that each origin reaches."""
     check_output(output, origins, destinations)
     starts, _, _ = read_ends(origins, None, encoding=encoding)
-    table = disrupted(open_network(network, model), incidents, realtime).accessibility(
+    table = disrupted(open_network(network, model), incidents, realtime, scenarios).accessibility(
         starts,
         destinations or starts,
         opportunities=[name.strip() for name in opportunities.split(",")],
@@ -232,6 +235,7 @@ def compare(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     **options: Any,
 ) -> None:
     """Transit beside car: times, their ratio, and what a reliability costs each."""
@@ -245,7 +249,7 @@ def compare(
         "cluster": cluster,
     }
     options |= {"cost_per_km": cost_per_km, "parking_charge": parking_charge}
-    found = disrupted(open_network(network, model), incidents, realtime).compare(
+    found = disrupted(open_network(network, model), incidents, realtime, scenarios).compare(
         origins, destinations, hours=_numbers(hours), pairs=pairs, **options
     )
     write_table(

@@ -1,4 +1,4 @@
-"""The flags for incidents and live updates, which any command that plans can take."""
+"""The flags for scenarios, incidents and live updates, which any command that plans can take."""
 
 import re
 from pathlib import Path
@@ -29,18 +29,35 @@ Realtime = Annotated[
         "Repeatable; they add up.",
     ),
 ]
+ScenarioFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--scenario",
+        help="A TOML or JSON file of planned changes: add_lines, remove_routes, headways and "
+        "speed_factors. Repeatable.",
+    ),
+]
 
 
 def disrupted(
-    network: leaveby.Network, incidents: list[str] | None, realtime: list[str] | None
+    network: leaveby.Network,
+    incidents: list[str] | None,
+    realtime: list[str] | None,
+    scenarios: list[Path] | None = None,
 ) -> leaveby.Network:
-    """Apply the values of `--incident` and `--realtime`, and say what they did."""
+    """Apply the values of `--scenario`, `--incident` and `--realtime`, and say what they did."""
+    for path in scenarios or ():
+        arguments = leaveby.read_scenario(path)
+        try:
+            network = network.with_scenario(**arguments)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     for number, text in enumerate(realtime or ()):
         feed, source = feed_and_source(text)
         network = network.with_realtime(source, feed=feed, source=f"--realtime {number}")
     for text in incidents or ():
         network = network.with_incident(**_incident_arguments(text))
-    for line in (*network.realtime, *network.incidents):
+    for line in (*network.scenario, *network.realtime, *network.incidents):
         say_error(line)
     return network
 

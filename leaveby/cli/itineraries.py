@@ -14,7 +14,7 @@ from leaveby.cli.arguments import (
     travel_flags,
 )
 from leaveby.cli.city import Cluster, Destinations, Origins, Output, Pairs, Threads, check_output
-from leaveby.cli.disruptions import Incidents, Realtime, disrupted
+from leaveby.cli.disruptions import Incidents, Realtime, ScenarioFiles, disrupted
 from leaveby.cli.output import write_table
 
 
@@ -34,11 +34,12 @@ def itineraries(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     **options: Any,
 ) -> None:
     """The legs of the journeys between many places. A .parquet output may have any size."""
     check_output(output, origins, destinations, pairs)
-    loaded = disrupted(open_network(network, model), incidents, realtime)
+    loaded = disrupted(open_network(network, model), incidents, realtime, scenarios)
     options |= {"depart_at": depart_at, "arrive_by": arrive_by, "pairs": pairs}
     options |= {"encoding": encoding, "threads": threads, "cluster": cluster}
     if output is not None and output.suffix.lower() == ".parquet":

@@ -15,7 +15,7 @@ from leaveby.cli.arguments import (
     open_network,
     travel_flags,
 )
-from leaveby.cli.disruptions import Incidents, Realtime, disrupted
+from leaveby.cli.disruptions import Incidents, Realtime, ScenarioFiles, disrupted
 from leaveby.cli.output import write_map
 
 
@@ -30,12 +30,13 @@ def route(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     as_json: AsJson = False,
     map_file: MapFile = None,
     **options: Any,
 ) -> None:
     """Plan one journey."""
-    loaded = disrupted(open_network(network, model), incidents, realtime)
+    loaded = disrupted(open_network(network, model), incidents, realtime, scenarios)
     journey = loaded.route(origin, destination, depart_at=depart_at, arrive_by=arrive_by, **options)
     write_map(journey.explore, map_file)
     if as_json:

@@ -17,7 +17,7 @@ from leaveby.cli.arguments import (
     open_network,
     travel_flags,
 )
-from leaveby.cli.disruptions import Incidents, Realtime, disrupted
+from leaveby.cli.disruptions import Incidents, Realtime, ScenarioFiles, disrupted
 from leaveby.cli.output import PICTURE_ENDINGS, check_ending, write_plot
 from planner.results.journey_text import percent
 
@@ -34,10 +34,11 @@ def alternatives(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     **options: Any,
 ) -> None:
     """The journeys that trade time against rides, each with its chance of being on time."""
-    loaded = disrupted(open_network(network, model), incidents, realtime)
+    loaded = disrupted(open_network(network, model), incidents, realtime, scenarios)
     found = loaded.alternatives(
         origin, destination, depart_at=depart_at, arrive_by=arrive_by, **options
     )
@@ -68,11 +69,12 @@ def profile(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     **options: Any,
 ) -> None:
     """Duration against departure time over a window, and the best time to go."""
     check_ending(plot, PICTURE_ENDINGS)
-    found = disrupted(open_network(network, model), incidents, realtime).profile(
+    found = disrupted(open_network(network, model), incidents, realtime, scenarios).profile(
         origin, destination, earliest, latest, step, **options
     )
     write_plot(found.plot, plot)

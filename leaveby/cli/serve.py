@@ -13,7 +13,7 @@ import typer
 import leaveby
 from leaveby.cli.app import app, say, say_error, showing_steps
 from leaveby.cli.arguments import Model
-from leaveby.cli.disruptions import Incidents, Realtime, disrupted, feed_and_source
+from leaveby.cli.disruptions import Incidents, Realtime, ScenarioFiles, disrupted, feed_and_source
 from leaveby.cli.recording import (
     USUAL_MAX_DISK,
     DeleteOldest,
@@ -41,6 +41,7 @@ def serve(
     model: Model = None,
     incidents: Incidents = None,
     realtime: Realtime = None,
+    scenarios: ScenarioFiles = None,
     realtime_header: Annotated[
         list[str] | None,
         typer.Option(help="'Name: value', sent to every --realtime URL. Repeatable."),
@@ -89,8 +90,9 @@ def serve(
                 look = Look(network.stem, False, tiles, tile_credit)
             if model is not None:
                 loaded = loaded.with_uncertainty(leaveby.Uncertainty.load(model))
+            loaded = disrupted(loaded, incidents, None, scenarios)
             step("Drawing the map")
-            site = Site(disrupted(loaded, incidents, None), look, example=town, sources=sources)
+            site = Site(loaded, look, example=town, sources=sources)
             step("Warming up")
             _warm(site.warm)
             _calm_the_collector()
