@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from importers.elevation.rasters import check_rasters
 from importers.gtfs import import_feeds
 from importers.osm import import_streets
 from importers.osm.bus_paces import bus_paces
@@ -28,6 +29,7 @@ def combine(
     encoding: str | None,
     report: Report,
     progress: Callable[[str], None],
+    elevation: Any = None,
 ) -> Indexes:
     """Import and join the sources that `leaveby.build` describes."""
     feeds, speed_tables = _as_list(gtfs), _as_list(speeds)
@@ -35,6 +37,11 @@ def combine(
         raise InputError("Nothing to build from. Give streets (osm), timetables (gtfs), or both.")
     if osm is None and speed_tables:
         raise InputError("Road speeds need streets. Give an OpenStreetMap extract (osm) too.")
+    rasters = list(elevation) if isinstance(elevation, list | tuple) else [elevation]
+    rasters = [] if elevation is None else rasters
+    if osm is None and rasters:
+        raise InputError("elevation needs streets. Give an OpenStreetMap extract (osm) too.")
+    check_rasters(rasters)
     encoding = code_page_named(encoding)
     if timezone is not None:
         timezone = zone_named(str(timezone)).key
@@ -51,6 +58,11 @@ def combine(
             osm, report, stop_lat=lat, stop_lon=lon, buses=bus_paces(timetable)
         )
         streets = with_timetabled_ferries(streets, timetable)
+    if rasters:
+        from importers.elevation.profiles import with_slopes
+
+        progress("Reading heights")
+        streets = with_slopes(streets, rasters, report)
     timezone = timezone or (timetable.feed_timezone[0] if feeds else _zone_of(streets))
     for table in speed_tables:
         progress("Reading road speeds")

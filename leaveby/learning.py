@@ -212,6 +212,8 @@ def backtest(  # type: ignore[misc]
         raise InputError(
             "Give either stop_visits, to test transit, or timed_trips, to test drives."
         )
+    if travel.egress != "walk" or options.get("access") not in (None, "walk"):
+        raise InputError("A back-test takes no access, egress or bike_on_board. Leave them out.")
     if timed_trips is not None:
         unused = {"trips_performed": trips_performed, "columns": columns or None}
         unused |= {"deadlines": deadlines, "stops": None if stops == 300 else stops}

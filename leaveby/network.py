@@ -45,6 +45,7 @@ def build(
     gtfs: Any = None,
     *,
     speeds: Any = None,
+    elevation: Any = None,
     timezone: str | None = None,
     encoding: str | None = None,
     strict: bool = False,
@@ -61,6 +62,9 @@ def build(
         A GTFS zip, folder or gtfs-kit `Feed`, or a list of them.
     speeds
         Road speeds for cars, as a file or DataFrame in r5r, OSRM or hourly form, or a list of them.
+    elevation
+        A GeoTIFF of heights in any CRS, or a list of tiles. Slopes then change the times of walks
+        and bike rides, and wheelchairs avoid steep ways. Needs `leaveby[elevation]`.
     timezone
         An IANA name. By default the first feed's zone or, without a feed, that of the streets.
     encoding
@@ -80,11 +84,9 @@ def build(
     report = Report(strict=strict)
     # A city that is too large to build uncompiled is too large to search uncompiled.
     with before_compiling(compile_in_background):
-        return Network(
-            RoutingContext(
-                combine(osm, gtfs, speeds, timezone, encoding, report, progress or (lambda _: None))
-            )
-        )
+        sources, say = (osm, gtfs, speeds), progress or (lambda _: None)
+        indexes = combine(*sources, timezone, encoding, report, say, elevation)
+        return Network(RoutingContext(indexes))
 
 
 def load(path: str | os.PathLike[str]) -> Network:

@@ -71,6 +71,7 @@ def _studies(town: Example) -> Iterator[Query]:
             yield partial(town.network.isochrones, town.origin, ["10min"], mode=mode, **when)
     for when in _times(town):
         yield partial(matrix, breakdown=True, **when)
+        yield partial(town.network.isochrones, town.origin, ["20min"], egress="bike", **when)
         # Times that span more than some hours are held in wider integers.
         yield partial(matrix, max_duration="24h", **when)
         yield partial(matrix, max_duration="24h", reliability=_RELIABILITY, **when)

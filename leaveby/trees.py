@@ -6,8 +6,9 @@ from typing import Unpack
 
 from leaveby.base import NetworkBase
 from planner.errors import InputError
+from planner.graph.costs import FORWARD
 from planner.queries.context.request import asked_time
-from planner.queries.inputs.options import STREET_MODES, Options, TravelOptions, takes_options
+from planner.queries.inputs.options import Options, TravelOptions, takes_options
 from planner.queries.inputs.places import PlaceLike
 from planner.queries.trees.network_roots import StreetRoot, TransitRoot
 from planner.queries.trees.tree import Tree
@@ -53,8 +54,11 @@ class TreeQueries(NetworkBase):
             )
         if parsed.max_direct_walk is not None:
             raise InputError("A tree takes no max_direct_walk. Use max_walk, or route or matrix.")
-        if parsed.mode not in (*STREET_MODES, "transit"):
-            raise InputError(f"A tree has one mode, not {parsed.mode!r}. Use route or matrix.")
+        if parsed.egress != "walk" or parsed.vehicle_at(FORWARD):
+            raise InputError(
+                f"A tree has one mode, not {parsed.mode!r} with egress={parsed.egress!r}: it takes "
+                "no access, egress or bike_on_board. Use route or matrix."
+            )
         time, direction = asked_time(context, depart_at, arrive_by)
         rooted = TransitRoot if parsed.uses_transit else StreetRoot
         return Tree.grow(

@@ -27,7 +27,7 @@ def read_trips(
 
     `calendars` gains a service for trips that are listed under several.
     """
-    optional = ["trip_headsign", "shape_id", "wheelchair_accessible"]
+    optional = ["trip_headsign", "shape_id", "wheelchair_accessible", "bikes_allowed"]
     optional += ["trip_short_name", "direction_id", "block_id"]
     table = feed.needed_table("trips", ["trip_id", "route_id", "service_id"], optional)
     table, service = one_row_each(feed, table, service_ids, calendars)
@@ -69,6 +69,7 @@ def read_trips(
         "trip_route": route[usable],
         "trip_service": service[usable],
         "trip_wheelchair": feed.choice(table, "wheelchair_accessible", NO),
+        "trip_bikes": feed.choice(table, "bikes_allowed", NO),
         "trip_short_name": packed(table.text("trip_short_name")),
         "trip_direction": np.where(np.isin(direction, (0, 1)), direction + 1, 0).astype(np.uint8),
         "trip_block": read_blocks(table, starts["start_trip"]),

@@ -96,13 +96,18 @@ def default_profile(road_class: str | None) -> int:
 def free_flow_speed(tags: Tags, road_class: str, direction: str) -> float:
     """Metres a second on an empty road."""
     usual = _assumptions()["classes"][road_class]
-    limit = speed_limit(tags.get(f"maxspeed:{direction}", ""), road_class)
-    limit = limit or speed_limit(tags.get("maxspeed", ""), road_class)
-    for key in ZONE_KEYS:
-        limit = limit or (speed_limit(tags[key], road_class) if key in tags else None)
+    limit = stated_limit(tags, road_class, direction)
     is_link = tags.get("highway", "").endswith("_link")
     usual_kmh = min(usual["limit_kmh"], _LINK_KMH) if is_link else usual["limit_kmh"]
     return float((limit or usual_kmh * KMH) * usual["free_flow"])
+
+
+def stated_limit(tags: Tags, road_class: str, direction: str) -> float | None:
+    """The speed limit that a way's tags give for a direction, in metres a second."""
+    for key in (f"maxspeed:{direction}", "maxspeed", *ZONE_KEYS):
+        if key in tags and (limit := speed_limit(tags[key], road_class)):
+            return limit
+    return None
 
 
 def speed_limit(text: str, road_class: str) -> float | None:

@@ -4,6 +4,7 @@ import math
 import re
 
 from importers.osm.raw import Tags
+from planner.graph.streets.slopes import WHEELCHAIR_SLOPE
 from planner.graph.streets.streets import BIKE, CAR, NO_THROUGH_CARS, WALK, WHEELCHAIR
 
 # An ordinary car, in metres and tonnes.
@@ -15,7 +16,7 @@ _CAR_LIMITS = {
     **dict.fromkeys(_WIDTH_KEYS, CAR_SIZE["width"]),
     **dict.fromkeys(("maxheight", "maxheight:physical"), CAR_SIZE["height"]),
 }
-FITNESS_KEYS = (*_CAR_LIMITS, "smoothness", "sac_scale", "impassable")
+FITNESS_KEYS = (*_CAR_LIMITS, "smoothness", "sac_scale", "impassable", "incline")
 
 _CARS = CAR | NO_THROUGH_CARS
 _TOO_ROUGH_FOR = {
@@ -34,6 +35,7 @@ _TOO_STEEP_FOR = {
 }
 _METRIC = re.compile(r"(\d+(?:[.,]\d+)?) *(m|cm|ft)?")
 _FEET_AND_INCHES = re.compile(r"""(\d+) *' *(?:(\d+(?:\.\d+)?) *")?""")
+_INCLINE = re.compile(r"[+-]?(\d+(?:[.,]\d+)?) *(%|°)?")
 _UNIT_M = {"cm": 0.01, "ft": 0.3048}
 
 
@@ -52,13 +54,27 @@ def unfit_modes(tags: Tags) -> int:
             unfit |= _CARS
         if metres < WHEELCHAIR_WIDTH_M and key in _WIDTH_KEYS:
             unfit |= WHEELCHAIR
-    # A mapper who has judged the place for wheelchairs knows better than these rules.
-    return unfit & ~WHEELCHAIR if tags.get("wheelchair") in ("yes", "designated") else unfit
+    if "incline" in tags and _slope(tags["incline"]) > WHEELCHAIR_SLOPE:
+        unfit |= WHEELCHAIR
+    return unfit & ~WHEELCHAIR if is_marked_accessible(tags) else unfit
+
+
+def is_marked_accessible(tags: Tags) -> bool:
+    """A mapper who has judged the place for wheelchairs knows better than any rule."""
+    return tags.get("wheelchair") in ("yes", "designated")
 
 
 def is_mountain_path(tags: Tags) -> bool:
     """Whether a way is too steep even to push a bike along."""
     return bool(_TOO_STEEP_FOR.get(tags.get("sac_scale", ""), 0) & BIKE)
+
+
+def _slope(text: str) -> float:
+    """The steepness of an `incline`; 0 for one that says only "up" or "down"."""
+    if not (incline := _INCLINE.fullmatch(text.strip())):
+        return 0.0
+    number = float(incline[1].replace(",", "."))
+    return math.tan(math.radians(min(number, 89))) if incline[2] == "°" else number / 100
 
 
 def _metres(text: str) -> float:

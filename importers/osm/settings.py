@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from importers.osm.fitness import is_marked_accessible
 from importers.osm.raw import RawMap, Tags
 from planner.arrays import Bools, Int32s, Int64s, owners
 from planner.graph.streets.components import SCRAP_M
@@ -14,6 +15,7 @@ from planner.graph.streets.streets import (
     BEHIND_AREA,
     BELOW,
     GROUND,
+    MARKED_ACCESSIBLE,
     ROAD_CLASSES,
     WALK,
     Streets,
@@ -53,6 +55,7 @@ def with_settings(streets: Streets, raw: RawMap, segment_way: Int32s) -> Streets
     first_corner, point = _obstacles(raw)
     traits = np.array([AREA * (AREA_KEY in tags) for tags in raw.tag_sets], np.uint8)[tag_set]
     traits[_is_behind_area(streets, traits > 0)] = BEHIND_AREA
+    traits[np.array(list(map(is_marked_accessible, raw.tag_sets)))[tag_set]] |= MARKED_ACCESSIBLE
     return replace(
         streets,
         segment_level=np.array([level_of(tags) for tags in raw.tag_sets], np.uint8)[tag_set],

@@ -18,6 +18,7 @@ from importers.osm.restrictions import with_restrictions
 from importers.osm.segments import Segments, cut_ways
 from importers.osm.settings import with_settings
 from importers.osm.sources import read_source
+from importers.osm.stress import stress_level
 from importers.osm.tags import DIRECTIONS, is_park_and_ride, way_kind
 from importers.osm.timed_rules import way_access_ever, with_timed_rules
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
@@ -41,6 +42,7 @@ _RULES = np.dtype(
         ("profile", "i4", 2),
         ("ferry_seconds", "i4"),
         ("cars_can_stop", "?"),
+        ("stress", "u1", 2),
     ]
 )
 
@@ -90,14 +92,16 @@ def _judge(tags: Tags) -> tuple[Any, ...]:
     stated = [float(tags.get(f"{STATED_KMH}:{direction}", 0)) * KMH for direction in DIRECTIONS]
     usual = [default_speeds.free_flow_speed(tags, road_class, each) for each in DIRECTIONS]
     is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage")
+    access = way_access_ever(tags)
     return (
         ROAD_CLASSES.index(road_class),
-        way_access_ever(tags),
+        access,
         [given or assumed for given, assumed in zip(stated, usual, strict=True)],
         [given > 0 for given in stated],
         [default_speeds.default_profile(None if given else road_class) for given in stated],
         default_speeds.duration_seconds(tags.get("duration", "")) if road_class == "ferry" else 0,
         road_class != "motorway" and tags.get("motorroad") != "yes" and not is_tunnel,
+        [stress_level(tags, road_class, access, each) for each in DIRECTIONS],
     )
 
 
@@ -124,6 +128,9 @@ def _assemble(raw: RawMap, segments: Segments, way_rules: Array, is_whole: Bools
         edge_speed=default_speeds.storable_speeds(speed).ravel(),
         edge_profile=rules["profile"].flatten(),
         edge_speed_is_assumed=~is_stated.ravel(),
+        edge_stress=rules["stress"].flatten(),
+        edge_walk_extra=np.zeros(2 * len(way), np.float32),
+        edge_bike_extra=np.zeros(2 * len(way), np.float32),
         edge_closed_hours=np.full(2 * len(way), -1, np.int32),
         edge_no_through_hours=np.full(2 * len(way), -1, np.int32),
         segment_cm=np.minimum(np.rint(metres * 100), _LONGEST_SEGMENT_CM).astype(np.int32),

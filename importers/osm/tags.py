@@ -73,6 +73,7 @@ CAR_RULE_KEYS = tuple(key for key in RULE_KEYS if "foot" not in key and "bicycle
 WAY_KEYS = (
     *("highway", "route", "railway", "public_transport", "junction", "motorroad", "service"),
     *("tunnel", "duration", "wheelchair", "ramp:wheelchair", "park_ride", "amenity", "conveying"),
+    *("lanes", "lts"),
     *RULE_KEYS,
     *(f"{key}:conditional" for key in RULE_KEYS),
     *_CYCLEWAY_KEYS,

@@ -31,6 +31,7 @@ def copy_of(feed: LiveFeed, trip: int, day: int, start: int) -> AddedTrip:
         short_name=table.trip_short_name[trip],
         direction=int(table.trip_direction[trip]),
         stop_headsigns=signs if any(signs) else (),
+        bikes=int(table.trip_bikes[trip]),
     )
 
 

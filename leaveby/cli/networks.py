@@ -30,6 +30,9 @@ def build(
     speeds: Annotated[
         list[Path] | None, typer.Option(help="A file of road speeds. Repeatable.")
     ] = None,
+    elevation: Annotated[
+        list[Path] | None, typer.Option(help="A GeoTIFF of heights. Repeatable, for tiles.")
+    ] = None,
     timezone: Annotated[
         str | None, typer.Option(help="An IANA name, such as Europe/Lisbon.")
     ] = None,
@@ -37,7 +40,7 @@ def build(
     strict: Annotated[bool, typer.Option("--strict", help="Refuse, instead of repairing.")] = False,
 ) -> None:
     """Build a network from streets, timetables or both, and save it."""
-    spare_inputs(output, (*(osm or ()), *(gtfs or ()), *(speeds or ())))
+    spare_inputs(output, (*(osm or ()), *(gtfs or ()), *(speeds or ()), *(elevation or ())))
     streets: Any = osm or None
     if osm and len(osm) == 1:
         streets = osm[0].split(",") if _BOX.fullmatch(osm[0]) else osm[0]
@@ -46,6 +49,7 @@ def build(
             streets,
             gtfs,
             speeds=speeds,
+            elevation=elevation,
             timezone=timezone,
             encoding=encoding,
             strict=strict,

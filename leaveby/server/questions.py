@@ -26,13 +26,14 @@ from planner.queries.inputs.options import DEFAULTS, METHODS, STREET_MODES, TRAN
 from planner.times import parse_duration
 
 Mode = Annotated[str, OneOf(*TRANSIT_MODES, *STREET_MODES)]
+StreetMode = Annotated[str, OneOf(*STREET_MODES)]
 Method = Annotated[str, OneOf(*METHODS)]
 Vehicle = Annotated[str, OneOf(*VEHICLES)]
 
 # Any but the usual value of these makes the network build a table.
 _TABLE_OPTIONS = (
     *("max_walk", "walk_speed", "transfer_slack", "wheelchair"),
-    *("vehicles", "routes", "exclude_routes"),
+    *("vehicles", "routes", "exclude_routes", "bike_on_board", "max_stress"),
 )
 
 
@@ -53,6 +54,10 @@ class TravelQuestion(BaseQuestion):
     """The options of `Network.route`."""
 
     mode: Mode = DEFAULTS["mode"]
+    access: StreetMode | None = None
+    egress: StreetMode | None = None
+    bike_on_board: bool = False
+    max_stress: int | None = Field(None, ge=1, le=4)
     reliability: float | None = Field(
         None,
         ge=limits.RELIABILITY[0],
@@ -102,7 +107,8 @@ class TravelQuestion(BaseQuestion):
     def is_slow(self) -> bool:
         options, usual = self.options, dict(DEFAULTS)
         builds_tables = any(options.get(name) != usual[name] for name in _TABLE_OPTIONS)
-        return builds_tables or self.method == "guaranteed" or self.mode == "car+transit"
+        drives = self.mode == "car+transit" or "car" in (self.access, self.egress)
+        return builds_tables or self.method == "guaranteed" or drives
 
 
 class Timed(TravelQuestion):
@@ -213,11 +219,8 @@ class IsochroneQuestion(CityQuestion):
 
     @model_validator(mode="after")
     def _check_mode(self) -> Self:
-        # One needs the rides between every street and every stop; the other, a journey a point.
-        if self.mode == "bike+transit" or self.method == "guaranteed":
-            raise ValueError(
-                "Isochrones by bike+transit, or by the guaranteed method, are past the limit"
-            )
+        if self.method == "guaranteed":  # It needs a journey for each point.
+            raise ValueError("Isochrones by the guaranteed method are past the limit")
         return self
 
 

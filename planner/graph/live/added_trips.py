@@ -53,6 +53,7 @@ class AddedTrip(NamedTuple):
     short_name: str = ""
     direction: int = 0  # as in `trip_direction`
     stop_headsigns: tuple[str, ...] = ()  # one for each call, or none
+    bikes: int = UNKNOWN
 
 
 def positions_of(texts: Texts, text: str) -> Array:
@@ -85,6 +86,7 @@ def with_added_trips(timetable: Timetable, trips: Sequence[AddedTrip]) -> Timeta
             -1 if trip.replaces == NO_TRIP else table.trip_block[trip.replaces] for trip in trips
         ],
         trip_wheelchair=[trip.wheelchair for trip in trips],
+        trip_bikes=[trip.bikes for trip in trips],
         trip_short_name=[trip.short_name for trip in trips],
         trip_direction=[trip.direction for trip in trips],
         **_sign_rows(table, trips),

@@ -59,13 +59,13 @@ def with_snaps(
     return replace(streets, segment_snaps=snaps)
 
 
-def with_snaps_after_closures(streets: Streets) -> Streets:
-    """Take `CAR` from the `segment_snaps` of roads that were closed, or that closures cut off."""
-    streets = _with_enclaves_marked(streets)
-    component, metres = _segment_components(streets, CAR)
+def with_snaps_after_closures(streets: Streets, mode: int = CAR) -> Streets:
+    """Take a mode from the `segment_snaps` of roads that were closed, or that closures cut off."""
+    streets = _with_enclaves_marked(streets) if mode == CAR else streets
+    component, metres = _segment_components(streets, mode)
     is_kept = _is_main(metres) | (metres > SCRAP_M)
     snaps = streets.segment_snaps.copy()
-    snaps[~is_kept[component]] &= ~np.uint8(CAR)
+    snaps[~is_kept[component]] &= ~np.uint8(mode)
     return replace(streets, segment_snaps=snaps)
 
 

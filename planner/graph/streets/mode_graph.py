@@ -59,8 +59,12 @@ def _road_costs(streets: Streets, edge: Int32s) -> Costs:
 def _level_cm(streets: Streets, edge: Int32s, mode: int, push_factor: float) -> Float64s:
     """Walking and cycling costs: the centimetres covered at full speed in the time of an edge."""
     cm = streets.segment_cm[edge >> 1].astype(np.float64)
+    extra = streets.edge_walk_extra[edge]
     if mode == BIKE:
-        cm[(streets.edge_access[edge] & PUSHED) > 0] *= push_factor
+        is_pushed = (streets.edge_access[edge] & PUSHED) > 0
+        cm[is_pushed] *= push_factor
+        extra = np.where(is_pushed, extra, streets.edge_bike_extra[edge])
+    cm += cm * extra
     is_ferry = streets.segment_class[edge >> 1] == ROAD_CLASSES.index("ferry")
     kmh = usual_kmh("bike" if mode == BIKE else "walk")
     cm[is_ferry] = _road_costs(streets, edge[is_ferry]).seconds * kmh / 0.036
@@ -111,6 +115,11 @@ class StreetGraph:
             span_end=spans.end[span],
             span_share=spans.share[span],
         )
+
+    @cached_property
+    def has_slopes(self) -> bool:
+        """Whether the network was built with heights, so that a walk's cost is not its length."""
+        return bool(self.streets.edge_walk_extra.any())
 
     @cached_property
     def closes_at_times(self) -> bool:

@@ -42,7 +42,9 @@ UNKNOWN_LEVEL, GROUND, ABOVE, BELOW = range(4)
 # Bits of segment_traits: the outline of an area or a line across it; a "ferry" that is a train;
 # a ferry whose crossing a feed serves; and a scrap of path that only areas join to the streets.
 AREA, SHUTTLE_TRAIN, TIMETABLED, BEHIND_AREA = 1, 2, 4, 8
+MARKED_ACCESSIBLE = 128  # A mapper has judged it fit for wheelchairs, whatever its slope.
 
+HIGHEST_STRESS = 4
 DENSEST = 4  # the highest edge_density
 WEEK_SECONDS = 7 * 86_400
 
@@ -65,6 +67,11 @@ class Streets:
     edge_follows_buses: Bools = column("?", "edge", since=2)
     # A car's time to get going on the edge, and again to stop on it.
     edge_end_seconds: Float32s = column("f4", "edge", low=0, high=1e6, since=2)
+    # The level of traffic stress for cyclists, from 1. It is 0 in a network that was built without.
+    edge_stress: UInt8s = column("u1", "edge", high=HIGHEST_STRESS, since=2)
+    # The share by which slopes lengthen a walk or a bike ride. Downhill it may be negative.
+    edge_walk_extra: Float32s = column("f4", "edge", low=-0.5, high=100, since=2)
+    edge_bike_extra: Float32s = column("f4", "edge", low=-0.5, high=100, since=2)
 
     segment_cm: Int32s = column("i4", "segment", low=0)
     segment_way_id: Int64s = column("i8", "segment")

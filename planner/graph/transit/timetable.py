@@ -34,7 +34,7 @@ VEHICLES = (
 PLATFORM, STATION, ENTRANCE, PASSAGE, BOARDING_AREA = range(5)
 # stop_access, where the feed states it
 THROUGH_STATION, FROM_STREET = 1, 2
-# stop_wheelchair, trip_wheelchair
+# stop_wheelchair, trip_wheelchair, trip_bikes
 UNKNOWN, YES, NO = range(3)
 # Bits of call_flags. An INTERPOLATED call had no time of its own.
 BOARD, ALIGHT, INTERPOLATED = 1, 2, 4
@@ -85,6 +85,7 @@ class Timetable(FareColumns):
     trip_service: Int32s = index("trip", "service")
     trip_shape: Int32s = index("trip", "shape", optional=True)
     trip_wheelchair: UInt8s = column("u1", "trip", high=NO)
+    trip_bikes: UInt8s = column("u1", "trip", high=NO, since=2)
     trip_short_name: Texts = texts("trip", since=2)
     trip_direction: UInt8s = column("u1", "trip", high=2, since=2)  # direction_id + 1; 0 unknown
     trip_block: Int32s = index("trip", "trip", optional=True, since=2)  # its block's first trip

@@ -20,6 +20,7 @@ from planner.queries.inputs.options import Options
 from planner.queries.inputs.places import Place
 from planner.queries.inputs.walk_limit import reach_cm
 from planner.solvers.raptor.rounds import LinkTimes
+from planner.solvers.streets.limited_trips import NO_SOURCE
 from planner.solvers.streets.one_to_many import Starts, Targets
 from planner.solvers.streets.one_to_one import StreetMetric
 from planner.solvers.transit.transit_dijkstra import NEVER, NearbyStops
@@ -32,6 +33,8 @@ class StopAccess:
         self._context, self._options, self._direction = context, options, direction
         self._on_foot = context.indexes.links(options.foot_mode)
         self.vehicle = options.vehicle_at(direction)
+        if options.bike_on_board and direction == BACKWARD:
+            context.indexes.check_bikes_on_board()
 
     @cached_property
     def parking(self) -> Parking:
@@ -61,12 +64,16 @@ class StopAccess:
 
     def constant_times(self, lat: Float64s, lon: Float64s, time: int) -> LinkTimes:
         """The quickest walk or bike ride between each of many points and the stops. No drives."""
-        options, sites = self._options, self._on_foot.streets.snap(lat, lon)
-        first, stop, cm = self._on_foot.near(sites, self._direction, options.walk_limit.cm)
-        walks = LinkTimes(first, stop, travel_seconds(cm, options.walk_speed))
+        walks = self.walk_times(lat, lon)
         if self.vehicle != "bike":
             return walks
         return quickest_of(walks, self.by_vehicle(self.vehicle_sites(lat, lon), time))
+
+    def walk_times(self, lat: Float64s, lon: Float64s) -> LinkTimes:
+        """The walks between each of many points and the stops."""
+        options, sites = self._options, self._on_foot.streets.snap(lat, lon)
+        first, stop, cm = self._on_foot.near(sites, self._direction, options.walk_limit.cm)
+        return LinkTimes(first, stop, travel_seconds(cm, options.walk_speed))
 
     def vehicle_sites(self, lat: Float64s, lon: Float64s) -> Sites:
         """Points on the streets of the `vehicle`."""
@@ -77,20 +84,23 @@ class StopAccess:
         options, parking, direction = self._options, self.parking, self._direction
         streets, travel = self._context.street_travel(parking.vehicle, direction, time, options)
         if parking.vehicle == "car":
-            span = direction * time, direction * time + options.max_duration
+            start = direction * time
+            span = start + parking.seconds_at_place, start + options.max_duration
             first, park, label = streets.one_to_many_each(travel, sites, parking.targets, *span)
             seconds = (np.ceil(label) - span[0]).astype(np.int32)
         else:
             limit = reach_cm(options.max_bike, options.bike_speed) + 0.5
             first, park, cm = streets.one_to_many_each(travel, sites, parking.targets, 0, limit)
             seconds = travel_seconds(np.rint(cm), options.bike_speed)
-        return LinkTimes(first, parking.stop[park], seconds + parking.seconds[park])
+        seconds += parking.seconds[park] + parking.seconds_at_place
+        return LinkTimes(first, parking.stop[park], seconds)
 
     def drives_from_stops(
         self, travel: StreetMetric, by_stop: Array, places: Targets, limit: float
     ) -> Float64s:
         """Continue a search from the other end: labels [row, stop] become labels [row, place]."""
         parking = self.parking
+        limit -= parking.seconds_at_place
         due: Float64s = by_stop[:, parking.stop] + parking.seconds.astype(np.float64)
         row, park = np.nonzero(due <= limit)
         first = offsets_from_counts(np.bincount(row, minlength=len(due)))
@@ -99,6 +109,26 @@ class StopAccess:
         reached = parking.streets.one_to_many(travel, starts, places)
         labels = np.full((len(due), len(places.sites.lat)), np.inf)
         labels[owners(reached.first), reached.target] = np.ceil(reached.label)
+        return labels + parking.seconds_at_place
+
+    def bike_rides_from_stops(
+        self, travel: StreetMetric, by_stop: Array, places: Targets, limit: int
+    ) -> Float64s:
+        """As `drives_from_stops`, for rides of at most `max_bike`."""
+        parking, kmh = self.parking, self._options.bike_speed
+        longest_cm, cm_per_second = reach_cm(self._options.max_bike, kmh), kmh / 0.036
+        labels = np.full((len(by_stop), len(places.sites.lat)), np.inf)
+        for row, at_stop in zip(labels, by_stop, strict=True):
+            due = at_stop[parking.stop] + (parking.seconds + np.float64(parking.seconds_at_place))
+            limits = np.minimum(due * cm_per_second + longest_cm, limit * cm_per_second) + 0.5
+            park = np.lexsort((due, -limits)).astype(np.int32)
+            park = park[due[park] <= limit]
+            first, start = np.arange(len(park) + 1, dtype=np.int32), due[park] * cm_per_second
+            starts = Starts(first, parking.sites.take(park), start, limits[park])
+            source, label = parking.streets.best_sources(travel, starts, places)
+            reached = np.flatnonzero(source != NO_SOURCE)
+            cm = np.rint(label[reached] - start[source[reached]])
+            row[reached] = due[park[source[reached]]] + travel_seconds(cm, kmh)
         return labels
 
 
@@ -110,10 +140,15 @@ class JourneyEnd(StopAccess):
         self._request, self._own = request, slice(0, 1) if direction == FORWARD else slice(1, 2)
         self.place = request.origin if direction == FORWARD else request.destination
         self.walked = self.walks(self.place, foot_ends.take(self._own))
+        self._last: tuple[int, NearbyStops] | None = None
 
     def at(self, time: int) -> NearbyStops:
         """The quickest link with each stop, for a moment at the place."""
-        return self._by_vehicle_or_on_foot(time) if self.vehicle == "car" else self.constant
+        if self.vehicle != "car":
+            return self.constant
+        if self._last is None or self._last[0] != time:
+            self._last = time, self._by_vehicle_or_on_foot(time)
+        return self._last[1]
 
     @cached_property
     def constant(self) -> NearbyStops:
@@ -127,6 +162,15 @@ class JourneyEnd(StopAccess):
         """Origin and destination on the streets of the `vehicle`."""
         ends = self._request.ends(self.parking.streets.graph.mode)
         return self.vehicle_sites(ends.lat, ends.lon)
+
+    def trip_ends(self, stop: int) -> Sites | None:
+        """Where the `vehicle`'s trip by way of a stop begins and ends, if there can be one."""
+        parking, table = self.parking, self._context.indexes.timetable
+        if stop not in parking.stop or np.isnan(self.vehicle_ends.lat[self._own]).any():
+            return None
+        entrance = parking.entrance[stop]
+        ends = [self.place[1:3], (table.stop_lat[entrance], table.stop_lon[entrance])]
+        return parking.streets.snap(*np.transpose(ends[:: self._direction]))
 
     def drive_labels(self, by_stop: Array, origin_time: int, limit: int) -> Array:
         """`drives_from_stops` for this place, or NEVER. Labels count from `origin_time`."""

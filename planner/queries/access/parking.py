@@ -6,6 +6,7 @@ import numpy as np
 
 from planner.arrays import Bools
 from planner.errors import InputError
+from planner.graph.costs import FORWARD
 from planner.graph.geo import distances_m, travel_seconds
 from planner.graph.streets.snapping import OFF_STREET
 from planner.graph.streets.streets import BIKE, CAR
@@ -19,16 +20,17 @@ _ROAD_VEHICLES = [VEHICLES.index(kind) for kind in ("bus", "trolleybus", "coach"
 
 
 class Parking:
-    """Those stops for one end of a journey, with their `sites` and the `seconds` to park there.
+    """Those stops for one end of a journey, with their `sites` and the `seconds` spent there.
 
-    A platform with pathways is reached from the `entrance` that is nearest to it.
+    The time to park counts where the vehicle is left: at the first stop, or as `seconds_at_place`
+    at the destination. A platform with pathways is reached from the nearest `entrance`.
     """
 
     def __init__(self, indexes: Indexes, options: Options, direction: int) -> None:
         table, vehicle = indexes.timetable, options.vehicle_at(direction)
         assert vehicle is not None
         self.vehicle, mode = vehicle, CAR if vehicle == "car" else BIKE
-        indexes.require_streets(mode, options.mode)
+        indexes.require_streets(mode, options.mode if direction == FORWARD else vehicle)
         self.streets = (
             indexes.router_for(mode, options) if mode == BIKE else indexes.street_router(mode)
         )
@@ -44,7 +46,10 @@ class Parking:
         self.sites = sites.take(self.stop)
         self.targets = self.streets.targets(self.sites, direction)
         walk = travel_seconds(self.indoor_cm[self.stop], options.walk_speed)
-        self.seconds = options.parking_time + walk
+        is_left = direction == FORWARD and not options.bike_on_board
+        self.seconds_to_park = options.parking_time * is_left
+        self.seconds = self.seconds_to_park + walk
+        self.seconds_at_place = 0 if direction == FORWARD else options.parking_time
 
     @classmethod
     def of(cls, context: RoutingContext, options: Options, direction: int) -> "Parking":

@@ -14,7 +14,7 @@ from planner.queries.inputs.places import plain_name
 
 
 def usable_under(timetable: Timetable, options: Options) -> Usable:
-    """Apply the filters by vehicle, route and wheelchair access."""
+    """Apply the filters by vehicle, route, bikes on board and wheelchair access."""
     route = np.ones(len(timetable.route_feed), bool)
     if options.vehicles is not None:
         route &= np.isin(timetable.route_vehicle, [VEHICLES.index(v) for v in options.vehicles])
@@ -23,6 +23,8 @@ def usable_under(timetable: Timetable, options: Options) -> Usable:
     if options.exclude_routes is not None:
         route &= ~routes_named(timetable, options.exclude_routes)
     trip, stop = route[timetable.trip_route], np.ones(len(timetable.stop_kind), bool)
+    if options.bike_on_board:
+        trip &= timetable.trip_bikes == YES
     if options.wheelchair:
         trip &= is_accessible(timetable.trip_wheelchair, options.wheelchair)
         return Usable(trip, is_accessible(timetable.stop_wheelchair, options.wheelchair))

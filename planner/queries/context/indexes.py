@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -11,7 +12,7 @@ import numpy as np
 
 from planner.arrays import Bools
 from planner.cache import Cache, Permanent
-from planner.errors import InputError
+from planner.errors import InputError, LeavebyWarning
 from planner.graph.clock import date_of, zone_named
 from planner.graph.costs import FORWARD
 from planner.graph.geo import distances_m
@@ -21,6 +22,7 @@ from planner.graph.streets.attaching import AttachingGrid
 from planner.graph.streets.ferries import FERRY, with_ferry_times, without_timetabled_ferries
 from planner.graph.streets.mode_graph import DEFAULT_PUSH_FACTOR, StreetGraph, usual_kmh
 from planner.graph.streets.streets import BIKE, CAR, WALK, Streets
+from planner.graph.streets.stress import within_stress
 from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.gates import Gates
 from planner.graph.transit.links import Links
@@ -138,31 +140,39 @@ class Indexes(Permanent):
 
     def router_for(self, mode: int, options: Options) -> StreetRouter:
         """Searches on foot or by bike, where what pushing and ferries cost depends on options."""
-        push_factor, ferries = DEFAULT_PUSH_FACTOR, None
+        push_factor, ferries, max_stress = DEFAULT_PUSH_FACTOR, None, None
         if mode == BIKE:
-            push_factor = options.bike_speed / options.walk_speed
+            push_factor, max_stress = options.bike_speed / options.walk_speed, options.max_stress
+        if max_stress is not None:
+            self._require_recent_build("max_stress", "levels of traffic stress")
         if self.has_ferries and not options.uses_transit:
             pace = options.speed_of(options.mode) / usual_kmh(options.mode)
             ferries = options.ferry_wait_share, pace
-        if push_factor == DEFAULT_PUSH_FACTOR and ferries is None:
+        if push_factor == DEFAULT_PUSH_FACTOR and ferries is None and max_stress is None:
             return self.street_router(mode)
-        return self._other_routers(mode, push_factor, ferries)
+        return self._other_routers(mode, push_factor, ferries, max_stress)
 
     @cached_property
-    def _other_routers(self) -> Callable[[int, float, tuple[float, float] | None], StreetRouter]:
+    def _other_routers(self) -> Callable[..., StreetRouter]:
         """Only a few are kept, since queries can ask for any number."""
         grid, streets = self.grid, self.streets
 
         @lru_cache(4)
         def make(
-            mode: int, push_factor: float, ferries: tuple[float, float] | None
+            mode: int,
+            push_factor: float,
+            ferries: tuple[float, float] | None,
+            max_stress: int | None,
         ) -> StreetRouter:
             own = (
                 with_ferry_times(streets, *ferries)
                 if ferries
                 else without_timetabled_ferries(streets)
             )
-            return StreetRouter(grid, StreetGraph(own, mode, push_factor))
+            if max_stress is not None:
+                own = within_stress(own, max_stress)
+            own_grid = grid if own.segment_snaps is streets.segment_snaps else AttachingGrid(own)
+            return StreetRouter(own_grid, StreetGraph(own, mode, push_factor))
 
         return make
 
@@ -209,6 +219,23 @@ class Indexes(Permanent):
             raise InputError(
                 "This network has no timetable. Build it with a GTFS feed, "
                 "or ask for mode 'car', 'walk' or 'bike'."
+            )
+
+    def check_bikes_on_board(self) -> None:
+        """Refuse a network that never read `bikes_allowed`, and warn if no trip states it."""
+        self._require_recent_build("bike_on_board", "bikes_allowed")
+        if not self.timetable.trip_bikes.any():
+            message = (
+                "No trip of the feeds states bikes_allowed, so bike_on_board can ride none. To "
+                "assume that some take bikes, set it to 1 in the trips of leaveby.read_feed."
+            )
+            warnings.warn(message, LeavebyWarning, stacklevel=2)
+
+    def _require_recent_build(self, option: str, what: str) -> None:
+        if self.data.built_version < 2:
+            raise InputError(
+                f"{option} needs {what}, which this network lacks: an older Leaveby built it. "
+                "Rebuild it from its sources."
             )
 
     def require_streets(self, mode: int, name: str) -> None:

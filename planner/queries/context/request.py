@@ -49,7 +49,11 @@ class Request(NamedTuple):
         """Origin and destination on the streets of an access bit. Far points are refused."""
         both = self.origin, self.destination
         lat, lon = np.array([each.lat for each in both]), np.array([each.lon for each in both])
-        sites = self.context.indexes.street_router(mode).snap(lat, lon)
+        indexes = self.context.indexes
+        own = (
+            indexes.router_for(mode, self.options) if mode == BIKE else indexes.street_router(mode)
+        )
+        sites = own.snap(lat, lon)
         for place, spot in zip(both, sites.spot.tolist(), strict=True):
             if spot == OFF_STREET:
                 refuse_if_far(self.context, place, mode, by_transit=self.options.uses_transit)

@@ -53,7 +53,8 @@ class Service(Permanent):
     ) -> None:
         self._indexes, self._disruptions, self._tables = indexes, disruptions, tables
         self.days, self._options = days, options
-        filters = options.wheelchair, options.vehicles, options.routes, options.exclude_routes
+        lines = options.vehicles, options.routes, options.exclude_routes
+        filters = options.wheelchair, options.bike_on_board, lines
         walking = options.walk_limit, options.walk_speed, options.transfer_slack
         runs = days if disruptions.affect_transit else tables.get(("runs", days), self._runs_digest)
         self.schedule_key: Hashable = runs, filters

@@ -9,6 +9,7 @@ from planner.arrays import Bools, Float64s, Int32s, group_by, offsets_from_count
 from planner.cache import Cache, Permanent
 from planner.errors import InputError
 from planner.graph.costs import BACKWARD, FORWARD
+from planner.graph.geo import line_length_m
 from planner.graph.storage.network_data import STORED_WALK_CM
 from planner.graph.streets.attaching import Served
 from planner.graph.streets.snapping import OFF_STREET, Sites
@@ -123,6 +124,21 @@ class StopLinks(Permanent):
             return line
         first, last = ([self._position(each)[1::-1]] for each in (start, end))
         return np.concatenate([first, last] if line is None else [first, line, last])
+
+    def metres(self, start: Place | int, end: Place | int, cm: int, line: Float64s) -> float:
+        """The length of a walk along a `line` that costs `cm`. On slopes the two differ."""
+        graph = self.streets.graph
+        if graph.has_slopes and self._indoors is None:
+            return line_length_m(line)
+        found = self._shortest(start, end, math.inf) if graph.has_slopes else None
+        if found is None or len(found[0].arcs) == 0:
+            return cm / 100
+        path = found[0]
+        edge, share = graph.arcs.street_edge[path.arcs], np.ones(len(path.arcs))
+        share[-1] = path.end
+        share[0] -= path.start
+        added = graph.streets.segment_cm[edge >> 1] * graph.streets.edge_walk_extra[edge]
+        return max(cm - float(share @ added), 0) / 100
 
     def walk_cm(self, start: Place | int, end: Place | int, most_cm: int) -> int | None:
         """The length of the walk outdoors between two points or stops, if within a limit."""

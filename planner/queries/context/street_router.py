@@ -14,6 +14,7 @@ from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import Sites
 from planner.graph.streets.streets import CAR
 from planner.solvers.dijkstra import NO_POTENTIAL, Potential, new_search
+from planner.solvers.streets.limited_trips import best_sources
 from planner.solvers.streets.one_to_many import (
     Starts,
     Targets,
@@ -113,6 +114,16 @@ class StreetRouter(Permanent):
             return Reached(
                 *one_to_many(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
             )
+
+    def best_sources(
+        self, travel: StreetMetric, starts: Starts, targets: Targets
+    ) -> tuple[Int32s, Float64s]:
+        """On foot or by bike, which of many sites reaches each target first, and its label."""
+        assert self._core is not None
+        view = self._core.from_source[travel.streets.graph.direction]
+        travel = StreetMetric(view, self._core.costs, travel.walk_cost_per_cm)
+        with self.searches.lend() as search:
+            return best_sources(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
 
     def one_to_many_each(
         self, travel: StreetMetric, sites: Sites, targets: Targets, label: float, limit: float

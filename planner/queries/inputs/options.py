@@ -12,10 +12,12 @@ from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from planner.errors import InputError
 from planner.graph.clock import LONGEST_SEARCH_SECONDS
+from planner.graph.costs import FORWARD
 from planner.graph.streets.ferries import wait_share
 from planner.graph.streets.mode_graph import DEFAULT_BIKE_KMH, DEFAULT_WALK_KMH
 from planner.graph.streets.streets import WALK, WHEELCHAIR
 from planner.graph.transit.timetable import VEHICLES
+from planner.queries.inputs.vehicle_options import settle_vehicles
 from planner.queries.inputs.walk_limit import WalkLimit
 from planner.times import DurationLike, duration_text, parse_duration
 
@@ -34,6 +36,13 @@ class TravelOptions(TypedDict, total=False):
     mode
         "transit" (with walking), "car", "walk", "bike", "bike+transit" or "car+transit".
         In the last two, the bike or car is left at the first stop.
+    access, egress
+        "walk", "bike" or "car": to the first stop, and from the last, where the vehicle waits.
+        A walk is taken wherever it is as quick.
+    bike_on_board
+        The bike is ridden at both ends and comes along, on trips whose `bikes_allowed` is 1.
+    max_stress
+        The highest level of traffic stress, 1 to 4, on which a bike is ridden and not pushed.
     reliability
         The least probability of arriving on time, between 0 and 1.
     method
@@ -52,14 +61,15 @@ class TravelOptions(TypedDict, total=False):
     max_duration
         How far from the asked time to search: by default 24 hours, and 3 for whole-city queries.
     max_bike
-        The longest bike ride in "bike+transit".
+        The longest bike ride at either end of a transit journey.
     parking_time
         Added where a car or a bike is left.
     park_at
-        The stops at which "car+transit" may park, by name or as "stop:ID". By default, those
+        The stops at which a car may be parked, by name or as "stop:ID". By default, those
         beside a park-and-ride car park and those of rail and ferry lines; failing both, any.
     wheelchair
-        True avoids steps and what feeds mark as not accessible; "strict" also the unmarked.
+        True avoids steps, steep ways and what feeds mark as not accessible; "strict" also the
+        unmarked.
     vehicles
         Ride only these kinds of vehicle, such as ["rail", "tram"].
     routes, exclude_routes
@@ -70,6 +80,10 @@ class TravelOptions(TypedDict, total=False):
     """
 
     mode: str
+    access: str | None
+    egress: str | None
+    bike_on_board: bool
+    max_stress: int | None
     reliability: float | None
     method: str
     max_walk: DurationLike | None
@@ -92,6 +106,10 @@ class TravelOptions(TypedDict, total=False):
 
 DEFAULTS: TravelOptions = {
     "mode": "transit",
+    "access": None,
+    "egress": None,
+    "bike_on_board": False,
+    "max_stress": None,
     "reliability": None,
     "method": "calibrated",
     "max_walk": "20min",
@@ -136,9 +154,12 @@ class Rider(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options. Durations are in seconds and speeds in km/h."""
+    """Checked options. Durations are in seconds and speeds in km/h. `mode` holds the access."""
 
     mode: str
+    egress: str
+    bike_on_board: bool
+    max_stress: int | None
     reliability: float | None
     method: str
     max_walk: int | None
@@ -180,6 +201,10 @@ class Options:
             values["max_duration"] = max_duration
         values["mode"] = choice("mode", values["mode"], TRANSIT_MODES + STREET_MODES)
         values["method"] = choice("method", values["method"], METHODS)
+        for name in ("access", "egress"):
+            if values[name] is not None:
+                values[name] = choice(name, values[name], STREET_MODES)
+        settle_vehicles(values)
         for name in ("max_walk", "transfer_slack", "max_duration", "max_bike", "parking_time"):
             if (name, values[name]) != ("max_walk", None):
                 values[name] = bounded_duration(values[name], name)
@@ -257,8 +282,13 @@ class Options:
 
     def vehicle_at(self, direction: int) -> str | None:
         """The "car" or "bike" of the access going `FORWARD`, or of the egress going `BACKWARD`."""
-        mode = self.mode.split("+")[::direction][0]
-        return mode if self.uses_transit and mode != "transit" else None
+        mode = self.first_mode if direction == FORWARD else self.egress
+        return mode if self.uses_transit and mode in ("car", "bike") else None
+
+    @property
+    def has_bike_at_origin(self) -> bool:
+        """Whether a transit journey may be cycled all the way instead."""
+        return self.mode == "bike+transit" or self.bike_on_board
 
 
 @lru_cache(maxsize=64, typed=True)

@@ -49,13 +49,14 @@ class Resumption(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """A trip on the streets, or rides, or a drive or bike ride to the first of some rides."""
+    """A trip on the streets, or rides with any drive or bike ride before and after them."""
 
     request: Request
     street_trip: StreetTrip | None = None
     service: Service | None = None
     rides: tuple[Ride, ...] = ()
     resumed: Resumption | None = None
+    egress_trip: StreetTrip | None = None
 
 
 def plan_of(journey: Journey) -> Plan:

@@ -53,14 +53,13 @@ class TransitQuery:
         return found
 
     def without_riding(self) -> Journey | None:
-        """The walk, or in "bike+transit" the bike ride, all the way, if within its limit."""
+        """The walk, or the ride of a bike at the origin, all the way, if within its limit."""
         request, options = self.request, self.request.options
         found = [self._walk()]
-        if options.mode == "bike+transit":
+        if options.has_bike_at_origin:
             longest = min(options.max_bike + options.parking_time, options.max_duration)
-            trip = best_street_trip(
-                request, "bike", self.access_egress.access.vehicle_ends, longest
-            )
+            end = self.access_egress.egress if options.bike_on_board else self.access_egress.access
+            trip = best_street_trip(request, "bike", end.vehicle_ends, longest)
             found.append(trip and journey_of_trip(request, trip))
         return min(filter(None, found), key=self.seconds_to, default=None)
 
@@ -69,7 +68,7 @@ class TransitQuery:
         request, options, indexes = self.request, self.request.options, self.request.context.indexes
         ends = [
             (request.origin, self.access_egress.access.at(request.time)),
-            (request.destination, self.access_egress.egress.walked),
+            (request.destination, self.access_egress.egress.at(request.time)),
         ]
         for place, nearby in ends:
             if not indexes.served_stops[nearby.stop].any():
@@ -82,9 +81,8 @@ class TransitQuery:
                     f"No served stop is within walking distance of {place.name}.{nearest} "
                     "Try a longer max_walk, or another mode."
                 )
-        filtered = (
-            options.wheelchair or options.vehicles or options.routes or options.exclude_routes
-        )
+        lines = options.vehicles or options.routes or options.exclude_routes
+        filtered = lines or options.wheelchair or options.bike_on_board
         return NoJourney(
             f"No journey leads from {request.origin.name} to {request.destination.name} within "
             f"{duration_text(options.max_duration)} "

@@ -1,5 +1,6 @@
 """Turning rides into a journey, with the walks around and between them."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -39,15 +40,15 @@ class LegWriter:
         for ride, following in pairwise(rides):
             legs += self.ride_legs(ride) + self._transfer_legs(ride.alighted, following.boarded)
         last_stop, time = self._stop(rides[-1].alighted), self._arrival(rides[-1].alighted)
-        seconds, cm = _link_of(self._access_egress.egress.walked, last_stop)
-        end = self._access_egress.egress.nearest_member(last_stop)
-        legs += self.ride_legs(rides[-1]) + self.walk_legs(last_stop, end, time, seconds, cm)
+        last_trip, last_legs, arrival = self._egress_legs(last_stop, time)
+        legs += self.ride_legs(rides[-1]) + last_legs
+        notes = [*speed_notes(request, trip), *speed_notes(request, last_trip)]
         return Journey(
             self._local(itinerary.departure),
-            self._local(time + seconds),
+            self._local(arrival),
             tuple(legs),
-            (*speed_notes(request, trip), *dict.fromkeys(n for leg in legs for n in leg.notes)),
-            Plan(request, trip, self._service, rides),
+            tuple(dict.fromkeys(notes + [note for leg in legs for note in leg.notes])),
+            Plan(request, trip, self._service, rides, egress_trip=last_trip),
         )
 
     def ride_legs(self, ride: Ride) -> list[Leg]:
@@ -66,8 +67,10 @@ class LegWriter:
         if cm == 0:
             return []
         line = self.walk_line(start, end)
+        links = self._request.context.indexes.links(self._request.options.foot_mode)
+        metres = links.metres(start, end, cm, line)
         times = self._local(time), self._local(time + seconds)
-        leg = Leg("walk", *times, cm / 100, self._name(start), self._name(end), placed(line))
+        leg = Leg("walk", *times, metres, self._name(start), self._name(end), placed(line))
         return with_ferry_legs(self._request, "walk", [leg])
 
     def walk_line(self, start: Place | int, end: Place | int) -> Float64s:
@@ -75,7 +78,7 @@ class LegWriter:
         return self._request.context.indexes.links(self._request.options.foot_mode).line(start, end)
 
     def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
-        request, access_egress, table = self._request, self._access_egress, self._table
+        request, access_egress = self._request, self._access_egress
         seconds, _ = _link_of(access_egress.access.at(departure), stop)
         walk_seconds, cm = _link_of(access_egress.access.walked, stop)
         if seconds == walk_seconds:
@@ -83,17 +86,49 @@ class LegWriter:
             return None, self.walk_legs(start, stop, departure, seconds, cm)
         parking, options = access_egress.access.parking, request.options
         entrance, indoor_cm = int(parking.entrance[stop]), int(parking.indoor_cm[stop])
-        lat, lon = np.transpose(
-            [request.origin[1:3], (table.stop_lat[entrance], table.stop_lon[entrance])]
-        )
-        ends = parking.streets.snap(lat, lon)
+        ends = access_egress.access.trip_ends(stop)
+        assert ends is not None
         trip = trip_leaving_at(request, parking.vehicle, ends, departure, seconds + 1)
         assert trip is not None
         indoors = int(travel_seconds(indoor_cm, options.walk_speed))
         parked = departure + seconds - indoors
-        trip = trip._replace(arrival=parked - options.parking_time)
+        trip = trip._replace(arrival=parked - parking.seconds_to_park)
+        request = request._replace(options=replace(options, parking_time=parking.seconds_to_park))
         legs = street_legs(request, trip, self._name(entrance))
         return trip, legs + self.walk_legs(entrance, stop, parked, indoors, indoor_cm)
+
+    def _egress_legs(self, stop: int, time: int) -> tuple[StreetTrip | None, list[Leg], int]:
+        """Any trip by bike or car from the last stop, the legs from there, and the arrival."""
+        request, egress = self._request, self._access_egress.egress
+        seconds, cm = _link_of(egress.walked, stop)
+        if (trip := self._egress_trip(stop, time, seconds)) is None:
+            legs = self.walk_legs(stop, egress.nearest_member(stop), time, seconds, cm)
+            return None, legs, time + seconds
+        entrance, indoor_cm = (
+            int(egress.parking.entrance[stop]),
+            int(egress.parking.indoor_cm[stop]),
+        )
+        legs = self.walk_legs(stop, entrance, time, trip.departure - time, indoor_cm)
+        onward = request._replace(origin=request.origin._replace(name=self._name(entrance)))
+        legs += street_legs(onward, trip, request.destination.name)
+        return trip, legs, trip.arrival + request.options.parking_time
+
+    def _egress_trip(self, stop: int, time: int, walk_seconds: int) -> StreetTrip | None:
+        """The trip of the vehicle that waits at a stop, unless a walk is as quick."""
+        egress, options = self._access_egress.egress, self._request.options
+        if egress.vehicle is None or (ends := egress.trip_ends(stop)) is None:
+            return None
+        departure = time + int(travel_seconds(egress.parking.indoor_cm[stop], options.walk_speed))
+        spent = departure - time + options.parking_time
+        if egress.vehicle == "car":
+            longest = options.max_duration if walk_seconds < 0 else walk_seconds - spent - 1
+            return trip_leaving_at(self._request, "car", ends, departure, longest)
+        seconds, _ = _link_of(egress.constant, stop)
+        if seconds == walk_seconds:
+            return None
+        trip = trip_leaving_at(self._request, "bike", ends, departure, seconds + 1)
+        assert trip is not None
+        return trip._replace(arrival=departure + seconds - spent)
 
     def _transfer_legs(self, alighted: int, boarded: int) -> list[Leg]:
         call_gate, calls = self._request.context.indexes.gates.call_gate, self._schedule.event_call

@@ -89,7 +89,7 @@ class TransitSearch:
         self._service.search(
             back,
             ask(-last, -time),
-            (self._access_egress.egress.walked, transit_dijkstra.NO_END),
+            (self._access_egress.egress.at(self._origin + last), transit_dijkstra.NO_END),
             self._labels,
             1,
         )
@@ -133,15 +133,15 @@ class TransitSearch:
         opposite: Array = transit_dijkstra.ANYWHERE,
     ) -> Array:
         """Run one search. Return its best label at the far end, for each number of rides."""
-        access_egress = self._access_egress
-        if direction == FORWARD:
-            ends = (
-                access_egress.access.at(self._origin + question.start),
-                access_egress.egress.walked,
-            )
-        else:
-            ends = access_egress.egress.walked, access_egress.access.constant
-        misses_drives = direction != FORWARD and self._request.options.mode == "car+transit"
+        near, far = (self._access_egress.access, self._access_egress.egress)[::direction]
+        # A drive at the far end depends on when the rides end, so it is searched after them.
+        # Only the last search knows the time there.
+        is_last = question.wanted == transit_dijkstra.LEAST_WALKING
+        misses_drives = far.vehicle == "car" and not is_last
+        ends = (
+            near.at(self._origin + direction * question.start),
+            far.at(self._origin + question.limit) if is_last else far.constant,
+        )
         if opposite is transit_dijkstra.ANYWHERE and not misses_drives:
             question = question._replace(
                 lower_bound=self._service.bounds(direction).lower_bound(ends[1])
@@ -150,15 +150,13 @@ class TransitSearch:
             self._service.pruned(direction), question, ends, self._labels, turn, opposite
         )
         reached = labels.goal_time[: question.max_rides + 1]
-        if direction == FORWARD or self._request.options.mode != "car+transit":
+        if not misses_drives:
             return reached
         by_gate = labels.best[: len(reached), transit_dijkstra.ARRIVED :: 2]
         by_stop = np.minimum.reduceat(
             by_gate, self._service.pruned(direction).first_gate[:-1], axis=1
         )
-        return np.minimum(
-            reached, access_egress.access.drive_labels(by_stop, self._origin, question.limit)
-        )
+        return np.minimum(reached, far.drive_labels(by_stop, self._origin, question.limit))
 
 
 def traced(labels: Labels) -> tuple[tuple[Ride, ...], Array]:

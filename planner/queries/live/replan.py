@@ -82,13 +82,21 @@ def _way_on(
         where = whereabouts(journey, request, None)
         return _promised(_rest_of_the_way(request._replace(origin=where.place), where))
 
+    if options.egress == "car":
+        raise InputError(
+            "A journey with egress='car' cannot be replanned once it is under way. "
+            "Ask for a route from where you are."
+        )
     extra_seconds = max(time - departure - options.max_duration, 0)
     where = whereabouts(journey, request, context.service(request.time, options, extra_seconds))
     if where.got_off is not None:
         request = request._replace(time=max(request.time, where.got_off.time))
-    if where.street_trip is None and not any(leg.mode == "bike" for leg in where.rest):
+    if (where.street_trip is None and not any(leg.mode == "bike" for leg in where.rest)) or (
+        where.rides_done and not options.bike_on_board
+    ):
         options = replace(options, mode="transit")
-    options = replace(options, max_bike=max(options.max_bike - where.seconds_cycled, 0))
+    if options.egress != "bike":  # The ride from the last stop has the whole limit.
+        options = replace(options, max_bike=max(options.max_bike - where.seconds_cycled, 0))
     query = TransitQuery(request._replace(origin=where.place, options=options), extra_seconds)
     onward = _Onward(query, where, ReliableOnward(query, usual) if usual else None)
     return _promised(onward.from_aboard(where.aboard) if where.aboard else onward.from_street())
@@ -130,7 +138,7 @@ class _Onward:
 
     def from_aboard(self, aboard: Aboard) -> Journey:
         """Stay on to any later stop; there, walk to the end or transfer by the usual rules."""
-        schedule, egress = self._schedule, self._query.access_egress.egress.walked
+        schedule, egress = self._schedule, self._query.access_egress.egress.constant
         rows = [np.arange(event, row_end(schedule, event)) for event in aboard.events]
         event, left = np.concatenate(rows), np.concatenate([0 * row + row[0] - 1 for row in rows])
         can_alight = schedule.event_flags[event] & ALIGHT > 0
@@ -177,7 +185,7 @@ class _Onward:
         limit = self._limit
         if best is not None:
             limit = min(int(best.arrival.timestamp()) - self._schedule.origin - 1, limit)
-        ready_times, egress = self._ready_from_street(), query.access_egress.egress.walked
+        ready_times, egress = self._ready_from_street(), query.access_egress.egress.constant
         if self._reliable:
             onward = self._reliable.from_street(ready_times, limit, self._rides_left)
         else:

@@ -54,9 +54,9 @@ def matrix_request(
 
 def check_service(context: RoutingContext, asked: tuple[int, int], options: Options) -> None:
     """Refuse a mode that the network lacks, and a time at which a transit matrix is all walks."""
-    vehicle = options.first_mode
-    if vehicle != "transit":
-        context.indexes.require_streets(street_modes(options)[-1], options.mode)
+    for mode in street_modes(options)[int(options.uses_transit) :]:
+        name = "car" if mode == CAR else "bike" if mode == BIKE else options.mode
+        context.indexes.require_streets(mode, name if options.egress == name else options.mode)
     time, direction = asked
     if not options.uses_transit or (date := context.check_date(time)).has_own_service:
         return
@@ -86,8 +86,9 @@ def can_place(context: RoutingContext, points: Points, options: Options) -> Bool
 
 
 def street_modes(options: Options) -> list[int]:
-    """The access bits of the streets to which a mode attaches places, the vehicle's last."""
-    vehicle = {"car": [CAR], "bike": [BIKE]}.get(options.first_mode, [])
+    """The access bits of the streets to which a mode attaches places, the vehicles' last."""
+    ends = options.first_mode, options.egress if options.uses_transit else None
+    vehicle = [bit for name, bit in (("bike", BIKE), ("car", CAR)) if name in ends]
     return vehicle if options.mode in ("car", "bike") else [options.foot_mode, *vehicle]
 
 

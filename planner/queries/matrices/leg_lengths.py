@@ -52,9 +52,11 @@ class RideLengths(NamedTuple):
 def cm_to_sail(graph: StreetGraph, lat: Float64s, lon: Float64s) -> Float64s:
     """By point, a bound such that a walk by a map's ferry costs at least the sum of its ends'.
 
-    Only such a walk has a cost that is not its length.
+    Only such a walk has a cost that is not its length. On slopes any has, so the bound is 0.
     """
     streets, least = graph.streets, np.full(len(lat), np.inf)
+    if graph.has_slopes:
+        return np.zeros(len(lat))
     segment = graph.arcs.street_edge >> 1
     afloat = streets.segment_class[segment] == FERRY
     if not afloat.any():

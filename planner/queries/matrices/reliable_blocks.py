@@ -36,7 +36,7 @@ class ReliableBlocks(TransitBlocks):
             request.context, self.service, request.direction, options.max_duration
         )
         self._plans = Spares(lambda: new_plan_labels(self._sample, options.max_rides))
-        drives_first = options.mode == "car+transit" and request.is_forward
+        drives_first = options.vehicle_at(request.direction) == "car"
         self._excess = _drive_excess(request) if drives_first else np.zeros(DAYS)
 
     def search_batch(

@@ -7,7 +7,6 @@ import numpy as np
 
 from planner.arrays import Array, Int32s, owners
 from planner.cache import Spares
-from planner.graph.costs import BACKWARD
 from planner.graph.transit.links import Links
 from planner.queries.access.access_egress import StopAccess, quickest_of
 from planner.queries.matrices.request import MINUTE, MatrixRequest, Points
@@ -24,6 +23,10 @@ from planner.solvers.raptor.rounds import (
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.threads import batches, side_by_side
 
+# With so many targets for each search, it is quicker to cycle on from the stops after each search
+# than to list the bike rides between every target and every stop.
+TARGETS_PER_BIKE_SEARCH = 200
+
 
 class TransitBlocks:
     """RAPTOR over 64 lanes at once, filled with the minutes of as many sources as fit."""
@@ -32,6 +35,11 @@ class TransitBlocks:
         context, options, minutes = request.context, request.options, request.window.minutes
         self.request, self._at_sources = request, StopAccess(context, options, request.direction)
         self._at_targets = StopAccess(context, options, -request.direction)
+        few_searches = len(request.targets.lat) >= (
+            TARGETS_PER_BIKE_SEARCH * len(request.sources.lat) * minutes
+        )
+        vehicle = self._at_targets.vehicle
+        self._goes_on = vehicle == "car" or (vehicle == "bike" and few_searches)
         self._direct, self._egress = side_by_side(self._direct_blocks, self._target_links)
         self.service = service = context.service(request.time, options, MINUTE * (minutes - 1))
         self.transit, self._origin = service.transit(request.direction), service.schedule.origin
@@ -40,9 +48,9 @@ class TransitBlocks:
         self._labels = Spares(lambda: new_lane_labels(self.transit, inward, self._horizon))
         self.sources_per_batch = max(LANES // minutes, 1)
         self.sources_per_block = max(self.sources_per_batch, 8)
-        if options.mode == "car+transit" and not request.is_forward:
+        if self._goes_on:
             sites = self._at_targets.vehicle_sites(*request.targets)
-            self._road_targets = self._at_targets.parking.streets.targets(sites, BACKWARD)
+            self._road_targets = self._at_targets.parking.streets.targets(sites, request.direction)
 
     def seconds(self, sources: Points) -> Int32s:
         """Travel times [source, target, column]. Any beyond `max_duration` means unreachable."""
@@ -66,8 +74,10 @@ class TransitBlocks:
     def _target_links(self) -> LinkTimes:
         request = self.request
         make = partial(self._at_targets.constant_times, *request.targets, request.time)
+        if self._goes_on:
+            make = partial(self._at_targets.walk_times, *request.targets)
         walking = replace(request.options, max_duration=0, reliability=None)
-        key = request.targets_key, request.direction, walking
+        key = request.targets_key, request.direction, walking, self._goes_on
         links: LinkTimes = request.context.derived.get(key, make) if request.targets_key else make()
         return links
 
@@ -76,7 +86,7 @@ class TransitBlocks:
         request, options = self.request, self.request.options
         longest_walk = int(min(options.direct_walk_limit.seconds, options.max_duration))
         direct = [StreetBlocks(request, "walk", longest_walk)]
-        if options.mode == "bike+transit":
+        if options.has_bike_at_origin:
             longest_ride = min(options.max_bike + options.parking_time, options.max_duration)
             direct.append(StreetBlocks(request, "bike", longest_ride))
         return direct
@@ -92,16 +102,15 @@ class TransitBlocks:
         batch = without_car = RaptorBatch(
             base, self._horizon, options.max_rides, access, rows, lane_start
         )
-        by_car = options.mode == "car+transit"
-        if by_car and request.is_forward:
+        if self._at_sources.vehicle == "car":
             access = self._with_drives(sources, access, rows, lane_start + starts[0])
             batch = batch._replace(access=access, lane_row=np.arange(len(rows), dtype=np.int32))
         self.search_batch(batch, without_car, labels)
         reached = new_rows(len(request.targets.lat), labels.arrived.dtype.type)
         add_egress(self.transit.first_gate, self._egress, labels, reached)
         reached = reached[:, : len(rows)]
-        if by_car and not request.is_forward:
-            reached = np.minimum(reached, self._drives_back(labels, len(rows), int(starts[0])))
+        if self._goes_on:
+            reached = np.minimum(reached, self._by_vehicle_on(labels, len(rows), int(starts[0])))
         if reached.dtype != np.uint16:
             reached = np.minimum(reached, NEVER).astype(np.int32)
         seconds: Array = reached - lane_start
@@ -124,15 +133,18 @@ class TransitBlocks:
                 walks.first[row : row + 2] - own.start, walks.target[own], walks.seconds[own]
             )
             site = self._at_sources.vehicle_sites(*sources.take(slice(row, row + 1)))
-            driven = self._at_sources.by_vehicle(site, departure)
+            driven = self._at_sources.by_vehicle(site, self.request.direction * departure)
             tables.append(Links(*quickest_of(walked, driven)))
         return LinkTimes(*Links.stacked(tables))
 
-    def _drives_back(self, labels: LaneLabels, lanes: int, start: int) -> Array:
-        """Labels [origin, lane] for driving off in time for the rides of a backward search."""
+    def _by_vehicle_on(self, labels: LaneLabels, lanes: int, start: int) -> Array:
+        """Labels [target, lane] for going on by car or by bike from the stops that were reached."""
         request = self.request
         by_stop = np.minimum.reduceat(labels.arrived[:, :lanes], self.transit.first_gate[:-1])
-        _, travel = street_travel(request, "car")
+        _, travel = street_travel(request, self._at_targets.parking.vehicle)
+        if self._at_targets.vehicle == "bike":
+            onward = self._at_targets.bike_rides_from_stops
+            return onward(travel, by_stop.T, self._road_targets, self._horizon).T
         ready, limit = by_stop.T + np.float64(start), start + self._horizon
         driven = self._at_targets.drives_from_stops(travel, ready, self._road_targets, limit)
         return (driven - start).T

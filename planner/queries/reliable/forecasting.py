@@ -114,10 +114,10 @@ def _by_transit(request: Request, journey: Journey, departures: Sequence[int]) -
     start = max(departures[0], request.time - request.options.max_duration) - search.origin
     if start <= search.time and request.options.max_rides:
         plans = search.plans((start, search.time))
-        ceiling, best = search.chances(plans, start, search.time), 0.0
+        ceiling, best = search.mean_chances(plans, start, search.time), 0.0
         for at in reversed(range(len(departures))):
             departure = max(departures[at] - search.origin, start)
-            found = search.chances(plans[ceiling > best + 1e-4], departure, search.time)
+            found = search.mean_chances(plans[ceiling > best + 1e-4], departure, search.time)
             chance[at] = best = found.max(initial=best)
     if direct := query.without_riding():
         chance[np.array(departures) <= direct.departure.timestamp()] = 1

@@ -9,6 +9,7 @@ from planner.arrays import Float64s, Int32s
 from planner.graph.clock import DAY_SECONDS
 from planner.queries.context.request import Request
 from planner.queries.journeys.plan import Ride, StreetTrip, plan_of
+from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.journeys.transit_legs import LegWriter
 from planner.queries.reliable.random_service import random_transit
 from planner.queries.reliable.street_journeys import learned_share, trip_distribution
@@ -19,7 +20,9 @@ from planner.results.leg_stops import IntermediateStop
 from planner.solvers.calibrated.ride_forecast import NEGLIGIBLE, forecast_plan, new_arrivals
 from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
 from planner.uncertainty.distribution import Distribution
-from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, RANKS
+from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, RANK_WEIGHT, RANKS
+
+_TIMED_SHARES = (0, 0.5, 0.9, 0.99, 0.9999)  # of the days; between them a drive's time is linear
 
 
 def drive_excess(request: Request, trip: StreetTrip | None) -> Float64s:
@@ -57,14 +60,20 @@ def ride_forecast(
     ends = planned_with or AccessEgressTimes(
         everywhere(0), egress, driven, drive_excess(request, trip)
     )
+    if request.options.egress == "car":  # The search allowed for a slow drive, which comes below.
+        ends = ends._replace(egress=egress)
     limit = arrival + max(request.options.max_duration, DAY_SECONDS)
     outcomes, plan = new_arrivals(network, limit - start, len(rides)), np.array(rides, np.int32)
     count = forecast_plan(network, ends, plan, start, limit, outcomes)
 
-    mass = outcomes.mass[:count]
-    stranded = 1 - mass.sum()
+    times, mass = outcomes.time[:count] + float(origin), outcomes.mass[:count]
+    stranded, last_trip = 1 - mass.sum(), plan_of(journey).egress_trip
+    if last_trip is not None and last_trip.mode == "car" and count:
+        late = times - journey.arrival.timestamp()
+        times = times[:, np.newaxis] + _longer_drive(request, last_trip, late, mass)
+        times, mass = times.ravel(), np.outer(mass, RANK_WEIGHT).ravel()
     distribution = Distribution.of(
-        np.append(outcomes.time[:count] + float(origin), np.inf),
+        np.append(times, np.inf),
         np.append(mass, stranded if stranded > NEGLIGIBLE * len(rides) else 0),
     )
     boardings = [
@@ -76,9 +85,23 @@ def ride_forecast(
         )
     ]
     learned = network.delays.rows.learned[network.delays.row[plan]].mean(axis=1).tolist()
-    if trip and drives:
-        learned.append(learned_share(request, trip))
+    learned += [
+        learned_share(request, each) for each in (trip, last_trip) if each and each.mode == "car"
+    ]
     return Forecast(distribution, float(np.mean(learned)), tuple(boardings))
+
+
+def _longer_drive(request: Request, trip: StreetTrip, late: Float64s, mass: Float64s) -> Float64s:
+    """[start, rank]: the seconds over its plan of a drive that starts `late` with a `mass`."""
+    starts = Distribution.of(late, mass + NEGLIGIBLE / len(mass))
+    timed = sorted({0, *(int(starts.quantile(max(share, 1e-4))) for share in _TIMED_SHARES)})
+    longer = np.full((len(timed), RANKS), float(DAY_SECONDS))
+    for row, delay in zip(longer, timed, strict=True):
+        if later := trip_leaving_at(request, "car", trip.ends, trip.departure + delay, DAY_SECONDS):
+            seconds = (later.arrival - later.departure) * (1 + drive_excess(request, later))
+            row[:] = seconds - (trip.arrival - trip.departure)
+    by_rank: Float64s = np.ceil([np.interp(late, timed, rank) for rank in longer.T]).T
+    return by_rank
 
 
 def _as_one(legs: list[Leg]) -> Leg:

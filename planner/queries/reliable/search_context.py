@@ -1,5 +1,6 @@
 """The search context of a reliable transit request. Times count from the schedule's origin."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from planner.solvers.calibrated.ride_forecast import Arrivals, new_arrivals
 from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
 from planner.solvers.transit import transit_dijkstra
 from planner.solvers.transit.transit_dijkstra import NEVER, DijkstraQuery, NearbyStops
+from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT
 
 
 class Choice(NamedTuple):
@@ -33,10 +35,11 @@ class SearchContext:
     """The graph and both ends of a request.
 
     `usual` is the timetable's journey. In "car+transit", every drive varies by the same shares as
-    its drive does.
+    its drive does. A drive from the last stop is given the time that suffices at the reliability,
+    and every egress the further seconds of `margin`.
     """
 
-    def __init__(self, query: TransitQuery, usual: Journey) -> None:
+    def __init__(self, query: TransitQuery, usual: Journey, margin: int = 0) -> None:
         self.request, self._access_egress = query.request, query.access_egress
         self._service, self.origin = query.service, query.service.schedule.origin
         self.network = random_transit(self.request.context, self._service)
@@ -48,7 +51,13 @@ class SearchContext:
         by_car = (seconds < self._by_stop(walked)) & self.drives
         driven = (seconds - self.request.options.parking_time) * by_car
         trip = self._typical_drive(usual, driven) if by_car.any() else None
-        egress = self._by_stop(self._access_egress.egress.walked)
+        self._egress, self._egress_excess = self._access_egress.egress.constant, np.zeros(0)
+        if self._access_egress.egress.vehicle == "car":
+            self._time_last_drives(usual)
+        egress = self._by_stop(self._egress)
+        if len(self._egress_excess):
+            rank = RANK_EDGE.searchsorted(self.request.options.reliability or 0.5) - 1
+            egress = self._egress_with(max(self._egress_excess[rank], 0), margin)
         self.ends = AccessEgressTimes(seconds, egress, driven, drive_excess(self.request, trip))
 
     def span(self, seconds: int) -> tuple[int, int]:
@@ -68,7 +77,7 @@ class SearchContext:
     def reach(self, direction: int, span: tuple[int, int]) -> Int32s:
         """The timetable's best labels, by rides and node, from one end of a span to the other."""
         start, limit = (direction * time for time in span[::direction])
-        near = self._access_egress.egress.walked
+        near = self._egress
         if direction == FORWARD:
             near = self._access_egress.access.at(self.origin + start)
         graph, max_rides = self._service.transit(direction), self.request.options.max_rides
@@ -108,6 +117,16 @@ class SearchContext:
             )
         chance[catchable] = found.clip(max=1)
         return chance
+
+    def mean_chances(self, plans: Int32s, departure: int, deadline: int) -> Float64s:
+        """As `chances`, over all the times that a drive from the last stop may take."""
+        if len(self._egress_excess) == 0:
+            return self.chances(plans, departure, deadline)
+        mean, on_one_day = np.zeros(len(plans)), copy.copy(self)
+        for excess, weight in zip(self._egress_excess, RANK_WEIGHT, strict=True):
+            on_one_day.ends = self.ends._replace(egress=self._egress_with(excess, 0))
+            mean += weight * on_one_day.chances(plans, departure, deadline)
+        return mean
 
     def ready(self, plans: Int32s, departure: int) -> Int64s:
         """When one is due at each plan's first stop."""
@@ -155,6 +174,26 @@ class SearchContext:
         seconds = np.full(len(self.network.transit.first_gate) - 1, NEVER, np.int32)
         seconds[nearby.stop] = nearby.seconds
         return seconds
+
+    def _time_last_drives(self, usual: Journey) -> None:
+        """Time the drives from all stops for one arrival, and let them vary as a typical one."""
+        request, egress = self.request, self._access_egress.egress
+        arrival = int(usual.arrival.timestamp()) if request.direction == FORWARD else request.time
+        self._egress = egress.at(arrival)
+        seconds = self._by_stop(self._egress)
+        by_car = seconds < self._by_stop(egress.walked)
+        self._driven_last = (seconds - request.options.parking_time) * by_car
+        trip, stop = plan_of(usual).egress_trip, int(np.where(by_car, seconds, NEVER).argmin())
+        if trip is None and by_car.any() and (ends := egress.trip_ends(stop)) is not None:
+            departure = arrival - int(seconds[stop])
+            trip = trip_leaving_at(request, "car", ends, departure, request.options.max_duration)
+        self._egress_excess = drive_excess(request, trip)
+
+    def _egress_with(self, excess: float, margin: int) -> Int32s:
+        """By stop, the egress on a day when drives take longer by a share."""
+        seconds = self._by_stop(self._egress) + np.ceil(self._driven_last * excess) + margin
+        longer: Int32s = seconds.clip(max=NEVER).astype(np.int32)
+        return longer
 
     def _typical_drive(self, usual: Journey, driven: Int32s) -> StreetTrip | None:
         """The usual journey's drive or, if it has none, that to the nearest car park."""

@@ -26,17 +26,28 @@ def reliable_transit_journey(request: Request) -> Journey:
         return promising(usual, PlanForecaster().forecast(usual))
 
     # Walking or cycling all the way is certain, so riding has to beat it.
-    search, direct = SearchContext(query, usual), query.without_riding()
+    direct, margin = query.without_riding(), 0
     longest = query.seconds_to(direct) - 1 if direct else request.options.max_duration
-    choice = _choose(search, query.seconds_to(usual), longest)
-    if choice is None:
-        if direct is None:
-            raise _out_of_reach(search)
-        return promising(direct, PlanForecaster().forecast(direct))
-    rides = tuple(Ride(*ride) for ride in choice.plan.tolist())
-    journey = query.writer.journey(Itinerary(search.origin + choice.departure, rides))
-    forecast = ride_forecast(journey, query.writer, search.ends)
-    return promising(journey, forecast, search.origin + choice.arrival)
+    while True:
+        search = SearchContext(query, usual, margin)
+        choice = _choose(search, query.seconds_to(usual), longest)
+        if choice is None:
+            if direct is None:
+                raise _out_of_reach(search)
+            return promising(direct, PlanForecaster().forecast(direct))
+        rides = tuple(Ride(*ride) for ride in choice.plan.tolist())
+        journey = query.writer.journey(Itinerary(search.origin + choice.departure, rides))
+        forecast = ride_forecast(journey, query.writer, search.ends)
+        promised: float = search.origin + choice.arrival
+        if request.options.egress != "car":
+            return promising(journey, forecast, promised)
+        # The search gave the last drive a fixed time. Only the forecast shows that it was enough.
+        assert request.options.reliability is not None
+        needed = forecast.arrival.quantile(request.options.reliability)
+        last = request.time + (longest if request.direction == FORWARD else 0)
+        if needed <= last:
+            return promising(journey, forecast, max(needed, journey.arrival.timestamp()))
+        margin = 2 * margin + math.ceil(min(needed - promised, longest + 1))
 
 
 def _choose(search: SearchContext, least: int, longest: int) -> Choice | None:

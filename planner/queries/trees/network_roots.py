@@ -88,7 +88,7 @@ class StreetRoot(NetworkRoot):
 
         if self._seeds is None:
             self._seeds = self._root_seeds(graph, travel)
-        key = "tree", graph.mode, options.speed_of(options.mode), costs.clock
+        key = "tree", graph.mode, options.speed_of(options.mode), costs.clock, options.max_stress
         return self._context.derived.get(key, make), self._seeds
 
     def _on(self, context: RoutingContext) -> Root:

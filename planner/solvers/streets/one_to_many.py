@@ -168,8 +168,8 @@ def _search(
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
         label = starts.label[source]
         if sources.spot[source] != OFF_STREET:
-            count = _collect_on_first_arcs(metric, sources, source, targets, found, count, label)
-        count = _walk_straight(metric, sources, source, targets, found, count, label, limit)
+            count = collect_on_first_arcs(metric, sources, source, targets, found, count, label)
+        count = walk_straight(metric, sources, source, targets, found, count, label, limit)
     return count
 
 
@@ -187,19 +187,19 @@ def _collect(
             for entry in range(targets.first_bucket[node], targets.first_bucket[node + 1]):
                 site = targets.bucket_site[entry]
                 label = search.label[node] + targets.bucket_cost[entry]
-                count = _record(found, count, site, label + end_cost(metric, sites, site))
+                count = record_target(found, count, site, label + end_cost(metric, sites, site))
             continue
         for entry in range(targets.first_entry[node], targets.first_entry[node + 1]):
             arc, site = targets.entry_arc[entry], targets.entry_site[entry]
             part = targets.entry_share[entry]
             label = cross_part(metric.costs, arc, search.label[node], view.graph.direction, part)
             label += targets.entry_extra[entry] + end_cost(metric, sites, site)
-            count = _record(found, count, site, label)
+            count = record_target(found, count, site, label)
     return count
 
 
 @inline
-def _collect_on_first_arcs(
+def collect_on_first_arcs(
     metric: StreetMetric,
     sources: Sites,
     source: int,
@@ -208,6 +208,7 @@ def _collect_on_first_arcs(
     count: int,
     label: float,
 ) -> int:
+    """Record the targets that a source reaches without passing a junction."""
     view = metric.streets
     label += end_cost(metric, sources, source)
     for turn in range(meeting_count(sources, source)):
@@ -221,12 +222,12 @@ def _collect_on_first_arcs(
                     continue
                 direct = cross_part(metric.costs, arc, label + extra, view.graph.direction, part)
                 link = targets.entry_extra[entry] + end_cost(metric, targets.sites, site)
-                count = _record(found, count, site, direct + link)
+                count = record_target(found, count, site, direct + link)
     return count
 
 
 @inline
-def _walk_straight(
+def walk_straight(
     metric: StreetMetric,
     sources: Sites,
     source: int,
@@ -236,6 +237,7 @@ def _walk_straight(
     label: float,
     limit: float,
 ) -> int:
+    """Record the targets that a source reaches in a straight line."""
     longest_cm = min(LONGEST_STRAIGHT_CM, (limit - label + 1) / metric.walk_cost_per_cm)
     if sources.spot[source] != OFF_STREET:
         longest_cm = min(longest_cm, sources.link_cm[source] + targets.longest_link_cm + 2)
@@ -245,13 +247,14 @@ def _walk_straight(
         site = targets.sorted_site[at]
         cm = straight_cm(sources, source, targets.sites, site)
         if cm >= 0:
-            count = _record(found, count, site, label + walk_cost(metric, cm))
+            count = record_target(found, count, site, label + walk_cost(metric, cm))
         at += 1
     return count
 
 
 @inline
-def _record(found: Found, count: int, site: int, label: float) -> int:
+def record_target(found: Found, count: int, site: int, label: float) -> int:
+    """Offer a target a label. Return the new `count` of targets found."""
     found.site[count], known = site, found.label[site]
     found.label[site] = min(label, known)
     return count + int((known == math.inf) & (label < math.inf))  # A branch here mispredicts.

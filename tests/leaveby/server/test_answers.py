@@ -29,6 +29,7 @@ def checked(response, model):
         ARRIVE | {"reliability": 0.95},
         ARRIVE | {"reliability": 0.9, "mode": "car", "parking_time": "5min"},
         LEAVE | {"mode": "bike+transit", "max_bike": "10min"},
+        ARRIVE | {"access": "bike", "egress": "car", "max_stress": 2},
         LEAVE | {"vehicles": ["bus"], "exclude_routes": ["2"], "wheelchair": True},
         ARRIVE | {"max_walk": "5min", "walk_speed": 3.5, "max_rides": 1},
     ],

@@ -65,7 +65,7 @@ def points(count):
         ("/isochrones", AREA | {"window": "9min", "reliability": 0.9}, "Give one"),
         ("/isochrones", AREA | {"method": "guaranteed", "reliability": 0.9}, "past the limit"),
         ("/isochrones", AREA | {"window": "2h"}, "limit is 1h"),
-        ("/isochrones", AREA | {"mode": "bike transit"}, "past the limit"),
+        ("/isochrones", AREA | {"method": "guaranteed"}, "past the limit"),
     ],
 )
 def test_bad_parameter(client, pair, path, change, cause):

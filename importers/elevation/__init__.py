@@ -1,0 +1,1 @@
+"""Heights from a GeoTIFF, and the slopes of the streets that follow from them."""
