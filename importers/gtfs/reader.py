@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from importers.gtfs.files import Readers
+from importers.gtfs.plain_fields import plain_clock_seconds, plain_digits
 from importers.tables.spellings import matching
 from importers.tables.table import Table
 from planner.arrays import Array, Bools, Float64s, Int32s, UInt8s, offsets_from_counts
@@ -134,6 +135,8 @@ class FeedReader:
 
     def choice(self, table: Table, column: str, highest: int) -> UInt8s:
         """A column of options numbered from 0, which is also what a blank means."""
+        if (digits := plain_digits(table, column, highest)) is not None:
+            return digits
         code, distinct = table.coded(column)
         values = _numbers(distinct)
         valid = np.isin(values, np.arange(highest + 1))
@@ -188,6 +191,8 @@ def coordinates(table: Table, lat_column: str, lon_column: str) -> tuple[Float64
 
 def clock_seconds(table: Table, column: str) -> Int32s:
     """A column of times such as `6:40:00` or `25:10` in seconds, or `BLANK` or `UNREADABLE`."""
+    if (plain := plain_clock_seconds(table, column)) is not None:
+        return plain
     code, distinct = table.coded(column)
     parts = pc.extract_regex(distinct, _CLOCK + _HALF_OF_DAY)
     *numbers, half = (part.fill_null("") for part in parts.flatten())

@@ -26,11 +26,14 @@ from planner.errors import InputError
 from planner.graph.columns import Texts, check, declared_columns
 from planner.graph.transit.timetable import Timetable
 from planner.report import Report
+from planner.threads import core_count, in_threads
 
 if TYPE_CHECKING:
     import gtfs_kit
 
 FeedSource: TypeAlias = "str | os.PathLike[str] | gtfs_kit.Feed"
+
+_MOST_READ_AT_ONCE = 4  # Each holds the text of its largest table in memory.
 
 
 def read_feed(
@@ -69,24 +72,34 @@ def import_feeds(
 
     `timezone` is for feeds that state no valid one.
     """
-    feeds: dict[str, Timetable] = {}
-    on_demand: list[str] = []
+    named: dict[str, FeedSource] = {}
     for source in sources:
         stem = feed_name(source)
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-        name = next(name for name in names if name not in feeds and name not in on_demand)
-        with open_feed(source, name, encoding) as readers:
-            feed = FeedReader(name, readers, report)
+        named[next(name for name in names if name not in named)] = source
+
+    def read(name: str) -> tuple[FeedReader, Timetable | None]:
+        with open_feed(named[name], name, encoding) as readers:
+            feed = FeedReader(name, readers, Report(strict=report.strict))
             try:
-                feeds[name] = _import_feed(feed, timezone)
+                return feed, _import_feed(feed, timezone)
             except InputError:
                 # Such a feed may lack stops too, so it fails in more ways than one.
                 if not runs_only_on_demand(feed):
                     raise
-                report.add(name, "ignored", "feeds with only on-demand service", 1)
-                on_demand.append(name)
-            else:
-                warn_of_losses(feed)
+                feed.report.add(name, "ignored", "feeds with only on-demand service", 1)
+                return feed, None
+
+    feeds: dict[str, Timetable] = {}
+    on_demand: list[str] = []
+    threads = min(max(len(named), 1), core_count(), _MOST_READ_AT_ONCE)
+    for feed, timetable in in_threads(read, named, threads):
+        report.findings += feed.report.findings
+        if timetable is None:
+            on_demand.append(feed.name)
+        else:
+            feeds[feed.name] = timetable
+            warn_of_losses(feed)
     leave_out_on_demand(on_demand, others_remain=bool(feeds))
     pa.default_memory_pool().release_unused()
     timetables = list(feeds.values()) or [Timetable.empty()]

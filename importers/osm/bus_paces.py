@@ -1,12 +1,14 @@
 """Timetabled bus speeds, as evidence of how slow each part of a city is."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s
-from planner.graph.geo import distances_m
+from planner.arrays import Bools, Float64s, Int32s, Int64s
+from planner.graph.geo import short_distance_m
 from planner.graph.transit.timetable import VEHICLES, Timetable
+from planner.jit import kernel
 
 _BUSES = [VEHICLES.index(kind) for kind in ("bus", "trolleybus")]
 _DAYTIME = (7 * 3600, 20 * 3600)
@@ -23,27 +25,52 @@ class BusPaces(NamedTuple):
     metres: Float64s
 
 
+class _Calls(NamedTuple):
+    first: Int32s  # by trip
+    stop: Int32s
+    arrival: Int32s
+    departure: Int32s
+
+
 def bus_paces(table: Timetable) -> BusPaces:
     """Leave out trips whose pace as a whole is not that of a bus in a street."""
-    calls = np.diff(table.first_call)
-    is_hop = np.repeat(np.isin(table.route_vehicle[table.trip_route], _BUSES), calls)
-    is_hop[table.first_call[1:] - 1] = False
     # A trip that runs by headway has times that count from its start, and no hour of its own.
-    by_headway = np.repeat(np.isin(np.arange(len(calls)), table.start_trip), calls)
-    time = table.call_departure
-    call = np.flatnonzero(is_hop & (by_headway | ((time >= _DAYTIME[0]) & (time < _DAYTIME[1]))))
-    stop, onward = table.call_stop[call], table.call_stop[call + 1]
-    lat, lon = table.stop_lat, table.stop_lon
-    metres = distances_m(lat[stop], lon[stop], lat[onward], lon[onward])
-    seconds = table.call_arrival[call + 1] - time[call]
+    by_headway = np.isin(np.arange(len(table.trip_route)), table.start_trip)
+    buses = np.flatnonzero(np.isin(table.route_vehicle[table.trip_route], _BUSES))
+    calls = _Calls(table.first_call, table.call_stop, table.call_arrival, table.call_departure)
+    sums, metres = np.zeros((len(table.stop_lat), 3)), np.empty(np.diff(calls.first).max(initial=0))
+    _add_hops(calls, (table.stop_lat, table.stop_lon), buses, by_headway, metres, sums)
+    served = sums[:, 0] > 0
+    hops, seconds, metres = sums[served].T
+    return BusPaces(table.stop_lat[served], table.stop_lon[served], seconds / hops, metres / hops)
 
-    is_used = metres < _LONGEST_HOP_M
-    trip = np.searchsorted(table.first_call, call, side="right") - 1
-    trip_seconds, trip_m = (
-        np.bincount(trip[is_used], each[is_used], len(calls)) for each in (seconds, metres)
-    )
-    low, high = _PLAUSIBLE_PACE
-    is_used &= ((trip_seconds > low * trip_m) & (trip_seconds < high * trip_m))[trip]
-    served, at, hops = np.unique(stop[is_used], return_inverse=True, return_counts=True)
-    means = (np.bincount(at, each[is_used], len(served)) / hops for each in (seconds, metres))
-    return BusPaces(lat[served], lon[served], *means)
+
+@kernel
+def _add_hops(
+    calls: _Calls,
+    position: tuple[Float64s, Float64s],
+    trips: Int64s,
+    by_headway: Bools,
+    metres: Float64s,
+    sums: Float64s,
+) -> None:
+    """By stop, count the hops that leave it, and add up their seconds and their metres."""
+    lat, lon = position
+    for trip in trips:
+        first, last = calls.first[trip], calls.first[trip + 1] - 1
+        trip_seconds = trip_m = 0.0
+        for call in range(first, last):
+            stop, onward, hop_m = calls.stop[call], calls.stop[call + 1], math.inf
+            if by_headway[trip] or _DAYTIME[0] <= calls.departure[call] < _DAYTIME[1]:
+                hop_m = short_distance_m(lat[stop], lon[stop], lat[onward], lon[onward])
+            metres[call - first] = hop_m
+            if hop_m < _LONGEST_HOP_M:
+                trip_seconds += calls.arrival[call + 1] - calls.departure[call]
+                trip_m += hop_m
+        if not _PLAUSIBLE_PACE[0] * trip_m < trip_seconds < _PLAUSIBLE_PACE[1] * trip_m:
+            continue
+        for call in range(first, last):
+            if metres[call - first] < _LONGEST_HOP_M:
+                sums[calls.stop[call], 0] += 1
+                sums[calls.stop[call], 1] += calls.arrival[call + 1] - calls.departure[call]
+                sums[calls.stop[call], 2] += metres[call - first]

@@ -41,14 +41,14 @@ def cut_ways(raw: RawMap, is_street: Bools, is_road: Bools) -> Segments:
     barriers = _barriers(raw, point_id, is_on_road)
     in_order = np.sort(point_id)
     shared = in_order[1:][(in_order[1:] == in_order[:-1]) & (in_order[1:] != 0)]
-    is_cut = _is_among(point_id, np.concatenate([shared, np.fromiter(barriers, np.int64)]))
+    is_cut = is_among(point_id, np.concatenate([shared, np.fromiter(barriers, np.int64)]))
     first = np.flatnonzero(starts_run | (is_cut & ~ends_run))
     last = np.flatnonzero(ends_run | (is_cut & ~starts_run))
     end_point = np.column_stack([first, last]).ravel()
     node_id, edge_tail = np.unique(point_id[end_point], return_inverse=True)
 
     # At a barrier every edge but one moves to a node of its own, joined to the old by a passage.
-    at_barrier = np.flatnonzero(_is_among(node_id, np.fromiter(barriers, np.int64))[edge_tail])
+    at_barrier = np.flatnonzero(is_among(node_id, np.fromiter(barriers, np.int64))[edge_tail])
     stays = np.zeros(len(at_barrier), bool)
     stays[np.unique(edge_tail[at_barrier], return_index=True)[1]] = True
     # At a crossing it is the road that stays whole.
@@ -76,7 +76,7 @@ def cut_ways(raw: RawMap, is_street: Bools, is_road: Bools) -> Segments:
 def _barriers(raw: RawMap, point_id: Int64s, is_on_road: Bools) -> dict[int, int]:
     """The access bits of each node that stops somebody. A crossing does so only on a path."""
     ids = np.fromiter(raw.barriers, np.int64)
-    is_on_path = _is_among(ids, point_id[~is_on_road]).tolist()
+    is_on_path = is_among(ids, point_id[~is_on_road]).tolist()
     return {
         node: access
         for (node, tags), on_path in zip(raw.barriers.items(), is_on_path, strict=True)
@@ -98,7 +98,7 @@ def _runs(raw: RawMap, is_street: Bools) -> tuple[Int64s, Bools]:
     return point[~is_alone], starts_run[~is_alone]
 
 
-def _is_among(ids: Int64s, wanted: Int64s) -> Bools:
+def is_among(ids: Int64s, wanted: Int64s) -> Bools:
     """`np.isin` by hashing, which is several times as quick for ids."""
     found: Bools = pc.is_in(pa.array(ids), pa.array(wanted)).to_numpy(zero_copy_only=False)
     return found

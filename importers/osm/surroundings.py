@@ -7,7 +7,8 @@ import numpy as np
 from importers.osm.bus_paces import BusPaces
 from importers.osm.default_speeds import density_range
 from importers.osm.raw import Tags
-from planner.arrays import Array, Bools, Float64s, group_by, items_of, owners
+from importers.osm.segments import is_among
+from planner.arrays import Array, Bools, Float64s, group_by, items_of
 from planner.graph.geo import distances_m, grid_position_m
 from planner.graph.streets.streets import CAR, DENSEST, ROAD_CLASSES, Streets
 from planner.uncertainty.roads.marks import marks_along
@@ -85,12 +86,13 @@ def _places(
     streets: Streets, is_open: Bools, controls: dict[int, Tags], signs_face_one_way: bool
 ) -> tuple[Array, Float64s]:
     """The edges that controls face, in order, and the metres from the start of each."""
-    point = np.flatnonzero(np.isin(streets.point_id, np.fromiter(controls, np.int64)))
-    segment = owners(streets.first_point)[point].astype(np.int64)
-    lat, lon = streets.point_lat, streets.point_lon
+    point = np.flatnonzero(is_among(streets.point_id, np.fromiter(controls, np.int64)))
+    segment = streets.first_point.searchsorted(point, side="right") - 1
+    line, _ = items_of(streets.first_point, np.unique(segment))
+    lat, lon = streets.point_lat[line], streets.point_lon[line]
     odometer = np.append(0, np.cumsum(distances_m(lat[:-1], lon[:-1], lat[1:], lon[1:])))
-    first, last = streets.first_point[segment], streets.first_point[segment + 1] - 1
-    along = np.column_stack([odometer[point] - odometer[first], odometer[last] - odometer[point]])
+    ends = streets.first_point[segment], point, streets.first_point[segment + 1] - 1
+    along = np.diff(odometer[line.searchsorted(np.column_stack(ends))])
     edge = 2 * segment[:, None] + np.arange(2)
 
     tags = [controls[node] for node in streets.point_id[point].tolist()]

@@ -133,7 +133,10 @@ def _count_lines(data: bytes, name: str) -> int:
                 "Check that the file is a table with one row a line."
             )
         start = end + 1
-    count = data.count(b"\n") + (not data.endswith(b"\n"))
+    text = np.frombuffer(data, np.uint8)  # `bytes.count` is slower, and holds up other threads.
+    blocks = (text[at : at + 2**20] for at in range(0, len(text), 2**20))
+    count = sum(int(np.count_nonzero(each == ord("\n"))) for each in blocks)
+    count += not data.endswith(b"\n")
     check_row_count(count, name)
     return count
 

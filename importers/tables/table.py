@@ -114,6 +114,20 @@ class Table:
             return pa.repeat("", len(self))
         return pc.utf8_trim_whitespace(self._as_text(column)).combine_chunks()
 
+    def words(self, column: str, width: int) -> Iterator[Array | None]:
+        """Stretches of a column, each text as a little-endian integer of `width` bytes.
+
+        A stretch is None unless all its texts are that long. Nothing is trimmed or copied.
+        """
+        for chunk in self.columns[column].chunks:
+            if chunk.type != pa.string() or chunk.null_count or not len(chunk):
+                yield None
+                continue
+            _, offsets, text = chunk.buffers()
+            first = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+            is_even = (np.diff(first) == width).all()
+            yield np.frombuffer(text, f"<u{width}", len(chunk), first[0]) if is_even else None
+
     def filled(self, column: str) -> Bools:
         """Which rows hold some text."""
         if column not in self:
@@ -326,7 +340,7 @@ def _by_name(
 
 def _without_blank_rows(table: Table) -> Table:
     blank = np.ones(len(table), bool)
-    for name, values in table.columns.items():
+    for name, values in sorted(table.columns.items(), key=lambda each: each[1].nbytes):
         blank &= ~table.filled(name) if values.type == pa.string() else np.asarray(values.is_null())
         if not blank.any():
             return table

@@ -14,7 +14,7 @@ from planner.graph.live.disruptions import Disruptions
 from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.gates import Gates
 from planner.graph.transit.patterns import Patterns, Rows, group_rows
-from planner.graph.transit.runs import Events, Runs, events_of, runs_between
+from planner.graph.transit.runs import Events, Runs, events_from, events_of, runs_between
 from planner.graph.transit.through_runs import carry_delays, continuations, through_rows
 from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
 
@@ -85,9 +85,7 @@ def lay_out(
     if len(onward.leave):
         events = through_rows(events, onward)
 
-    route = timetable.trip_route[runs.trip].astype(np.int64)[events.run]
-    place = (route << 32 | gates.call_gate[events.call]) << 2 | events.flags & (BOARD | ALIGHT)
-    first_row, rows = group_rows(Rows(events.first, place, events.arrival, events.departure))
+    first_row, rows = group_rows(Rows(events, timetable.trip_route[runs.trip], gates.call_gate))
     leading = rows[first_row[:-1]]
     slots, _ = items_of(events.first, leading)
     first_slot = offsets_from_counts(np.diff(events.first)[leading])
@@ -100,6 +98,5 @@ def lay_out(
 
 def _regrouped(events: Events, first_member: Int32s, member: Int32s) -> Events:
     """Events in new groups, each made of some of the present groups."""
-    order, _ = items_of(events.first, member)
-    first = offsets_from_counts(np.diff(events.first)[member])[first_member]
-    return Events(first, *(values[order] for values in events[1:]))  # type: ignore[arg-type]
+    members = events_from(events, events.first[member], np.diff(events.first)[member])
+    return members._replace(first=members.first[first_member])

@@ -14,6 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, sigutils
+from numba.core.runtime import rtsys
 
 from planner.jit import store
 from planner.jit.fingerprint import source_text, type_text
@@ -31,7 +32,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         payload = store.read(self.name_for(signature, context))
         if payload is None:
             return None
-        context.refresh()
+        # Numba would refresh the whole context, which imports its compiler and takes half a second.
+        rtsys.initialize(context)
         try:
             return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         except Exception:  # Whatever it names that has gone, compiling again replaces the file.

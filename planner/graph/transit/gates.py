@@ -175,7 +175,9 @@ class Gates:
         is_named = np.isin(np.arange(len(station)), stop[is_specific])
         call, trips = self._calls_at(is_named | is_named[station])
         at, routes = table.call_stop[call], table.trip_route[trips]
-        served = np.unique([self._key(at, routes, trips), self._key(at, routes, -1 + 0 * trips)])
+        served = np.append(self._key(at, routes, trips), self._key(at, routes, -1 + 0 * trips))
+        served.sort()  # `np.unique` takes ten times as long.
+        served = served[np.diff(served, prepend=-1) > 0]
         platform, kind = np.divmod(served, self._kinds)
         inside = table.stop_kind[station[platform]] == STATION
         general = np.unique(named[~is_specific])

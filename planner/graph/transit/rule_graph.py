@@ -11,13 +11,12 @@ from __future__ import annotations
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Int32s
+from planner.arrays import Array, Int32s, ranges
 from planner.graph.transit.timetable import FORBIDDEN, TIMED
 
 NO_RULE = FREE = -1
@@ -92,6 +91,8 @@ class _Builder:
         self._kind = [*kind.tolist(), None]  # The last is that of NO_RULE.
         self._own_gate = np.flatnonzero(gates.parent < 0)
         self._edges, self._hubs = array("i"), array("i")
+        self._fans = array("i")  # a hub, and the first and the number of the gates that it leads to
+        self._narrow_starts: set[int] = set()
         self._whole: dict[tuple[int, int], int] = {}
         self._raised: dict[tuple[_Range, int], _Range] = {}
         self._source = self._raised_before = 0
@@ -103,6 +104,7 @@ class _Builder:
         blocks = self._own_gate[sorted(targets)].tolist()
         self._source = first
         trees = {-1: self._joined([_Range(b, self._end[b], NO_RULE, NO_RULE) for b in blocks])}
+        heirs: dict[_Range, list[int]] = defaultdict(list)
         for gate in range(first, self._end[first]):
             self._source, tree, timed = gate, trees[self._parent[gate]], []
             is_last = self._end[gate] == gate + 1
@@ -115,11 +117,16 @@ class _Builder:
             for target, rank in timed:
                 if rank > _rank_at(tree, target):
                     self._edges.extend((gate, target, self._stop[target], rank))
-            self._link(gate, tree)
+            if gate > first and tree is trees[self._parent[gate]]:
+                heirs[tree].append(gate)
+            else:
+                self._link(gate, tree)
             if not is_last:
                 trees[gate] = tree
             if len(self._edges) // 4 + self._raised_before + len(self._raised) > self._most_edges:
                 raise TooManyEdgesError(stop)
+        for tree, gates in heirs.items():
+            self._link_alike(gates, tree)
         self._raised_before += len(self._raised)
         self._raised.clear()
 
@@ -127,12 +134,16 @@ class _Builder:
         """Add the hubs that lead from and to a stop's gates, and put all hubs in order."""
         count = len(self._stop)
         leaving, joining = self._own_gate.copy(), self._own_gate.copy()
+        self._narrow_starts = {first for first, end in self._whole if end - first < _WIDEST_FAN}
         for stop in np.flatnonzero(self._gates.end[leaving] > leaving + 1).tolist():
             first = int(self._own_gate[stop])
-            leaving[stop] = hub = self._new_hub(_LEAVING, stop, 0, count + 1)
-            self._free_edges((gate, hub) for gate in range(first, self._end[first]))
+            leaving[stop] = self._new_hub(_LEAVING, stop, 0, count + 1)
             joining[stop] = self._whole_node(first, self._end[first])
             self._fan_out(int(joining[stop]), first, self._end[first])
+        shared = np.flatnonzero(leaving[self._gates.stop] >= count)
+        self._free_edges(shared, leaving[self._gates.stop[shared]])
+        hub, starts, widths = np.array(self._fans, np.int32).reshape(-1, 3).T
+        self._free_edges(hub.repeat(widths), ranges(starts, widths))
 
         kind, hub_stop, starts, ends = np.array(self._hubs, np.int32).reshape(-1, 4).T
         order = np.lexsort((starts - ends, kind))
@@ -198,7 +209,17 @@ class _Builder:
                 tree.hub = self._new_hub(_SHARED, self._stop[self._source], tree.first, tree.end)
                 for half in tree.halves:
                     self._link(tree.hub, half)
-            self._free_edges([(tail, tree.hub)])
+            self._edges.extend((tail, tree.hub, FREE, NO_RULE))
+
+    def _link_alike(self, tails: list[int], tree: _Range) -> None:
+        """`_link` for each of many gates that change nothing in the tree."""
+        known = len(self._edges)
+        self._link(tails[0], tree)
+        added = np.array(self._edges[known:], np.int32).reshape(-1, 4)
+        own = added[added[:, 0] == tails[0]]
+        copies = np.tile(own, (len(tails) - 1, 1))
+        copies[:, 0] = np.repeat(tails[1:], len(own))
+        self._edges.frombytes(copies.tobytes())
 
     def _whole_node(self, first: int, end: int) -> int:
         """The node that leads to all the gates of a range."""
@@ -210,12 +231,15 @@ class _Builder:
 
     def _fan_out(self, hub: int, first: int, end: int) -> None:
         """Join a hub to the gates of a range, through the hubs of the narrower ranges in it."""
+        if end - first < _WIDEST_FAN - 1 and self._narrow_starts.isdisjoint(range(first, end)):
+            self._fans.extend((hub, first, end - first))
+            return
         middle = (first + end) // 2
         for half in ((first, middle), (middle, end)):
             width = half[1] - half[0]
             if width == 1 or width >= _WIDEST_FAN // 2 or half in self._whole:
                 node = self._whole_node(*half)
-                self._free_edges([(hub, node)])
+                self._edges.extend((hub, node, FREE, NO_RULE))
             else:
                 node = hub
             if width > 1:
@@ -225,9 +249,10 @@ class _Builder:
         self._hubs.extend((kind, stop, first, end))
         return len(self._stop) + len(self._hubs) // 4 - 1
 
-    def _free_edges(self, edges: Iterable[tuple[int, int]]) -> None:
-        for tail, head in edges:
-            self._edges.extend((tail, head, FREE, NO_RULE))
+    def _free_edges(self, tail: Array, head: Array) -> None:
+        edges = np.full((len(tail), 4), (0, 0, FREE, NO_RULE), np.int32)
+        edges[:, 0], edges[:, 1] = tail, head
+        self._edges.frombytes(edges.tobytes())
 
 
 def _rank_at(tree: _Range, gate: int) -> int:

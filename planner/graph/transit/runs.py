@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Int32s, UInt8s, items_of, offsets_from_counts
+from planner.arrays import Array, Bools, Int32s, UInt8s, offsets_from_counts
 from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
 from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
+from planner.jit import kernel
 
 
 class RunKey(NamedTuple):
@@ -93,16 +94,47 @@ def runs_between(
 
 def events_of(timetable: Timetable, runs: Runs) -> Events:
     """The timetabled events of runs. Nobody gets off at the first stop or on at the last."""
-    call, run = items_of(timetable.first_call, runs.trip)
-    first = offsets_from_counts(np.diff(timetable.first_call)[runs.trip])
-    flags, shift = timetable.call_flags[call], runs.shift[run]
-    flags[first[:-1]] &= ~np.uint8(ALIGHT)
-    flags[first[1:] - 1] &= ~np.uint8(BOARD)
-    arrival, departure = (
-        timetable.call_arrival[call] + shift,
-        timetable.call_departure[call] + shift,
-    )
-    return Events(first, run.astype(np.int32), call.astype(np.int32), arrival, departure, flags)
+    events = _blank_events(offsets_from_counts(np.diff(timetable.first_call)[runs.trip]))
+    calls = timetable.call_arrival, timetable.call_departure, timetable.call_flags
+    _fill_events(calls, timetable.first_call[runs.trip], runs.shift, events)
+    events.flags[events.first[:-1]] &= ~np.uint8(ALIGHT)
+    events.flags[events.first[1:] - 1] &= ~np.uint8(BOARD)
+    return events
+
+
+def events_from(events: Events, start: Array, count: Array) -> Events:
+    """A copy of some events, in a group of `count` from each `start`."""
+    taken = _blank_events(offsets_from_counts(count))
+    _copy_events(events, start.astype(np.int32), taken)
+    return taken
+
+
+def _blank_events(first: Int32s) -> Events:
+    run, call, arrival, departure = (np.empty(first[-1], np.int32) for _ in range(4))
+    return Events(first, run, call, arrival, departure, np.empty(first[-1], np.uint8))
+
+
+@kernel
+def _fill_events(
+    calls: tuple[Int32s, Int32s, UInt8s], first_call: Int32s, shift: Int32s, events: Events
+) -> None:
+    arrival, departure, flags = calls
+    for run in range(len(shift)):
+        for at in range(events.first[run + 1] - events.first[run]):
+            event, call = np.uint32(events.first[run] + at), np.uint32(first_call[run] + at)
+            events.run[event], events.call[event], events.flags[event] = run, call, flags[call]
+            events.arrival[event] = arrival[call] + shift[run]
+            events.departure[event] = departure[call] + shift[run]
+
+
+@kernel
+def _copy_events(events: Events, start: Int32s, taken: Events) -> None:
+    for group in range(len(start)):
+        for at in range(taken.first[group + 1] - taken.first[group]):
+            new, old = np.uint32(taken.first[group] + at), np.uint32(start[group] + at)
+            taken.run[new], taken.call[new] = events.run[old], events.call[old]
+            taken.arrival[new], taken.departure[new] = events.arrival[old], events.departure[old]
+            taken.flags[new] = events.flags[old]
 
 
 def close_events(events: Events, chosen: Array, start: float, end: float) -> None:

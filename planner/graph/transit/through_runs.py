@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Int64s, group_by, items_of, offsets_from_counts, ranges
+from planner.arrays import Array, Bools, Int64s, group_by, items_of, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.transit.blocks import block_successors
-from planner.graph.transit.runs import CUT_SHORT, LIVE, REPORTED, Events, Runs
+from planner.graph.transit.runs import CUT_SHORT, LIVE, REPORTED, Events, Runs, events_from
 from planner.graph.transit.timetable import (
     ALIGHT,
     BOARD,
@@ -163,9 +163,8 @@ def through_rows(events: Events, onward: Continuations) -> Events:
         step, part, left = step[left > 1], part[left > 1] - 1, left[left > 1] - 1
         step, leave = steps.parent[step], steps.leave[step]
 
-    first = offsets_from_counts(last + 1 - start)
-    order = ranges(start, last + 1 - start)
-    rows = Events._make([first[first_part], *(values[order] for values in events[1:])])
+    parts = events_from(events, start, last + 1 - start)
+    first, rows = parts.first, parts._replace(first=parts.first[first_part])
     # Where a row leaves or enters a run midway, the rest of that call belongs to other rows.
     entered, exited = first[:-1], first[1:] - 1
     rows.flags[entered] &= ~np.uint8(ALIGHT)
