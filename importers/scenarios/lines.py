@@ -48,6 +48,7 @@ LINE_KEYS = {
     "color": "colour route_color",
     "timetabled": "exact_times",
     "wheelchair": "wheelchair_accessible",
+    "bikes_allowed": "bikes bike_on_board",
 }
 _STOP_KEYS = {
     "name": "stop_name",
@@ -111,9 +112,6 @@ def _line(name: str, keys: dict[str, Any], stops: tuple[LineStop, ...]) -> NewLi
     color = str(keys.get("color", "")).removeprefix("#")
     if not re.fullmatch(r"([0-9A-Fa-f]{6})?", color):
         raise InputError(f"color must be six hex digits, such as '1F5FBF', not {color!r}.")
-    wheelchair = UNKNOWN
-    if "wheelchair" in keys:
-        wheelchair = YES if read_flag(keys["wheelchair"], "wheelchair") else NO
     return NewLine(
         read_name(keys.get("id", name), "id"),
         name,
@@ -126,8 +124,15 @@ def _line(name: str, keys: dict[str, Any], stops: tuple[LineStop, ...]) -> NewLi
         choice("vehicle", _OTHER_VEHICLE_NAMES.get(vehicle, vehicle), VEHICLES),
         color,
         read_flag(keys.get("timetabled", False), "timetabled"),
-        wheelchair,
+        _mark(keys, "wheelchair"),
+        _mark(keys, "bikes_allowed"),
     )
+
+
+def _mark(keys: dict[str, Any], key: str) -> int:
+    if key not in keys:
+        return UNKNOWN
+    return YES if read_flag(keys[key], key) else NO
 
 
 def _hop_seconds(keys: dict[str, Any], stops: tuple[LineStop, ...]) -> tuple[float, ...]:

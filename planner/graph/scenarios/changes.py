@@ -45,6 +45,7 @@ class NewLine(NamedTuple):
     color: str
     timetabled: bool
     wheelchair: int  # as in `trip_wheelchair`
+    bikes: int  # as in `trip_bikes`
 
 
 class Scenario(NamedTuple):

@@ -50,7 +50,7 @@ def with_headways(table: Timetable, headways: Mapping[int, int | tuple[Period, .
     stays, made, count = np.ones(len(old.trip), bool), [np.zeros((4, 0), np.int64)], 0
     for route, asked in headways.items():
         own = np.flatnonzero(old_route == route)
-        own = own[np.argsort(old.time[own], kind="stable")]
+        own = own[np.lexsort((old.trip[own], old.time[own]))]
         stays[own] = False if isinstance(asked, int) else ~_within(old.time[own], asked)
         pattern, direction = _patterns(table, old.trip[own])
         table, kinds = with_day_kinds(table, calendar, np.unique(old_service[own]))
@@ -130,6 +130,7 @@ def _models(time: Array, pattern: Array, period: Period) -> Array:
     after = time.searchsorted(starts)
     before, after = (after - 1).clip(min=0), after.clip(max=len(time) - 1)
     model = np.where(abs(time[before] - starts) <= abs(time[after] - starts), before, after)
+    model = time.searchsorted(time[model])  # the first, of runs that leave together
     reach = np.maximum(abs(time[model] - starts), period.headway // 2)
     low, high = time.searchsorted(starts - reach), time.searchsorted(starts + reach, "right")
     changes = np.cumsum(np.diff(pattern, prepend=pattern[0]) != 0)

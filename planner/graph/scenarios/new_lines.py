@@ -92,6 +92,7 @@ def _with_trip(
         trip_route=[len(table.route_feed) - 1],
         trip_service=[len(table.service_feed) - 1],
         trip_wheelchair=[line.wheelchair],
+        trip_bikes=[line.bikes],
         trip_direction=[1 if step > 0 else 2],
         first_call=[len(table.call_stop) + count],
         call_stop=stops,

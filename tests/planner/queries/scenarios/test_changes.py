@@ -10,6 +10,7 @@ import shapely
 
 import leaveby
 from planner.graph.transit.runs import runs_between
+from planner.graph.transit.timetable import NO, YES
 from tests.support.feeds import DAY, at, north, summary, timetable
 from tests.support.snapshots import alert, epoch, snapshot, stop, update
 
@@ -251,3 +252,12 @@ def test_a_stopped_matrix_resumes_only_with_the_same_scenario(net, tmp_path):
     for other in (net, net.with_scenario(add_lines={**X, "headway": "16min"})):
         with pytest.raises(leaveby.InputError, match="differs from this one in: network"):
             other.write_matrix(tmp_path, places, **time)
+
+
+@pytest.mark.parametrize("allowed", [True, False])
+def test_a_new_line_carries_wheelchairs_and_bikes_as_it_says(net, allowed):
+    changed = net.with_scenario(add_lines={**X, "wheelchair": allowed, "bikes_allowed": allowed})
+    table = changed.context.indexes.timetable
+    own = [trip for trip, name in enumerate(table.trip_id) if name.startswith("X-")]
+    assert {*table.trip_bikes[own], *table.trip_wheelchair[own]} == {YES if allowed else NO}
+    assert ("X-out" in ask(changed, "A", "D", "08:00", wheelchair=True)) == allowed

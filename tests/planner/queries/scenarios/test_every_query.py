@@ -26,6 +26,9 @@ def test_every_query_takes_the_new_line(town):
     assert changed.alternatives(HOME, WORK, **time)[0].arrival == journey.arrival
     assert changed.replan(journey, at="2027-03-09 08:02").arrival == journey.arrival
     assert changed.profile(HOME, WORK, TIME, "2027-03-09 08:20").best.duration <= journey.duration
+    ends = pd.DataFrame({"id": ["a", "b"], "lat": [HOME[0], 36.0], "lon": [HOME[1], -34.97]})
+    assert "X" in set(changed.itineraries(ends, **time)["route_name"])
+    assert changed.matrix(ends, breakdown=True, **time)["rides"].max() == 1
     areas = [each.isochrones(HOME, "15min", **time).geometry[0].area for each in (net, changed)]
     minutes = [each.compare(HOME, WORK, **time).table.transit[0] for each in (net, changed)]
     assert areas[0] < areas[1] and minutes[0] > minutes[1]
