@@ -16,6 +16,8 @@ from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from . import demo_places
+
 Cell = tuple[float, float]
 Row = tuple[object, ...]
 
@@ -169,18 +171,24 @@ def _ways() -> Iterator[tuple[list[Cell], dict[str, str]]]:
     yield car_park, {"amenity": "parking", "park_ride": "yes", "name": "Westfield Park and Ride"}
 
 
+def _tag_elements(tags: dict[str, str]) -> str:
+    return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+
+
 def _osm() -> str:
     node_ids: dict[Cell, int] = {}
-    ways = []
-    for way_id, (cells, tags) in enumerate(_ways(), 1):
+    ways, streets = [], list(_ways())
+    for way_id, (cells, tags) in enumerate([*streets, *demo_places.outlines()], 1):
         ids = [node_ids.setdefault(cell, len(node_ids) + 1) for cell in cells]
         references = "".join(f'<nd ref="{node_id}"/>' for node_id in ids)
-        tag_elements = "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
-        ways.append(f'<way id="{way_id}">{references}{tag_elements}</way>')
+        ways.append(f'<way id="{way_id}">{references}{_tag_elements(tags)}</way>')
     nodes = [
         f'<node id="{node_id}" lat="{lat}" lon="{lon}"/>'
         for node_id, (lat, lon) in enumerate(map(_position, node_ids), 1)
     ]
+    for node_id, (cell, tags) in enumerate(demo_places.points(streets), len(nodes) + 1):
+        lat, lon = _position(cell)
+        nodes.append(f'<node id="{node_id}" lat="{lat}" lon="{lon}">{_tag_elements(tags)}</node>')
     start = '<?xml version="1.0" encoding="UTF-8"?>\n<osm version="0.6" generator="synthetic">'
     return "\n".join([start, *nodes, *ways, "</osm>\n"])
 

@@ -11,10 +11,12 @@ from importers.gtfs import import_feeds
 from importers.osm import import_streets
 from importers.osm.bus_paces import bus_paces
 from importers.osm.ferries import with_timetabled_ferries
+from importers.osm.sources import read_source
 from importers.speeds.user_speeds import apply_speeds
 from importers.tables.decoding import code_page_named
 from planner.errors import InputError
 from planner.graph.clock import zone_named
+from planner.graph.map_places import MapPlaces
 from planner.graph.streets.streets import Streets
 from planner.graph.transit.timetable import Timetable
 from planner.queries.context.indexes import Indexes
@@ -46,7 +48,7 @@ def combine(
     if timezone is not None:
         timezone = zone_named(str(timezone)).key
 
-    timetable, streets = Timetable.empty(), Streets.empty()
+    timetable, streets, places = Timetable.empty(), Streets.empty(), MapPlaces.empty()
     if feeds:
         progress("Reading timetables")
         timetable = import_feeds(feeds, report, encoding, timezone)
@@ -54,8 +56,10 @@ def combine(
         progress("Reading streets")
         served = np.flatnonzero(np.bincount(timetable.call_stop))
         lat, lon = timetable.stop_lat[served], timetable.stop_lon[served]
+        raw = read_source(osm, report)
+        places = raw.places
         streets = import_streets(
-            osm, report, stop_lat=lat, stop_lon=lon, buses=bus_paces(timetable)
+            raw, report, stop_lat=lat, stop_lon=lon, buses=bus_paces(timetable)
         )
         streets = with_timetabled_ferries(streets, timetable)
     if rasters:
@@ -68,7 +72,7 @@ def combine(
         progress("Reading road speeds")
         streets = apply_speeds(streets, table, report, timezone=timezone, encoding=encoding)
     progress("Joining stops and streets")
-    return Indexes.build(streets, timetable, timezone, report)
+    return Indexes.build(streets, timetable, places, timezone, report)
 
 
 def _as_list(sources: Any) -> list[Any]:

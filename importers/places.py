@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,8 @@ from importers.tables.decoding import Decoder, code_page_named
 from importers.tables.delimited import column_name, read_bytes
 from importers.tables.table import Table, TableSource, frame_table, read_table
 from planner.arrays import Float64s
-from planner.errors import InputError
+from planner.errors import InputError, LeavebyWarning
+from planner.queries.inputs.places import Place
 
 if TYPE_CHECKING:
     import geopandas
@@ -25,13 +26,19 @@ if TYPE_CHECKING:
 _LAT = ("lat", "latitude", "stop_lat", "y")
 _LON = ("lon", "lng", "long", "longitude", "stop_lon", "x")
 _ID = ("id", "stop_id")
+_TEXT = ("place", "address", "name", "stop_name")
+Resolver = Callable[[str], Place]
 # GDAL goes by a file's content, and some of its formats point to other files or to the web.
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb"}
 _GEOGRAPHIC_SUFFIXES = (".geojson", ".json", *_SIGNATURES)
 
 
 def read_places(
-    source: TableSource, *, what: str = "places", encoding: str | None = None
+    source: TableSource,
+    *,
+    what: str = "places",
+    encoding: str | None = None,
+    resolve: Resolver | None = None,
 ) -> pd.DataFrame:
     """Read places as `id`, `lat` and `lon` in WGS84, followed by the source's other columns.
 
@@ -47,7 +54,12 @@ def read_places(
         What the places are, for messages: "origins".
     encoding
         The code page of a file that is not Unicode, such as "cp1250". By default it is guessed.
+    resolve
+        Finds the place that a text means. With it, a table without coordinates may have a `place`,
+        `address` or `name` column, which also serves as the id if there is none.
     """
+    if resolve and isinstance(source, list) and source and all(isinstance(s, str) for s in source):
+        source = pd.DataFrame({"place": source})
     encoding = code_page_named(encoding)
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -56,9 +68,10 @@ def read_places(
     elif _is_geographic(source) and source.ndim == 1:
         return _from_frame(source.to_frame("geometry"), f"the {what} table")
     elif isinstance(source, pd.DataFrame):
-        return _from_frame(source, f"the {what} table")
-    table = read_table(source, what=what, expect=(*_ID, *_LAT, *_LON), encoding=encoding)
-    return _places(table, {name: _stored(table, name) for name in table.columns}, None)
+        return _from_frame(source, f"the {what} table", resolve)
+    expected = (*_ID, *_LAT, *_LON, *(_TEXT if resolve else ()))
+    table = read_table(source, what=what, expect=expected, encoding=encoding)
+    return _places(table, {name: _stored(table, name) for name in table.columns}, None, resolve)
 
 
 def _is_geographic(source: object) -> bool:
@@ -117,7 +130,7 @@ def _read_geographic_file(path: Path, what: str, encoding: str | None) -> geopan
     return frame
 
 
-def _from_frame(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+def _from_frame(frame: pd.DataFrame, name: str, resolve: Resolver | None = None) -> pd.DataFrame:
     geometry = getattr(frame, "active_geometry_name", None) if _is_geographic(frame) else None
     position = None if geometry is None else _centres(frame.geometry, name)
     plain = pd.DataFrame(frame).drop(columns=[] if geometry is None else geometry)
@@ -127,7 +140,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     table = frame_table(plain, name)
     rows = table.lines - 1  # Blank rows are gone.
     columns = {header: values.iloc[rows] for header, values in plain.items()}
-    return _places(table, columns, None if position is None else position[:, rows])
+    return _places(table, columns, None if position is None else position[:, rows], resolve)
 
 
 def _centres(geometry: geopandas.GeoSeries, name: str) -> Float64s:
@@ -155,16 +168,23 @@ def _stored(table: Table, column: str) -> pd.Series:
 
 
 def _places(
-    table: Table, columns: dict[Hashable, pd.Series], position: Float64s | None
+    table: Table,
+    columns: dict[Hashable, pd.Series],
+    position: Float64s | None,
+    resolve: Resolver | None,
 ) -> pd.DataFrame:
     if not len(table):
         raise InputError(f"{table.name} has no rows. Give at least one place.")
-    id_column = table.require(*_ID)
-    if position is None:
+    text_column = None if table.find(*_LAT, *_LON) else table.find(*_TEXT)
+    if position is None and resolve and text_column:
+        id_column, used = table.find(*_ID) or text_column, []
+        position = _looked_up(table, text_column, resolve)
+    elif position is None:
+        id_column = table.require(*_ID)
         used = [table.require(*_LAT), table.require(*_LON)]
         position = np.array([table.numbers(column, thousands=False) for column in used])
     else:
-        used = []
+        id_column, used = table.require(*_ID), []
     _check_ids(table, id_column)
     _check_on_globe(table, position)
     lat, lon = np.where(np.isnan(position).any(axis=0), np.nan, position)
@@ -183,6 +203,28 @@ def _places(
     frame = pd.DataFrame(places)
     frame.attrs["not_numeric"] = not_numeric
     return frame
+
+
+def _looked_up(table: Table, column: str, resolve: Resolver) -> Float64s:
+    """The positions of texts. A blank has none, and one that fits no single place is an error."""
+    code, distinct = table.coded(column)
+    position, faults = np.full((2, len(distinct)), np.nan), []
+    with warnings.catch_warnings(record=True, action="always", category=LeavebyWarning) as heard:
+        for at, text in enumerate(distinct.to_pylist()):
+            try:
+                position[:, at] = resolve(text)[1:3] if text else np.nan
+            except InputError as error:
+                faults.append((at, error))
+    if faults:
+        rows = np.flatnonzero(np.isin(code, [at for at, _ in faults]))
+        lines = ", ".join(map(str, table.lines[rows[1:11]]))
+        more = f" {len(rows) - 1:,} more cannot be placed either: {table.line_word} {lines}."
+        raise InputError(f"{table.where(rows[0])}: {faults[0][1]}{more if lines else ''}")
+    if heard:
+        said = " ".join(str(each.message) for each in heard[:5])
+        more = f" And {len(heard) - 5:,} more like these." if heard[5:] else ""
+        warnings.warn(f"{table.name}: {said}{more}", LeavebyWarning, stacklevel=2)
+    return position[:, code]
 
 
 def _numeric(table: Table, column: str, values: pd.Series) -> pd.Series:

@@ -134,9 +134,9 @@ class IsochroneQueries(NetworkBase):
 
         from importers.places import read_places
 
-        if not _is_listed(places):
-            return read_places(places, encoding=encoding)
         resolve = self.context.indexes.gazetteer.resolve
+        if not _is_listed(places):
+            return read_places(places, encoding=encoding, resolve=resolve)
         rows = [(at, *resolve(each)[1:3]) for at, each in enumerate(places)]
         return pd.DataFrame(rows, columns=["id", "lat", "lon"])
 

@@ -95,6 +95,6 @@ class ItineraryQueries(NetworkBase):
         parsed = Options.parse(options, CITY_MAX_DURATION, gives_fares=True)
         asked = asked_time(self.context, *times)
         self.context.indexes.tariffs.check(parsed.rider)
-        origins, destinations, pairs = read_ends(*places)
+        origins, destinations, pairs = read_ends(self.context, *places)
         query = matrix_request(self.context, origins, destinations, asked, parsed, Window())
         return Cells(query, origins["id"], destinations["id"], pairs)

@@ -1,4 +1,4 @@
-"""The network as GeoDataFrames to look at."""
+"""The network as tables to look at, and the search for places in it."""
 
 from __future__ import annotations
 
@@ -10,10 +10,28 @@ from planner.queries.inputs.options import STREET_MODES, Options, choice
 
 if TYPE_CHECKING:
     import geopandas
+    import pandas as pd
 
 
 class MapLayers(NetworkBase):
     """Part of `Network`."""
+
+    def find(self, text: str, *, limit: int = 10) -> pd.DataFrame:
+        """The stops, streets, addresses, landmarks and districts that a text may mean, best first.
+
+        Case and accents do not matter, a word may be unfinished or have one letter wrong, and a
+        house number may stand before or after its street. The columns are `name`, `kind`, `lat`
+        and `lon`. Places that share a name have their town or district after it.
+
+        Raises
+        ------
+        InputError
+            If the text is over 200 characters, or `limit` is not from 1 to 1,000.
+        """
+        from planner.queries.finding.choosing import found_table
+
+        gazetteer = self.context.indexes.gazetteer
+        return found_table(gazetteer.index, text, limit, gazetteer.lack)
 
     def stops(self) -> geopandas.GeoDataFrame:
         """A point for each stop, station and entrance. It can serve as a table of places.
@@ -64,7 +82,10 @@ class MapLayers(NetworkBase):
         indexes.require_streets(access, mode)
         if is_one_place(places):
             places = one_place_table(indexes.gazetteer.resolve(places))
-        return snap_layer(indexes.street_router(access), read_places(places, encoding=encoding))
+        return snap_layer(
+            indexes.street_router(access),
+            read_places(places, encoding=encoding, resolve=indexes.gazetteer.resolve),
+        )
 
     def grid(self, size: float) -> geopandas.GeoDataFrame:
         """Square cells of `size` metres that cover `bounds`, with `id` and the centre's `lat` and

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from leaveby.base import NetworkBase
 from leaveby.progress import progress_bar
 from planner.queries.context.request import asked_time
+from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options, TravelOptions, takes_options
 from planner.times import DurationLike, TimeLike
 
@@ -144,7 +145,7 @@ class MatrixQueries(NetworkBase):
         from planner.queries.matrices.request import Window
 
         parsed, asked = Options.parse(options, CITY_MAX_DURATION), asked_time(self.context, *times)
-        origins, destinations, pairs = read_ends(*places)
+        origins, destinations, pairs = read_ends(self.context, *places)
         query = matrix_request(
             self.context, origins, destinations, asked, parsed, Window.parse(*window)
         )
@@ -153,18 +154,23 @@ class MatrixQueries(NetworkBase):
 
 
 def read_ends(
-    origins: Any, destinations: Any, pairs: Any = None, encoding: str | None = None
+    context: RoutingContext,
+    origins: Any,
+    destinations: Any,
+    pairs: Any = None,
+    encoding: str | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, Any]:
     """Tables of origins and destinations, and any pairs of ids as positions in them."""
     from importers.pairs import read_pairs
     from importers.places import read_places
     from planner.queries.matrices.matrix import chosen_pairs
 
-    origins = read_places(origins, what="origins", encoding=encoding)
+    resolve = context.indexes.gazetteer.resolve
+    origins = read_places(origins, what="origins", encoding=encoding, resolve=resolve)
     destinations = (
         origins
         if destinations is None
-        else read_places(destinations, what="destinations", encoding=encoding)
+        else read_places(destinations, what="destinations", encoding=encoding, resolve=resolve)
     )
     if pairs is None:
         return origins, destinations, None

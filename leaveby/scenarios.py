@@ -133,7 +133,7 @@ class Scenarios(CityStudies, MapLayers):
         if len(span.columns) > 1 or not isinstance(opportunities, str | None):
             raise InputError("impact takes one percentile, and one column of opportunities.")
         asked = asked_time(self.context, depart_at, arrive_by)
-        origins, destinations, _ = read_ends(origins, destinations, encoding=encoding)
+        origins, destinations, _ = read_ends(self.context, origins, destinations, encoding=encoding)
         places = origins[["id", "lat", "lon"]].assign(population=residents(origins, population))
         if opportunities is None:
             parsed = Options.parse(options, CITY_MAX_DURATION)

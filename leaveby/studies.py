@@ -80,7 +80,7 @@ class CityStudies(NetworkBase):
         if parsed.max_duration < max(limits):
             raise InputError("max_duration is shorter than a cut-off. Raise it, or leave it out.")
         asked = asked_time(self.context, depart_at, arrive_by)
-        origins, destinations, _ = read_ends(origins, destinations, encoding=encoding)
+        origins, destinations, _ = read_ends(self.context, origins, destinations, encoding=encoding)
         counts = opportunity_columns(destinations, opportunities)
         query = matrix_request(
             self.context, origins, destinations, asked, parsed, Window.parse(window, percentiles)
@@ -157,7 +157,7 @@ class CityStudies(NetworkBase):
             tables = [
                 compare.one_place_table(each) if isinstance(each, Place) else each for each in ends
             ]
-            places = read_ends(tables[0], tables[1], pairs, encoding)
+            places = read_ends(self.context, tables[0], tables[1], pairs, encoding)
             sources = places[0] if direction == FORWARD else places[1]
             searches = len(sources) * len(times) * len(compare.variants_of(parsed))
             with progress_bar(searches, progress) as advance:

@@ -11,11 +11,12 @@ _WAY_KEYS = (
     *("highway", "route", "railway", "public_transport", "park_ride"),
     *("man_made", "barrier", "waterway"),
 )
-_AREA_TAGS = (
-    *(("highway", value) for value in ("pedestrian", "footway", "path", "platform", "corridor")),
-    *(("man_made", "pier"), ("railway", "platform"), ("public_transport", "platform")),
+PLACE_KEYS = ("name", "name:en", "addr:housenumber", "natural", "leisure", "landuse")
+_RELATION_TAGS = (
+    *(("type", kind) for kind in ("restriction", "restriction:motorcar")),
+    *(("type", kind) for kind in ("multipolygon", "associatedStreet")),
+    ("amenity", "parking"),
 )
-_RELATION_TAGS = (("type", "restriction"), ("type", "restriction:motorcar"), ("amenity", "parking"))
 
 
 class _Rings:
@@ -23,9 +24,11 @@ class _Rings:
 
     def __init__(self) -> None:
         self.ids: set[int] = set()
+        self._keys = (*_WAY_KEYS, *PLACE_KEYS)
 
     def relation(self, relation: osmium.osm.Relation) -> None:
-        if relation.tags.get("type") == "multipolygon":
+        tags = relation.tags
+        if tags.get("type") == "multipolygon" and any(key in tags for key in self._keys):
             self.ids.update(member.ref for member in relation.members if member.type == "w")
 
     def write(self, source: osmium.io.File, writer: osmium.SimpleWriter) -> None:
@@ -36,14 +39,14 @@ class _Rings:
         if min(self.ids) > 0:  # The filter takes no negative ids, which editors give.
             ways = ways.with_filter(osmium.filter.IdFilter(self.ids))
         for way in ways:
-            if way.id in self.ids and not any(key in way.tags for key in _WAY_KEYS):
+            if way.id in self.ids and not any(key in way.tags for key in self._keys):
                 writer.add_way(way)
 
 
 def write_opl(source: str, file_format: str, target: str) -> str | None:
     """Keep every node, and the ways and relations that may matter. Return the fault, if any."""
-    ways = osmium.filter.KeyFilter(*_WAY_KEYS).enable_for(osmium.osm.WAY)
-    relations = osmium.filter.TagFilter(*_RELATION_TAGS, *_AREA_TAGS)
+    ways = osmium.filter.KeyFilter(*_WAY_KEYS, *PLACE_KEYS).enable_for(osmium.osm.WAY)
+    relations = osmium.filter.TagFilter(*_RELATION_TAGS)
     relations.enable_for(osmium.osm.RELATION)
     rings = _Rings()
     try:

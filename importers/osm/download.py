@@ -26,6 +26,10 @@ _OBJECTS = (
     'rel["type"~"^restriction"]',
     *(f'rel["type"="multipolygon"]["{key}"]' for key in ("highway", "railway", "public_transport")),
     'rel["type"="multipolygon"]["man_made"="pier"]',
+    *(f'{kind}["{key}"]' for kind in ("node", "way") for key in ("name", "addr:housenumber")),
+    'way["natural"~"^(water|coastline|wood)$"]',
+    *(f'rel["type"="multipolygon"]["{key}"]' for key in ("name", "natural", "addr:housenumber")),
+    'rel["type"="associatedStreet"]',
 )
 # About 200 m: a boundary is widened by this, so that simplifying it loses no street.
 _MARGIN_DEGREES = 0.002

@@ -7,7 +7,6 @@
 Spaces, commas, `=` and `@` inside text are escaped, so plain splitting is exact.
 """
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -16,13 +15,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from importers.osm.map_places import TaggedNodes, TaggedWays, read_map_places
 from importers.osm.raw import CONTROLS, SETTING_KEYS, Member, RawMap, Relation, Tags
+from importers.osm.tag_columns import unescape
 from importers.osm.tags import OBSTACLE_KEYS, WAY_KEYS, is_obstacle, is_park_and_ride
 from planner.arrays import Array, Float64s, Int32s, Int64s, offsets_from_counts, owners
 from planner.report import Report
 
 _BLOCK_BYTES = 1 << 24
-_ESCAPE = re.compile("%([0-9a-f]+)%")
 
 
 class _Nodes(NamedTuple):
@@ -38,8 +38,10 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
     barriers: dict[int, Tags] = {}
     controls: dict[int, Tags] = {}
     car_parks: list[tuple[float, float]] = []
+    tagged_blocks = []
     for lines in _line_blocks(path, deleted):
-        nodes, tags = _parse_nodes(lines.filter(pc.starts_with(lines, "n")), source, report)
+        nodes, tagged, tags = _parse_nodes(lines.filter(pc.starts_with(lines, "n")), source, report)
+        tagged_blocks.append(tagged)
         for at, node_tags in tags.items():
             if is_obstacle(node_tags):
                 barriers[int(nodes.id[at])] = node_tags
@@ -60,6 +62,8 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
     relations = [_parse_relation(line) for line in relation_lines]
     areas = [f"relation {each.id}" for each in relations if is_park_and_ride(each.tags)]
     report.add(source, "ignored", "car parks mapped as relations", len(areas), *areas[:1])
+    ways = TaggedWays(way_id, way_tags, first_point, point_lat, point_lon)
+    relation_tags = [line.split(" ")[1] for line in relation_lines]
     return RawMap(
         source=source,
         way_id=way_id,
@@ -76,6 +80,7 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
         multipolygons=[each for each in relations if each.tags.get("type") == "multipolygon"],
         car_parks=car_parks,
         controls=controls,
+        places=read_map_places(tagged_blocks, ways, relations, relation_tags),
     )
 
 
@@ -119,21 +124,15 @@ def _split_lists(fields: pa.Array) -> tuple[Int32s, pa.Array]:
     return offsets_from_counts(counts), lists.flatten()
 
 
-def _unescape(text: str) -> str:
-    return _ESCAPE.sub(_escaped_character, text) if "%" in text else text
-
-
-def _escaped_character(match: re.Match[str]) -> str:
-    return chr(min(int(match[1], 16), 0x10FFFF))
-
-
 def _parse_tags(text: str) -> Tags:
     pairs = (tag.partition("=") for tag in text.split(",") if tag)
-    return {key: _unescape(value) for key, _, value in pairs}
+    return {key: unescape(value) for key, _, value in pairs}
 
 
-def _parse_nodes(lines: pa.Array, source: str, report: Report) -> tuple[_Nodes, dict[int, Tags]]:
-    """The nodes, and by position the tags of those that may matter."""
+def _parse_nodes(
+    lines: pa.Array, source: str, report: Report
+) -> tuple[_Nodes, TaggedNodes, dict[int, Tags]]:
+    """The nodes, those with tags, and by position the tags that may matter to the streets."""
     ids, tags, x, y = _fields(lines, 4)
     nodes = _Nodes(_numbers(ids, pa.int64()), _numbers(y, pa.float64()), _numbers(x, pa.float64()))
     is_lost = ~((np.abs(nodes.lat) <= 90) & (np.abs(nodes.lon) <= 180))
@@ -142,11 +141,13 @@ def _parse_nodes(lines: pa.Array, source: str, report: Report) -> tuple[_Nodes, 
         report.add(source, "dropped", "nodes without a valid position", is_lost.sum(), example)
         nodes.lat[is_lost] = np.nan
     tagged = pc.indices_nonzero(pc.greater(pc.binary_length(tags), 1))
+    id_, lat, lon = (each[tagged.to_numpy()] for each in nodes)
+    with_tags = TaggedNodes(id_, tags.take(tagged), lat, lon)
     keys = "|".join((*OBSTACLE_KEYS, "park_ride"))
     wanted = f"[T,](({keys})=|highway=({'|'.join(CONTROLS)}))"
-    tagged = tagged.filter(pc.match_substring_regex(tags.take(tagged), wanted))
+    tagged = tagged.filter(pc.match_substring_regex(with_tags.tags, wanted))
     texts = zip(tagged.to_pylist(), tags.take(tagged).to_pylist(), strict=True)
-    return nodes, {at: _parse_tags(text[1:]) for at, text in texts}
+    return nodes, with_tags, {at: _parse_tags(text[1:]) for at, text in texts}
 
 
 def _last_of_each_way(
@@ -191,7 +192,7 @@ def _distinct_tags(fields: pa.Array) -> tuple[Int32s, list[Tags], Int32s, list[s
         name_tag[way[named]] = tag[named]
     used = np.unique(name_tag[name_tag >= 0])
     way_name = np.where(name_tag < 0, -1, np.searchsorted(used, name_tag)).astype(np.int32)
-    names = [_unescape(text.partition("=")[2]) for text in distinct.take(used).to_pylist()]
+    names = [unescape(text.partition("=")[2]) for text in distinct.take(used).to_pylist()]
     tag_sets = [_parse_tags(text) for text in sets.dictionary.to_pylist()]
     return sets.indices.to_numpy(), tag_sets, way_name, names
 

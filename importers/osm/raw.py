@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from planner.arrays import Float64s, Int32s, Int64s
+from planner.graph.map_places import MapPlaces
 
 Tags = dict[str, str]
 
@@ -55,3 +56,4 @@ class RawMap:
     car_parks: list[tuple[float, float]] = field(default_factory=list)  # latitude, longitude
     multipolygons: list[Relation] = field(default_factory=list)
     controls: dict[int, Tags] = field(default_factory=dict)  # by node id; see `CONTROLS`
+    places: MapPlaces = field(default_factory=MapPlaces.empty)

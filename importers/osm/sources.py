@@ -19,7 +19,9 @@ _KINDS = (
 
 
 def read_source(source: Any, report: Report) -> RawMap:
-    """Read one file or several, a graph, or a download."""
+    """Read one file or several, a graph, or a download. A map that is read already stays so."""
+    if isinstance(source, RawMap):
+        return source
     if isinstance(source, str) and is_place_name(source):
         return download_place(source, report)
     if isinstance(source, str | os.PathLike):

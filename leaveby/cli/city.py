@@ -87,10 +87,8 @@ def matrix(
     check_output(output, origins, destinations, pairs)
     if parts is not None and output is not None:
         raise InputError("Give either --output or --parts, not both.")
-    loaded, (starts, ends, _) = (
-        disrupted(open_network(network, model), incidents, realtime, scenarios),
-        read_ends(origins, destinations, encoding=encoding),
-    )
+    loaded = disrupted(open_network(network, model), incidents, realtime, scenarios)
+    starts, ends, _ = read_ends(loaded.context, origins, destinations, encoding=encoding)
     options |= {
         "depart_at": depart_at,
         "arrive_by": arrive_by,
@@ -186,8 +184,9 @@ def accessibility(
 ) -> None:
     """The opportunities that each origin reaches."""
     check_output(output, origins, destinations)
-    starts, _, _ = read_ends(origins, None, encoding=encoding)
-    table = disrupted(open_network(network, model), incidents, realtime, scenarios).accessibility(
+    loaded = disrupted(open_network(network, model), incidents, realtime, scenarios)
+    starts, _, _ = read_ends(loaded.context, origins, None, encoding=encoding)
+    table = loaded.accessibility(
         starts,
         destinations or starts,
         opportunities=[name.strip() for name in opportunities.split(",")],

@@ -1,4 +1,4 @@
-"""The commands that write the network as layers for a map."""
+"""The commands that search for places, and write the network as layers for a map."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +10,17 @@ from leaveby.cli.app import app
 from leaveby.cli.arguments import Encoding, NetworkFile
 from leaveby.cli.city import Output
 from leaveby.cli.output import TABLE_ENDINGS, check_ending, spare_inputs, write_table
+
+
+@app.command()
+def find(
+    network: NetworkFile,
+    text: Annotated[list[str], typer.Argument(help="A stop, street, address or landmark.")],
+    limit: Annotated[int, typer.Option(help="The most places to list.")] = 10,
+    output: Output = None,
+) -> None:
+    """The places that some text may mean, best first."""
+    write_table(_opened(network, output).find(" ".join(text), limit=limit), output)
 
 
 @app.command()

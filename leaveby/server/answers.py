@@ -177,6 +177,13 @@ class Alternatives(Answer):
     journeys: list[JourneySchema]
 
 
+class DeparturesSchema(Answer):
+    """Journeys in the order of departure, each with its chance of meeting its deadline."""
+
+    journeys: list[JourneySchema]
+    best: int = Field(description="The position in journeys of the answer of /route.")
+
+
 class Curve(Answer):
     """The probability of arriving by the deadline, for each departure."""
 
@@ -267,6 +274,22 @@ class PlaceSchema(BaseModel):
 class PlaceAnswer(Answer, PlaceSchema):
     """Where a place is."""
 
+    address: str | None = Field(description="The nearest address, if one is close.")
+    address_metres: float | None = Field(description="How far away that is.")
+    landmark: str | None = Field(description="What /find gives at just this position.")
+
+
+class FoundPlace(PlaceSchema):
+    kind: Literal["stop", "street", "address", "landmark", "district"]
+    locality: str | None = Field(description="Its district and town.")
+
+
+class FoundPlaces(Answer):
+    """Places, the best first."""
+
+    places: list[FoundPlace]
+    note: str | None = Field(description="Why the network may lack what was asked for.")
+
 
 class StopsSchema(Answer):
     """Stops that share a name and lie together are listed once."""
@@ -275,7 +298,10 @@ class StopsSchema(Answer):
 
 
 class Drawn(BaseModel):
-    kind: str = Field(description="A class of street, or bus, line, stop, station or label.")
+    kind: str = Field(
+        description="A class of street; bus, line, stop, station; sea, water, park, coast, river; "
+        "or, for a name, label, town, district or landmark."
+    )
     name: str | None = None
     color: str | None = Field(None, description="Six hex digits.")
     angle: float | None = Field(None, description="Of a label: degrees clockwise from level.")
@@ -284,7 +310,11 @@ class Drawn(BaseModel):
 class Map(Collection):
     """What there is to draw in a viewport."""
 
-    features: list[Feature[Annotated[MultiLineString | Point, Field(discriminator="type")], Drawn]]
+    features: list[
+        Feature[
+            Annotated[MultiLineString | MultiPolygon | Point, Field(discriminator="type")], Drawn
+        ]
+    ]
     complete: bool = Field(description="False if something was left out to keep within size.")
 
 

@@ -16,6 +16,7 @@ from xstatic.pkg import leaflet
 
 from leaveby.network import Network
 from leaveby.server import answers, limits, planning, questions, refusals
+from leaveby.server.departures import departures
 from leaveby.server.guards import Guard
 from leaveby.server.polling import snapshots_of
 from leaveby.server.site import Site
@@ -28,6 +29,7 @@ _PLANNING: dict[str, tuple[Any, Any, Callable[[Network, Any], planning.Json]]] =
     "/route": (questions.RouteQuestion, answers.JourneyAnswer, planning.route),
     "/route.geojson": (questions.JourneyQuestion, answers.JourneyLines, planning.route_lines),
     "/alternatives": (questions.RouteQuestion, answers.Alternatives, planning.alternatives),
+    "/departures": (questions.DeparturesQuestion, answers.DeparturesSchema, departures),
     "/on-time": (questions.CurveQuestion, answers.Curve, planning.on_time),
     "/profile": (questions.ProfileQuestion, answers.ProfileSchema, planning.profile),
     "/compare": (questions.CompareQuestion, answers.ComparisonSchema, planning.compare),
@@ -98,6 +100,7 @@ def _add_questions(app: FastAPI, site: Site) -> None:
 
     for path, parts in _PLANNING.items():
         add(path, *parts, plans=True)
+    add("/find", questions.FindQuestion, answers.FoundPlaces, site.lookup.find, plans=False)
     add("/stops", questions.StopQuestion, answers.StopsSchema, site.lookup.stops, plans=False)
     add("/place", questions.PlaceQuestion, answers.PlaceAnswer, site.lookup.place, plans=False)
     add("/map", questions.MapQuestion, answers.Map, site.basemap.view, plans=False)

@@ -1,4 +1,4 @@
-"""The network's own streets, transit lines and stops, cut to a viewport and thinned for a zoom."""
+"""The network's own streets, lines, stops and landscape, cut to a viewport and thinned."""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +8,12 @@ import numpy as np
 import shapely
 
 from leaveby.server import limits
+from leaveby.server.landscape import Landscape
 from leaveby.server.planning import Json, feature
 from leaveby.server.questions import MapQuestion
 from planner.arrays import Array, Bools, Float64s, items_of, owners
 from planner.graph.geo import METRES_PER_DEGREE
+from planner.graph.map_places import MapPlaces
 from planner.graph.streets.streets import ROAD_CLASSES, Streets
 from planner.graph.transit.timetable import VEHICLES, Timetable
 
@@ -40,7 +42,7 @@ class _Layer(NamedTuple):
 class Basemap:
     """Made once, and then only read, so threads may share it."""
 
-    def __init__(self, streets: Streets, timetable: Timetable) -> None:
+    def __init__(self, streets: Streets, timetable: Timetable, places: MapPlaces) -> None:
         points = np.column_stack([streets.point_lon, streets.point_lat])
         segments = _lines(points, owners(streets.first_point))
         roads = [
@@ -48,8 +50,13 @@ class Basemap:
             for kind, zoom, classes in _STREET_KINDS
         ]
         rails, buses = _transit_layers(timetable)
+        self._landscape = Landscape(places)
+        shores = [
+            _Layer({"kind": kind}, 0, _joined(lines))
+            for kind, lines in self._landscape.lines.items()
+        ]
         # In the order in which they are kept when not all fit.
-        self._layers = [*roads[:2], *rails, *roads[2:4], buses, roads[4]]
+        self._layers = [*roads[:2], *shores, *rails, *roads[2:4], buses, roads[4]]
         self._named, self._names, self._rank = _named_streets(streets, segments)
 
         self._timetable = timetable
@@ -60,11 +67,12 @@ class Basemap:
         self._stops, self._is_station = stops[order], is_station[order]
 
     def view(self, asked: MapQuestion) -> Json:
-        """The streets, transit lines, stops and street names in a viewport, as GeoJSON."""
+        """The water, parks, streets, transit lines, stops and names in a viewport, as GeoJSON."""
         box = asked.west, asked.south, asked.east, asked.north
         pixel = 360 / 256 / 2**asked.zoom  # in degrees of longitude
         decimals = max(math.ceil(-math.log10(pixel / 3)), 2)
-        features, room, complete = [], limits.MAP_POINTS, True
+        features, complete = self._landscape.areas(box, pixel, decimals)
+        room = limits.MAP_POINTS
         for layer in self._layers:
             if asked.zoom < layer.least_zoom:
                 continue
@@ -81,6 +89,7 @@ class Basemap:
         complete &= len(stops) <= limits.MAP_STOPS
         features += [self._stop(at) for at in stops[: limits.MAP_STOPS]]
         features += self._labels(box, pixel)
+        features += self._landscape.names(box, asked.zoom)
         return {"type": "FeatureCollection", "features": features, "complete": complete}
 
     def street_near(self, lat: float, lon: float) -> str | None:

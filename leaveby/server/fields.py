@@ -72,7 +72,7 @@ class OneOf:
 
 Name = Annotated[str, Field(min_length=1, max_length=limits.TEXT_LENGTH)]
 Names = Annotated[list[Name], Field(max_length=limits.LISTED_NAMES)]
-PlaceText = Annotated[Name, Field(description="LAT,LON, a stop's name, or stop:ID.")]
+PlaceText = Annotated[Name, Field(description="LAT,LON, stop:ID, or a name or an address.")]
 Percentile = Annotated[float, Field(ge=1, le=100)]
 Time = Annotated[
     str,

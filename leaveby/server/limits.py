@@ -27,6 +27,7 @@ CURVE_WINDOW = "2h"
 CURVE_SAMPLES = 121
 # With a reliability each of these is a search of its own.
 RELIABLE_PROFILE_SAMPLES = 31
+DEPARTURES = 6
 COMPARED_HOURS = 24
 
 CITY_DURATION = "3h"
@@ -42,5 +43,6 @@ STREET_SEARCHES = 120  # A window repeats each search of the streets for each of
 
 STOPS_FOUND = 20
 MAP_POINTS = 120_000
+MAP_AREA_POINTS = 40_000
 MAP_STOPS = 1500
 MAP_LABELS = 150

@@ -1,28 +1,58 @@
 """Finding places for people to choose from."""
 
+import math
 from contextlib import suppress
 
 from leaveby.server import limits
 from leaveby.server.basemap import Basemap
 from leaveby.server.planning import Json
-from leaveby.server.questions import PlaceQuestion, StopQuestion
+from leaveby.server.questions import FindQuestion, PlaceQuestion, StopQuestion
 from planner.errors import InputError
+from planner.queries.finding.choosing import is_wanting
+from planner.queries.finding.place_index import Hit
 from planner.queries.inputs.places import Gazetteer, Place
+
+_ADDRESS_M = 120
 
 
 class Lookup:
-    """Stops by name, and what a place is called. Live updates change neither."""
+    """Places by name, and what a place is called. Live updates change neither."""
 
     def __init__(self, gazetteer: Gazetteer, basemap: Basemap) -> None:
         self._gazetteer, self._basemap = gazetteer, basemap
+
+    def find(self, asked: FindQuestion) -> Json:
+        """The stops, streets, addresses, landmarks and districts that some text may mean."""
+        hits = self._gazetteer.index.search(asked.q, asked.limit)
+        note = self._gazetteer.lack if is_wanting(hits, asked.q) else None
+        return {"places": list(map(self._found, hits)), "note": note}
 
     def stops(self, asked: StopQuestion) -> Json:
         """The stops whose name is, contains or resembles some text."""
         return {"stops": list(map(self._stop, self._gazetteer.search(asked.q, asked.limit)))}
 
     def place(self, asked: PlaceQuestion) -> Json:
-        """The name and position of a place, and the street that it is on."""
-        return self._described(asked.place, self._gazetteer.resolve(asked.place))
+        """The name and position of a place, and the street and the address nearest to it."""
+        place, index = self._gazetteer.resolve(asked.place), self._gazetteer.index
+        address = named = None
+        if not math.isnan(place.lat + place.lon):
+            address = index.nearest_address(place.lat, place.lon, _ADDRESS_M)
+            named = index.named_at(place.lat, place.lon)
+        return self._described(asked.place, place) | {
+            "address": address and address.name,
+            "address_metres": address and round(address.metres_from(place.lat, place.lon), 1),
+            "landmark": named and named.name,
+        }
+
+    def _found(self, hit: Hit) -> Json:
+        """Anything but a stop is asked for by its position, which no other place shares."""
+        stops = self._gazetteer.stops_found(hit)
+        if stops:
+            described = self._stop(stops)
+        else:
+            text = f"{hit.lat:.7f},{hit.lon:.7f}"
+            described = self._described(text, self._gazetteer.place_found(hit))
+        return described | {"kind": hit.kind, "locality": hit.locality or None}
 
     def _stop(self, stops: list[int]) -> Json:
         """A name stands for both sides of a street, so it is preferred where it is not shared."""

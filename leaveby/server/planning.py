@@ -1,5 +1,6 @@
 """Putting each question to a network, and its result into JSON types. NaN becomes null."""
 
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -18,23 +19,23 @@ _OUTLINE_DEGREES = 1e-4  # About 10 m: well under a cell of the isochrones' rast
 
 def route(network: Network, asked: questions.RouteQuestion) -> Json:
     """The best journey between two places."""
-    return _journey(network.route(*_ends(network, asked), **asked.arguments), asked)
+    return _journey(network.route(*ends_of(network, asked), **asked.arguments), asked)
 
 
 def route_lines(network: Network, asked: questions.JourneyQuestion) -> Json:
     """The best journey as GeoJSON, with a line for each leg."""
-    return network.route(*_ends(network, asked), **asked.arguments).to_geojson()
+    return network.route(*ends_of(network, asked), **asked.arguments).to_geojson()
 
 
 def alternatives(network: Network, asked: questions.RouteQuestion) -> Json:
     """The journeys that trade time against rides."""
-    journeys = network.alternatives(*_ends(network, asked), **asked.arguments)
+    journeys = network.alternatives(*ends_of(network, asked), **asked.arguments)
     return {"journeys": [_journey(journey, asked) for journey in journeys]}
 
 
 def on_time(network: Network, asked: questions.CurveQuestion) -> Json:
     """The chance of being on time against the time of departure, around the best journey's."""
-    journey = network.route(*_ends(network, asked), **asked.arguments)
+    journey = network.route(*ends_of(network, asked), **asked.arguments)
     deadline = None if asked.deadline is None else moment(asked.deadline)
     curve = journey.on_time_curve(deadline, window=asked.window, step=asked.step)
     return curve.to_dict() | {"distributions": journey.forecast.basis}
@@ -43,13 +44,13 @@ def on_time(network: Network, asked: questions.CurveQuestion) -> Json:
 def profile(network: Network, asked: questions.ProfileQuestion) -> Json:
     """Duration against departure time over a window."""
     window = moment(asked.earliest), moment(asked.latest)
-    return network.profile(*_ends(network, asked), *window, asked.step, **asked.options).to_dict()
+    return network.profile(*ends_of(network, asked), *window, asked.step, **asked.options).to_dict()
 
 
 def compare(network: Network, asked: questions.CompareQuestion) -> Json:
     """Transit beside car, at one time or at some hours of its date."""
     found = network.compare(
-        *_ends(network, asked),
+        *ends_of(network, asked),
         hours=asked.hours or None,
         cost_per_km=asked.cost_per_km,
         parking_charge=asked.parking_charge,
@@ -101,7 +102,12 @@ def feature(kind: str, coordinates: Any, /, **properties: Any) -> Json:
 def _journey(journey: Journey, asked: questions.RouteQuestion) -> Json:
     if not asked.forecast or journey.reliability is not None:
         return journey.to_dict()
-    deadline, forecast = deadline_of(journey), journey.forecast
+    return with_forecast(journey, deadline_of(journey))
+
+
+def with_forecast(journey: Journey, deadline: datetime) -> Json:
+    """A journey with its risks, and its chance of meeting a deadline."""
+    forecast = journey.forecast
     return journey.to_dict() | {
         "deadline": deadline.isoformat(),
         "probability": journey.on_time_probability(deadline),
@@ -118,7 +124,8 @@ def _resolved(network: Network, text: str) -> Any:
     return network.context.indexes.gazetteer.resolve(text)
 
 
-def _ends(network: Network, asked: questions.Pair) -> tuple[Any, Any]:
+def ends_of(network: Network, asked: questions.Pair) -> tuple[Any, Any]:
+    """The two places of a question."""
     return _resolved(network, asked.origin), _resolved(network, asked.destination)
 
 

@@ -154,6 +154,14 @@ class RouteQuestion(JourneyQuestion):
     forecast: bool = Field(False, description="Give the risks even without a reliability.")
 
 
+class DeparturesQuestion(Slow, JourneyQuestion):
+    """Some journeys to choose from."""
+
+    count: int = Field(
+        4, ge=1, le=limits.DEPARTURES, description="Of departures, besides the alternatives."
+    )
+
+
 class CurveQuestion(Slow, JourneyQuestion):
     """The chance of being on time, around a journey's departure."""
 
@@ -263,6 +271,10 @@ class StopQuestion(BaseQuestion):
 
     q: Name
     limit: int = Field(8, ge=1, le=limits.STOPS_FOUND)
+
+
+class FindQuestion(StopQuestion):
+    """A name or an address, or the start of one. One letter may be wrong."""
 
 
 class PlaceQuestion(BaseQuestion):

@@ -46,7 +46,7 @@ class Site:
         indexes = network.context.indexes
         self.look, self.policy = look, content_policy(look.tiles)
         self.live = LiveNetwork(network, sources)
-        self.basemap = Basemap(indexes.streets, indexes.timetable)
+        self.basemap = Basemap(indexes.streets, indexes.timetable, indexes.data.places)
         self.lookup = Lookup(indexes.gazetteer, self.basemap)
         self._example: dict[str, str] | None = None
         with suppress(InputError):  # A network in which no journey is found is still served.
@@ -74,6 +74,7 @@ class Site:
 
     def warm(self) -> None:
         """Ask every kind of question once, so that no user waits for a solver to compile."""
+        self.lookup.find(questions.FindQuestion(q="a", limit=1))
         if self._example is None:
             return
         network, pair = self.live.network, {end: self._example[end] for end in ("from", "to")}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from planner.arrays import Int32s
 from planner.errors import InputError
 from planner.graph.clock import zone_named
 from planner.graph.columns import check, column, index, offsets
+from planner.graph.map_places import MapPlaces
 from planner.graph.storage.archive import Archive, opened, table_arrays, table_from
 from planner.graph.streets.streets import Streets
 from planner.graph.transit.timetable import Timetable
@@ -43,6 +44,7 @@ class NetworkData:
     timezone: str
     report: Report
     built_version: int = FORMAT_VERSION
+    places: MapPlaces = field(default_factory=MapPlaces.empty)
     scenario: tuple[str, ...] = ()  # the planned changes that the timetable holds, in words
 
     def archive(self) -> Archive:
@@ -56,7 +58,7 @@ class NetworkData:
             "scenario": self.scenario,
         }
         arrays = table_arrays("streets", self.streets) | table_arrays("timetable", self.timetable)
-        arrays |= table_arrays("footpaths", self.footpaths)
+        arrays |= table_arrays("footpaths", self.footpaths) | table_arrays("places", self.places)
         return Archive("network", FORMAT_VERSION, meta, arrays)
 
     @classmethod
@@ -76,12 +78,14 @@ class NetworkData:
                 report,
                 int(meta.get("built_version", 1)),
                 tuple(map(str, meta.get("scenario", ()))),
+                places=table_from("places", MapPlaces, archive),
             )
             network_data.check()
         return network_data
 
     def check(self) -> None:
         """Raise `ValueError` unless every index is in range and every time in order."""
+        check(self.places)
         sizes = check(self.streets)
         if sizes["edge"] != 2 * sizes["segment"]:
             raise ValueError("segments do not have two edges each")

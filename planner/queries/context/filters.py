@@ -9,8 +9,8 @@ from planner.arrays import Bools, UInt8s
 from planner.errors import InputError, LeavebyWarning
 from planner.graph.schedule import Usable
 from planner.graph.transit.timetable import NO, VEHICLES, YES, Timetable
+from planner.queries.finding.words import plain_name
 from planner.queries.inputs.options import Options
-from planner.queries.inputs.places import plain_name
 
 
 def usable_under(timetable: Timetable, options: Options) -> Usable:

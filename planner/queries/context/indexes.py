@@ -16,6 +16,7 @@ from planner.errors import InputError, LeavebyWarning
 from planner.graph.clock import date_of, zone_named
 from planner.graph.costs import FORWARD
 from planner.graph.geo import distances_m
+from planner.graph.map_places import MapPlaces
 from planner.graph.seated_limit import require_few_seated_ways
 from planner.graph.storage.network_data import STORED_WALK_CM, Footpaths, NetworkData
 from planner.graph.streets.attaching import AttachingGrid
@@ -44,16 +45,21 @@ class Indexes(Permanent):
         self._as_built = as_built
         self.data, self.streets, self.timetable = data, data.streets, data.timetable
         self.zone = zone_named(data.timezone)
-        self.gazetteer = Gazetteer(data.timetable)
+        self.gazetteer = Gazetteer(data)
         self._routers, self._links = Cache(evictable=False), Cache(evictable=False)
         self.tables = Cache()  # those that no disruption or model affects
 
     @classmethod
     def build(
-        cls, streets: Streets, timetable: Timetable, timezone: str, report: Report
+        cls,
+        streets: Streets,
+        timetable: Timetable,
+        places: MapPlaces,
+        timezone: str,
+        report: Report,
     ) -> Indexes:
         """Join imported streets and timetables."""
-        indexes = cls(NetworkData(streets, timetable, None, timezone, report))
+        indexes = cls(NetworkData(streets, timetable, None, timezone, report, places=places))
         # Rules and links that need too much memory are refused now, and not in a query.
         if len(timetable.rule_kind) or len(timetable.seated_from_trip):
             require_few_seated_ways(timetable, indexes.calendar, indexes.gates)

@@ -1,9 +1,9 @@
-"""Places as people give them: coordinates, points, stop ids and stop names."""
+"""Places as people give them: coordinates, points, stops, addresses and landmarks."""
 
 from __future__ import annotations
 
-import difflib
 import re
+import threading
 import unicodedata
 import warnings
 from collections import defaultdict
@@ -16,7 +16,19 @@ import numpy as np
 from planner.arrays import Int32s
 from planner.errors import InputError, LeavebyWarning
 from planner.graph.geo import distances_m
-from planner.graph.transit.timetable import BOARDING_AREA, ENTRANCE, PLATFORM, STATION, Timetable
+from planner.graph.storage.network_data import NetworkData
+from planner.graph.transit.timetable import BOARDING_AREA, ENTRANCE, PLATFORM, STATION
+from planner.queries.finding.choosing import (
+    LONGEST_TEXT,
+    checked_text,
+    lack_of,
+    meant,
+    not_on_map,
+    only_place,
+)
+from planner.queries.finding.place_index import Hit, PlaceIndex
+from planner.queries.finding.scoring import EXACT
+from planner.queries.finding.words import plain_name
 
 if TYPE_CHECKING:
     from shapely import Point
@@ -53,28 +65,41 @@ def point(lat: Any, lon: Any) -> Place:
     return Place(f"{lat:.5f}, {lon:.5f}", lat, lon)
 
 
-def plain_name(text: str) -> str:
-    """A name without case, accents or extra spaces."""
-    letters = unicodedata.normalize("NFKD", text.casefold().translate(_UNSPLIT_LETTERS))
-    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
-
-
 def _as_written(text: str) -> str:
     """A name with its accents, however a keyboard or a file composed them."""
     return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
-# Unicode does not split these into a letter and an accent.
-_UNSPLIT_LETTERS = str.maketrans(
-    {"ł": "l", "ø": "o", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "’": "'", "−": "-"}
-)
-
-
 class Gazetteer:
-    """Finds stops by id and by name."""
+    """Finds stops by id and by name, and then the map's places. A stop's name always wins."""
 
-    def __init__(self, timetable: Timetable) -> None:
-        self._table = timetable
+    def __init__(self, data: NetworkData) -> None:
+        self._data, self._table = data, data.timetable
+        self._index: PlaceIndex | None = None
+        self._making_index = threading.Lock()
+
+    @property
+    def index(self) -> PlaceIndex:
+        """The search over all names. It is made on first use."""
+        with self._making_index:
+            if self._index is None:
+                stops = [self.place_of(group)[:3] for group in self._stop_groups]
+                self._index = PlaceIndex(stops, self._data.streets, self._data.places)
+            return self._index
+
+    @cached_property
+    def lack(self) -> str | None:
+        """Why the network has no addresses, if it has none."""
+        return lack_of(self._data)
+
+    def stops_found(self, hit: Hit) -> list[int]:
+        """The stops that a result of `index` stands for."""
+        return self._stop_groups[hit.stop] if hit.stop >= 0 else []
+
+    def place_found(self, hit: Hit) -> Place:
+        """A result of `index` as the end of a journey."""
+        stops = self.stops_found(hit)
+        return self.place_of(stops) if stops else Place(hit.name, hit.lat, hit.lon)
 
     def resolve(self, place: PlaceLike) -> Place:
         """The place that a user means."""
@@ -91,7 +116,8 @@ class Gazetteer:
         ):
             return point(*place)
         raise InputError(
-            f"A place is (lat, lon), a shapely Point, 'stop:ID' or a stop's name, not {place!r}."
+            "A place is (lat, lon), a shapely Point, 'stop:ID' or a stop's name, an address or a "
+            f"landmark, not {place!r}."
         )
 
     def stop_with_id(self, text: str) -> int:
@@ -118,7 +144,13 @@ class Gazetteer:
         wanted = plain_name(text)
         names = [name for name in self._by_name if all(word in name for word in wanted.split())]
         names.sort(key=lambda name: (not name.startswith(wanted), len(name), name))
-        names = names[:most] or difflib.get_close_matches(wanted[:100], self._by_name, most)
+        if not names:
+            from rapidfuzz import fuzz, process
+
+            known, text = list(self._by_name), wanted[:100]
+            close = process.extract(text, known, scorer=fuzz.ratio, limit=most, score_cutoff=60)
+            names = [name for name, _, _ in close]
+        names = names[:most]
         return [group for name in names for group in self._groups(self._by_name[name])][:most]
 
     def place_of(self, stops: Sequence[int]) -> Place:
@@ -136,6 +168,8 @@ class Gazetteer:
     def _from_text(self, text: str) -> Place:
         if text[:5].lower() == "stop:":
             return self.place_of([self.stop_with_id(text[5:])])
+        if len(text) > LONGEST_TEXT and plain_name(text) not in self._by_name:
+            checked_text(text)
         numbers = _COORDINATES.fullmatch(text.replace("−", "-"))
         if numbers and ("." in text or plain_name(text) not in self._by_name):
             return point(*numbers.groups())
@@ -155,11 +189,29 @@ class Gazetteer:
             message = f"Took {text!r} to mean {place.name!r}, the only stop with that in its name."
             warnings.warn(message, LeavebyWarning, stacklevel=2)
             return place
+        return self._from_map(text)
+
+    def _from_map(self, text: str) -> Place:
+        """The one place that the text fits, now that no stop is named so."""
+        has_map = len(self._data.streets.node_id) > 0 and text not in self._by_id
+        hits = meant(self.index, text) if has_map else []
+        if hits and (hits[0].fit == EXACT or any(hit.kind != "stop" for hit in hits)):
+            return self.place_found(only_place(text, hits))
         similar = [group[0] for group in self.search(text)] if text else []
         if text in self._by_id:
             similar = self._by_id[text]
         advice = f"Did you mean: {self._list(similar)}" if similar else "Give 'stop:ID' or lat,lon."
+        if has_map:
+            advice += f" {not_on_map(self.index, text, self.lack)}"
         raise InputError(f"No stop is named {text!r}. {advice}")
+
+    @cached_property
+    def _stop_groups(self) -> list[list[int]]:
+        return [
+            group
+            for stops in self._by_name.values()
+            for group in (self._groups(stops) if len(stops) > 1 else [stops])
+        ]
 
     def _named(self, text: str) -> list[list[int]]:
         """The places of a name. Of those that differ in accents or case, the exact one wins."""

@@ -13,7 +13,8 @@ from planner.errors import InputError
 from planner.graph.streets.snapping import OFF_STREET
 from planner.graph.streets.streets import CAR, Streets
 from planner.queries.context.indexes import Indexes
-from planner.queries.inputs.places import plain_name, point
+from planner.queries.finding.words import plain_name
+from planner.queries.inputs.places import point
 
 NEAREST_ROAD_M = 50.0
 

@@ -24,7 +24,10 @@ CHECKS = [
     content_type_conformance,
     response_schema_conformance,
 ]
-PLACES = ["Market", "stop:east-end", "Moor & Cedar", "36.02,-35.02", "35.99,-34.97", "36.01,-35"]
+PLACES = [
+    *("Market", "stop:east-end", "Moor & Cedar", "36.02,-35.02", "35.99,-34.97", "36.01,-35"),
+    *("12 Baker Street", "town hall"),
+]
 TIMES = ["2027-03-09T08:10", "2027-03-09T23:58", "2020-01-01T00:00", "2069-12-31T23:30", "now"]
 DURATIONS = ["0s", "1s", "5min", "10min", "30min"]
 DURATION_NAMES = [
@@ -36,7 +39,8 @@ DURATION_NAMES = [
     "window",
     "step",
 ]
-PATHS = "route route.geojson alternatives on-time profile compare isochrones matrix stops place map"
+PATHS = """route route.geojson alternatives departures on-time profile compare isochrones matrix
+    find stops place map"""
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +50,7 @@ def schema(client):
 
 def made_answerable(asked, chance, is_timed):
     """Random text is never a place or a duration, so such requests would not reach the solvers."""
-    sound = {name: chance.choice(PLACES) for name in ("from", "to", "place")}
+    sound = {name: chance.choice(PLACES) for name in ("from", "to", "place", "q")}
     sound |= {name: chance.choice(DURATIONS) for name in DURATION_NAMES}
     sound |= {name: [chance.choice("12RH")] for name in ("routes", "exclude_routes")}
     sound |= {"park_at": ["Market"], "cutoffs": chance.sample(DURATIONS, 2)}
@@ -70,7 +74,7 @@ def test_generated_requests(client, schema, path):
     operation = schema[f"/{path}"]["POST" if path == "matrix" else "GET"]
     part, statuses = "body" if path == "matrix" else "query", []
 
-    chance, is_timed = random.Random(1), path not in ("profile", "stops", "place", "map")
+    chance, is_timed = random.Random(1), path not in ("profile", "find", "stops", "place", "map")
 
     def send(case):
         response = case.call_and_validate(base_url=str(client.base_url), checks=CHECKS, timeout=300)

@@ -1,0 +1,1 @@
+"""Place search: stops, streets, addresses, landmarks and districts by their names."""
