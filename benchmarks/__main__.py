@@ -22,6 +22,7 @@ TOPICS = (
     "reliable_matrix",
     "live",
     "scenarios",
+    "hills",
     "server",
 )
 

@@ -26,12 +26,12 @@ from planner.graph.streets.streets import (
 from planner.report import Report
 
 STEP_M = 25.0  # at most between samples. Shorter steps would follow a fine raster's noise.
-# Less than this is within the error of most rasters, so it closes no way to wheelchairs.
+# Less than this is within the error of most rasters, so wheelchairs do not avoid it.
 LEAST_STEEP_RISE_M = 2.0
 
 
 def with_slopes(streets: Streets, rasters: Sequence[Any], report: Report) -> Streets:
-    """Fill the edges' slope columns, and close the steep ones to wheelchairs."""
+    """Fill the columns of slopes."""
     metres = streets.segment_cm / 100
     is_ferry = streets.segment_class == FERRY
     is_off_ground = np.isin(streets.segment_level, (ABOVE, BELOW)) & ~is_ferry
@@ -56,23 +56,23 @@ def with_slopes(streets: Streets, rasters: Sequence[Any], report: Report) -> Str
         both = [np.bincount(segment, factor(each) - 1) / steps for each in (slope, -slope)]
         return np.column_stack(both).ravel().astype(np.float32)
 
-    steep_rise = np.bincount(segment, abs(rise) * (abs(slope) > WHEELCHAIR_SLOPE))
+    is_steep_step = abs(slope) > WHEELCHAIR_SLOPE
+    steep_rise = np.bincount(segment, abs(rise) * is_steep_step)
     is_steep = _along_ways(streets, steep_rise) >= LEAST_STEEP_RISE_M
     is_steep &= streets.segment_traits & MARKED_ACCESSIBLE == 0
     is_steep &= (streets.edge_access[::2] | streets.edge_access[1::2]) & WHEELCHAIR > 0
-    access = streets.edge_access.copy()
-    access[is_steep.repeat(2)] &= ~np.uint8(WHEELCHAIR)
+    steep_share = is_steep * np.bincount(segment, is_steep_step) / steps
 
     source = Path(rasters[0]).name if len(rasters) == 1 else "elevation"
     for what, chosen in (
         ("streets to be flat where the raster has a hole or ends", has_hole),
-        ("streets to be too steep for wheelchairs", is_steep),
+        ("streets to be steep, so that wheelchairs avoid them", is_steep),
     ):
         ways = np.unique(streets.segment_way_id[chosen])
         report.add(source, "assumed", what, len(ways), f"way {ways[0]}" if len(ways) else "")
     return replace(
         streets,
-        edge_access=access,
+        segment_steep_share=steep_share.astype(np.float32),
         edge_walk_extra=extra(walk_factor),
         edge_bike_extra=extra(bike_factor),
     )

@@ -60,6 +60,7 @@ def with_settings(streets: Streets, raw: RawMap, segment_way: Int32s) -> Streets
         streets,
         segment_level=np.array([level_of(tags) for tags in raw.tag_sets], np.uint8)[tag_set],
         segment_traits=traits,
+        segment_steep_share=np.zeros(len(traits), np.float32),
         first_corner=first_corner,
         corner_lat=raw.point_lat[point],
         corner_lon=raw.point_lon[point],

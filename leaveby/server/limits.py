@@ -32,6 +32,7 @@ COMPARED_HOURS = 24
 
 CITY_DURATION = "3h"
 CITY_WINDOW = "1h"
+BIKE_WINDOW = "10min"  # Isochrones with a bike at their far end cycle on for each minute.
 CUTOFF = "2h"
 CUTOFFS = 6
 PERCENTILES = 5

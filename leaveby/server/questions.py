@@ -229,6 +229,13 @@ class IsochroneQuestion(CityQuestion):
     def _check_mode(self) -> Self:
         if self.method == "guaranteed":  # It needs a journey for each point.
             raise ValueError("Isochrones by the guaranteed method are past the limit")
+        access = "bike" if self.mode == "bike+transit" else self.access
+        far_end = self.egress if self.depart_at else access
+        if self.window is not None and (self.bike_on_board or far_end == "bike"):
+            minutes, most = (
+                math.ceil(parse_duration(each) / 60) for each in (self.window, limits.BIKE_WINDOW)
+            )
+            _refuse_over(minutes, most, "minutes of window with a bike", "Use a shorter window")
         return self
 
 

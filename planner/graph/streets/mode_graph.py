@@ -21,11 +21,13 @@ from planner.graph.geo import positions_m
 from planner.graph.live.disruptions import RoadSpans
 from planner.graph.streets.arcs import arcs_for
 from planner.graph.streets.closures import closed_spans
-from planner.graph.streets.streets import BIKE, CAR, PUSHED, ROAD_CLASSES, Streets
+from planner.graph.streets.streets import BIKE, CAR, PUSHED, ROAD_CLASSES, WHEELCHAIR, Streets
 
 DEFAULT_WALK_KMH = 4.8
 DEFAULT_BIKE_KMH = 15.0
 DEFAULT_PUSH_FACTOR = DEFAULT_BIKE_KMH / DEFAULT_WALK_KMH  # times as slow as riding
+# An assumption. Closing steep ways would leave most of a hilly city without any journey.
+STEEP_WHEELCHAIR_FACTOR = 10
 
 
 class SpotArcs(NamedTuple):
@@ -65,6 +67,8 @@ def _level_cm(streets: Streets, edge: Int32s, mode: int, push_factor: float) -> 
         cm[is_pushed] *= push_factor
         extra = np.where(is_pushed, extra, streets.edge_bike_extra[edge])
     cm += cm * extra
+    if mode == WHEELCHAIR:
+        cm += cm * streets.segment_steep_share[edge >> 1] * (STEEP_WHEELCHAIR_FACTOR - 1)
     is_ferry = streets.segment_class[edge >> 1] == ROAD_CLASSES.index("ferry")
     kmh = usual_kmh("bike" if mode == BIKE else "walk")
     cm[is_ferry] = _road_costs(streets, edge[is_ferry]).seconds * kmh / 0.036

@@ -79,6 +79,8 @@ class Streets:
     segment_class: UInt8s = column("u1", "segment", high=len(ROAD_CLASSES) - 1)
     # The modes for which a place may attach here: not scraps, and not ferries.
     segment_snaps: UInt8s = column("u1", "segment")
+    # The share of its length that the ground makes too steep for wheelchairs.
+    segment_steep_share: Float32s = column("f4", "segment", low=0, high=1, since=2)
     segment_level: UInt8s = column("u1", "segment", high=BELOW, since=2)
     segment_traits: UInt8s = column("u1", "segment", since=2)
     # For a ferry: the mean wait in seconds, which `edge_speed` includes, and `opening_hours`.

@@ -22,6 +22,7 @@ from planner.queries.context.street_router import POINT_SNAP_M, STOP_SNAP_M, Str
 from planner.queries.inputs.places import Place
 from planner.solvers.streets.one_to_many import Targets
 from planner.solvers.streets.one_to_one import Path, StreetMetric
+from planner.solvers.streets.paths import arc_shares
 from planner.threads import batches, in_threads
 
 MOST_LINKS = 200_000_000
@@ -130,15 +131,16 @@ class StopLinks(Permanent):
         graph = self.streets.graph
         if graph.has_slopes and self._indoors is None:
             return line_length_m(line)
-        found = self._shortest(start, end, math.inf) if graph.has_slopes else None
-        if found is None or len(found[0].arcs) == 0:
+        if not graph.has_slopes or (path := self.path(start, end)) is None:
             return cm / 100
-        path = found[0]
-        edge, share = graph.arcs.street_edge[path.arcs], np.ones(len(path.arcs))
-        share[-1] = path.end
-        share[0] -= path.start
-        added = graph.streets.segment_cm[edge >> 1] * graph.streets.edge_walk_extra[edge]
-        return max(cm - float(share @ added), 0) / 100
+        length = graph.streets.segment_cm[graph.arcs.street_edge[path.arcs] >> 1]
+        added = arc_shares(path) @ (graph.costs.seconds[path.arcs] - length)
+        return max(cm - float(added), 0) / 100
+
+    def path(self, start: Place | int, end: Place | int) -> Path | None:
+        """The part of the walk between two points or stops that is outdoors."""
+        found = self._shortest(start, end, math.inf)
+        return None if found is None else found[0]
 
     def walk_cm(self, start: Place | int, end: Place | int, most_cm: int) -> int | None:
         """The length of the walk outdoors between two points or stops, if within a limit."""

@@ -9,6 +9,7 @@ from planner.graph.geo import distances_m
 from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.streets import PUSHED
 from planner.solvers.streets.one_to_one import Path
+from planner.solvers.streets.paths import arc_shares
 
 PUSH_THE_BIKE = "Push the bike."
 PUSHING = "pushing"  # a kind of stretch, whose leg is a walk
@@ -20,10 +21,7 @@ def ridden_and_pushed(
     graph: StreetGraph, path: Path, seconds: int, line: Float64s
 ) -> list[Stretch]:
     """The stretches of a path by bike, which share out its `seconds` and its `line`."""
-    edge = graph.arcs.street_edge[path.arcs]
-    share = np.ones(len(edge))
-    share[-1] = path.end
-    share[0] -= path.start
+    edge, share = graph.arcs.street_edge[path.arcs], arc_shares(path)
     cm, cost = share * graph.streets.segment_cm[edge >> 1], share * graph.costs.seconds[path.arcs]
     is_pushed = (graph.streets.edge_access[edge] & PUSHED) > 0
     is_pushed, cost, cm = is_pushed[cost > 0], cost[cost > 0], cm[cost > 0]

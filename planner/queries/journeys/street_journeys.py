@@ -15,6 +15,7 @@ from planner.queries.journeys.closed_roads import closure_notes
 from planner.queries.journeys.ferry_legs import with_ferry_legs
 from planner.queries.journeys.plan import Plan, StreetTrip
 from planner.queries.journeys.pushed_bikes import PUSH_THE_BIKE, PUSHING, ridden_and_pushed
+from planner.queries.journeys.steep_ways import steep_notes
 from planner.results.journey import Journey
 from planner.results.leg import Leg
 from planner.times import duration_text
@@ -119,6 +120,8 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
         leg = Leg(mode, *times, line_length_m(points), names[at], names[at + 1], points)
         legs.append(replace(leg, mode="walk", notes=(PUSH_THE_BIKE,)) if mode == PUSHING else leg)
         time += taken
+    if legs and (notes := steep_notes(streets.graph, trip.path)):
+        legs[0] = replace(legs[0], notes=notes)
     return with_ferry_legs(request, trip.mode, legs)
 
 

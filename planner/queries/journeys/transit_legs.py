@@ -18,6 +18,7 @@ from planner.queries.inputs.places import Place
 from planner.queries.journeys.ferry_legs import with_ferry_legs
 from planner.queries.journeys.plan import Plan, Ride, StreetTrip
 from planner.queries.journeys.ride_details import alert_notes, request_notes, stops_between
+from planner.queries.journeys.steep_ways import avoids_steep_ways, steep_notes
 from planner.queries.journeys.street_journeys import speed_notes, street_legs, trip_leaving_at
 from planner.queries.journeys.transit_search import Itinerary
 from planner.results.journey import Journey
@@ -71,6 +72,9 @@ class LegWriter:
         metres = links.metres(start, end, cm, line)
         times = self._local(time), self._local(time + seconds)
         leg = Leg("walk", *times, metres, self._name(start), self._name(end), placed(line))
+        graph = links.streets.graph
+        if avoids_steep_ways(graph) and (path := links.path(start, end)) is not None:
+            leg = replace(leg, notes=steep_notes(graph, path))
         return with_ferry_legs(self._request, "walk", [leg])
 
     def walk_line(self, start: Place | int, end: Place | int) -> Float64s:

@@ -22,9 +22,9 @@ from planner.solvers.streets.one_to_many import (
 from planner.solvers.streets.one_to_one import StreetMetric, end_cost, seed_from_site
 
 NO_SOURCE = -1
+_SHORT_LINK_CM = 3000
 
 
-@jit
 def best_sources(
     metric: StreetMetric,
     potential: Potential,
@@ -35,8 +35,30 @@ def best_sources(
 ) -> tuple[Int32s, Float64s]:
     """By target, the source that reaches it first within its limit, and the label there.
 
-    Each search of `starts` has one on-street site, and no limit is above the one before.
+    Each search of `starts` has one site, and no limit is above the one before. Sites that are
+    not at NaN are on the streets.
     """
+    # A straight walk is looked for as far as the longest link, and few links are long.
+    is_short = targets.sites.link_cm[targets.sorted_site] <= _SHORT_LINK_CM
+    beside, apart = (
+        targets._replace(sorted_lat=targets.sorted_lat[own], sorted_site=targets.sorted_site[own])
+        for own in (is_short, ~is_short)
+    )
+    beside = beside._replace(longest_link_cm=_SHORT_LINK_CM)
+    return _best_sources(metric, potential, search, starts, beside, apart, found)
+
+
+@jit
+def _best_sources(
+    metric: StreetMetric,
+    potential: Potential,
+    search: Search,
+    starts: Starts,
+    targets: Targets,
+    apart: Targets,
+    found: Found,
+) -> tuple[Int32s, Float64s]:
+    """`targets` and `apart` differ only in the sites that they list for straight walks."""
     winner = np.full(len(found.label), NO_SOURCE, np.int32)
     best, collected = np.full(len(found.label), np.inf), np.full(len(search.label), np.inf)
     reset(search)
@@ -47,6 +69,7 @@ def best_sources(
         count = _collect_improved(metric, search, collected, targets, found, limit)
         count = collect_on_first_arcs(metric, sites, source, targets, found, count, label)
         count = walk_straight(metric, sites, source, targets, found, count, label, limit)
+        count = walk_straight(metric, sites, source, apart, found, count, label, limit)
         for at in range(count):
             site = found.site[at]
             if found.label[site] <= limit and found.label[site] < best[site]:

@@ -109,6 +109,39 @@ def test_wheelchairs_go_round_steep_ways(tmp_path, tags, metres):
             assert journey.legs[0].distance == pytest.approx(expected, abs=1)
 
 
+@pytest.mark.parametrize("asked", [{"depart_at": at("07:30")}, {"arrive_by": at("09:30")}])
+@pytest.mark.parametrize("mode", ["walk", "transit"])
+def test_a_steep_way_that_cannot_be_avoided_is_slow_and_noted(tmp_path, asked, mode):
+    town = street_map({"A": (0, 0), "B": (100, 0), "C": (2000, 0)}, ["A B", "B C"])
+    tables = feed_tables("bus B 08:20 C 08:21", positions={name: town[name] for name in "BC"})
+    raster = write_raster(tmp_path, lambda x, _: 0.1 * x.clip(max=110))
+    net = network(tables, osm=town.write(tmp_path), elevation=raster)
+    end = town["B" if mode == "walk" else "C"]
+    leg = net.route(town["A"], end, mode=mode, wheelchair=True, **asked).legs[0]
+    assert leg.notes[0].startswith("About 100 m are too steep")
+    assert leg.distance == pytest.approx(100, abs=0.1)
+    assert leg.duration.total_seconds() == pytest.approx(3600 / walk_kmh(0.1), abs=3)
+    assert not net.route(town["A"], end, mode=mode, **asked).legs[0].notes
+
+
+@pytest.mark.parametrize("asked", [{"depart_at": at("07:30")}, {"arrive_by": at("09:30")}])
+def test_lengths_stay_true_through_a_station_and_in_a_breakdown(tmp_path, asked):
+    town = street_map({"H": (0, 0), "E": (500, 0), "B": (2100, 0)}, ["H E B"])
+    tables = feed_tables(
+        "out P 08:20 B 08:21",
+        positions={**dict.fromkeys("SEP", town["E"]), "B": town["B"]},
+        stops="stop_id,location_type,parent_station\nS,1,\nE,2,S\nP,0,S",
+        pathways="pathway_id,from_stop_id,to_stop_id,pathway_mode,is_bidirectional,length\n"
+        "in,E,P,1,1,80",
+    )
+    raster = write_raster(tmp_path, lambda x, _: 0.07 * x)
+    net = network(tables, osm=town.write(tmp_path), elevation=raster)
+    assert net.route(town["H"], town["B"], **asked).legs[0].distance == pytest.approx(580, abs=0.1)
+    ends = places([town["H"]]), places([town["B"]])
+    parts = net.matrix(*ends, breakdown=True, progress=False, **asked)
+    assert parts["distance"][0] == pytest.approx(2180, abs=0.5)
+
+
 @pytest.mark.parametrize(("incline", "metres"), [("-12%", 1020), ("6°", 1020), ("up", 200)])
 def test_an_incline_tag_needs_no_raster(tmp_path, incline, metres):
     ways = {"A B": f"incline={incline}", "A C B": "incline=5%"}

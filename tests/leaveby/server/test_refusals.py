@@ -50,6 +50,8 @@ def points(count):
         ("/route", {"max_walk": "30min", "walk_speed": 7}, "limit is 2,400"),
         ("/route", {"max_duration": "2d"}, "limit is 24h"),
         ("/route", {"max_rides": 9}, "less than or equal to 8"),
+        ("/isochrones", AREA | {"bike_on_board": True, "window": "1h"}, "window with a bike"),
+        ("/route", {"max_stress": 2}, "max_stress is for bikes"),
         ("/route", {"max_bike": "1h"}, "limit is 30min"),
         ("/route", {"routes": ["1"] * 21}, "at most 20"),
         ("/on-time", {"window": "3h"}, "limit is 2h"),
