@@ -49,7 +49,8 @@ class Scenarios(CityStudies, MapLayers):
         add_lines
             A dict for each line, with `stops`, `speed` in km/h and `headway`; and if wanted `name`,
             `hours` ("05:00-24:00"), `days` ("daily"), `both_directions` (True), `vehicle` ("bus"),
-            `dwell`, `timetabled`, `wheelchair`, `color`, and `run_times` in place of the speed.
+            `dwell`, `timetabled`, `wheelchair`, `bikes_allowed`, `color`, and `run_times` in place
+            of the speed.
             A stop is a place as for `route`. Coordinates make a new one, as does a dict of `name`,
             `lat` and `lon`. The speed holds along straight lines between the stops.
         remove_routes
