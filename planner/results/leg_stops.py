@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 
@@ -20,10 +21,14 @@ class IntermediateStop(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         """The call as JSON types."""
-        texts: list[str | None] = list(self[:3])
-        for at, time in enumerate(self[3:], 3):  # Its four times are often one, and slow to write.
-            texts.append(texts[-1] if time is self[at - 1] else time.isoformat())
-        return dict(zip(self._fields, texts, strict=True))
+        times = [_written(time, time.tzinfo, time.fold) for time in self[3:]]
+        return dict(zip(self._fields, (*self[:3], *times), strict=True))
+
+
+@lru_cache(maxsize=16_384)
+def _written(time: datetime, *_: object) -> str:
+    """Equal times may read differently, so their zone and fold belong to the key."""
+    return time.isoformat()
 
 
 class LazyStops(Sequence[IntermediateStop]):

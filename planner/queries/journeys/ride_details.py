@@ -1,7 +1,7 @@
 """What a rider reads about a ride on one run: its stops on the way, and its notes."""
 
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
 from planner.arrays import Int32s, UInt8s
@@ -27,6 +27,9 @@ _ALIGHTING_NOTES = {
     BOOK_TO_ALIGHT: "The ride must be booked: phone the operator to be set down at {}.",
     ASK_TO_ALIGHT: "Request stop: ask the driver to be set down at {}.",
 }
+
+# The journeys of a table pass their stops at the same few thousand seconds.
+_moment = lru_cache(maxsize=16_384)(datetime.fromtimestamp)
 
 
 def stops_between(
@@ -63,13 +66,12 @@ def _read_stops(
         if flags & (BOARD | ALIGHT):
             scheduled = table.call_arrival.item(call), table.call_departure.item(call)
             times = origin + arrival, origin + departure, *(shift + time for time in scheduled)
-            local = {time: datetime.fromtimestamp(time, zone) for time in set(times)}
             stops.append(
                 IntermediateStop(
                     table.stop_id[stop],
                     table.stop_name[stop],
                     table.stop_platform_code[stop] or None,
-                    *map(local.__getitem__, times),
+                    *[_moment(time, zone) for time in times],
                 )
             )
     return tuple(stops)

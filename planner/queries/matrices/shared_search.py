@@ -17,8 +17,10 @@ from planner.solvers.streets.one_to_many import Targets
 from planner.solvers.transit.many_journeys import (
     Chains,
     Outset,
+    Ranked,
     TargetStops,
     TieScratch,
+    rank_targets,
     trace_many,
 )
 from planner.solvers.transit.transit_dijkstra import (
@@ -102,25 +104,33 @@ class SharedSearch:
         )
         shapes = count, count, count, (count, most_rides, 3), (count, 2)
         chains = Chains(*(np.full(shape, -1, np.int32) for shape in shapes))
-        found, stops = 0, len(service.pruned(FORWARD).first_gate)
-        scratch = TieScratch(
-            np.empty(stops, np.int64),
-            np.empty(stops, np.int32),
-            NearbyStops(*np.empty((3, stops), np.int32)),
-        )
-        with service.labels.lend() as labels:
-            if most_rides:
-                ends = walks.stops, NO_END
-                best = service.search(service.pruned(direction), query, ends, labels).best
-                graphs = service.pruned(-direction), service.pruned(FORWARD)
-                transfers = service.transit(FORWARD).transfers
-                outset = Outset(direction == FORWARD, query, walks.stops, best, *graphs, transfers)
-                while (
-                    found := trace_many(outset, asked, scratch, labels[1], labels[2], chains)
-                ) < 0:
-                    size = 4 * max(len(each.store) for each in labels[1:3])
-                    labels[1:3] = (new_labels(graphs[1], most_rides, size) for _ in range(2))
+        found = self._trace(query, walks.stops, asked, chains) if most_rides else 0
         return Chains(chains.chain, chains.link, *(each[:found] for each in chains[2:]))
+
+    def _trace(
+        self, query: DijkstraQuery, near: NearbyStops, asked: TargetStops, chains: Chains
+    ) -> int:
+        service, direction, count = self.service, self._request.direction, len(asked.target)
+        back, forward = service.pruned(-direction), service.pruned(FORWARD)
+        stops, gates = len(forward.first_gate), forward.first_gate[-1]
+        chain, event, *tied = np.empty((5, stops), np.int32)
+        scratch = TieScratch(
+            np.empty(stops, np.int64), chain, event, NearbyStops(*tied), np.empty(gates, np.int32)
+        )
+        ranked = Ranked(np.empty(count, np.int64), *np.empty((2, count), np.int32))
+        with service.labels.lend() as labels:
+            best = service.search(service.pruned(direction), query, (near, NO_END), labels).best
+            transfers = service.transit(FORWARD).transfers
+            outset = Outset(direction == FORWARD, query, near, best, back, forward, transfers)
+            rank_targets(outset, asked, scratch, ranked)
+            order = np.flatnonzero(ranked.ties)
+            order = order[np.argsort(-scratch.rank[asked.links.stop[ranked.link[order]]])]
+            while True:
+                spare = labels[1], labels[2]
+                if (found := trace_many(outset, asked, scratch, ranked, order, spare, chains)) >= 0:
+                    return found
+                size = 4 * max(len(each.store) for each in spare)
+                labels[1:3] = (new_labels(forward, query.max_rides, size) for _ in spare)
 
     @cached_property
     def _direct(self) -> Targets:
