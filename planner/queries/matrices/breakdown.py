@@ -9,17 +9,18 @@ import pandas as pd
 
 from planner.arrays import Array, Float64s
 from planner.errors import InputError
-from planner.queries.matrices.blocks import blocks_for
+from planner.queries.matrices.blocks import Blocks, blocks_for
 from planner.queries.matrices.cell_journeys import CellJourneys
 from planner.queries.matrices.chain_parts import ChainParts
 from planner.queries.matrices.matrix import Cells, Effort
 from planner.queries.matrices.request import MINUTE, MatrixRequest, Window
-from planner.queries.matrices.shared_search import shares_searches
+from planner.queries.matrices.shared_search import Question, shares_searches
 from planner.queries.matrices.workers import in_pieces, parts_of, spread
 from planner.results.journey_parts import TIMED_PARTS, JourneyParts
+from planner.solvers.raptor.lanes import LANES
 
 _PARTS = JourneyParts._fields
-_CELLS_PER_PIECE = 10_000
+_CELLS_PER_PIECE = 200_000
 _SINGLE_JOURNEYS_PER_PIECE = 200
 
 
@@ -53,7 +54,8 @@ class BrokenDownCells(Cells):
         is_quick = shares_searches(self.request.options)
         size = _CELLS_PER_PIECE if is_quick else _SINGLE_JOURNEYS_PER_PIECE
         sources = len(self.request.sources.lat)
-        pieces = in_pieces(parts, size * sources // max(self.count(slice(0, sources)), 1))
+        size = size * sources // max(self.count(slice(0, sources)), 1)
+        pieces = in_pieces(parts, min(size, max(LANES // self.request.window.minutes, 4)))
         done = spread(partial(_prepare, self), pieces, effort.threads, effort.cluster)
         return zip(pieces, done, strict=True)
 
@@ -97,40 +99,42 @@ class _Breakdown:
 
     def of_sources(self, sources: slice) -> Float64s:
         """[cell, column]."""
-        each = range(sources.start, sources.stop)
-        parts = np.concatenate([self._of_source(source) for source in each], axis=2)
+        time, targets_of = self._request.time, self._cells.targets_of
+        asked = [Question(at, targets_of(at), time) for at in range(sources.start, sources.stop)]
+        if self._plain is None:
+            parts = np.concatenate(list(self._parts(asked)), axis=1)[np.newaxis]
+        else:
+            parts = np.concatenate([self._by_percentile(self._plain, each) for each in asked], 2)
         times = parts[:, :TIMED_PARTS].sum(axis=1) / MINUTE
         parts[:, :TIMED_PARTS] /= MINUTE
         return np.concatenate([times, *parts]).T
 
-    def _of_source(self, source: int) -> Float64s:
+    def _by_percentile(self, plain: Blocks, question: Question) -> Float64s:
         """[percentile, part, cell]. Of minutes that tie, the nearest to the asked time counts."""
-        request, targets = self._request, self._cells.targets_of(source)
-        parts_at = self._parts_from(source)
-        if self._plain is None:
-            return parts_at(targets, request.time, request.options.max_duration)[np.newaxis]
-        by_minute = self._plain.seconds(request.sources.take(slice(source, source + 1)))[0, targets]
+        request, (source, targets, _) = self._request, question
+        by_minute = plain.seconds(request.sources.take(slice(source, source + 1)))[0, targets]
         seconds = request.window.summarise(by_minute.copy()).T
         minute = np.array([(by_minute == each[:, np.newaxis]).argmax(axis=1) for each in seconds])
         minute[seconds > request.options.max_duration] = -1
+        chosen = {each: np.nonzero(minute == each) for each in np.unique(minute[minute >= 0])}
+        asked = [
+            Question(source, targets[cell], request.direction * int(request.starts[each]))
+            for each, (_, cell) in chosen.items()
+        ]
         parts = np.full((len(seconds), len(_PARTS), len(targets)), np.nan)
-        for each in np.unique(minute[minute >= 0]).tolist():
-            column, cell = np.nonzero(minute == each)
-            time = request.direction * int(request.starts[each])
-            found = parts_at(targets[cell], time, int(seconds[column, cell].max()))
+        for (column, cell), found in zip(chosen.values(), self._parts(asked), strict=True):
             parts[column, :, cell] = found.T
         return parts
 
-    def _parts_from(self, source: int) -> Callable[[Array, int, int], Float64s]:
-        if self._chains is not None:
-            return partial(self._chains.parts, source, self._chains.search.walks(source))
+    def _parts(self, questions: Sequence[Question]) -> Iterator[Float64s]:
+        if self._chains is None:
+            return map(self._one_by_one, questions)
+        return self._chains.parts(questions)
 
-        def one_by_one(targets: Array, time: int, _: int) -> Float64s:
-            parts = np.full((len(_PARTS), len(targets)), np.nan)
-            for at, target in enumerate(targets.tolist()):
-                if (journey := self._journeys.single(source, target, time)) is not None:
-                    is_departure = self._request.is_forward
-                    parts[:, at] = JourneyParts.of(journey, time, is_departure=is_departure)
-            return parts
-
-        return one_by_one
+    def _one_by_one(self, question: Question) -> Float64s:
+        source, targets, time = question
+        parts = np.full((len(_PARTS), len(targets)), np.nan)
+        for at, target in enumerate(targets.tolist()):
+            if (journey := self._journeys.single(source, target, time)) is not None:
+                parts[:, at] = JourneyParts.of(journey, time, is_departure=self._request.is_forward)
+        return parts

@@ -1,28 +1,29 @@
 """`route`'s journey for each cell of a matrix. Cells share what searches and legs they can."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 
-from planner.arrays import Array
 from planner.errors import NoJourney
-from planner.graph.geo import short_distance_m
 from planner.queries.context.request import Request
 from planner.queries.inputs.places import Place, point
 from planner.queries.journeys.plan import Ride
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.journeys.transit_legs import LegWriter
-from planner.queries.journeys.transit_search import Itinerary, TransitSearch
+from planner.queries.journeys.transit_search import Itinerary
 from planner.queries.matrices.request import MatrixRequest, Points
 from planner.queries.matrices.shared_legs import SharedLegs, SharingWriter
-from planner.queries.matrices.shared_search import SharedSearch, shares_searches
+from planner.queries.matrices.shared_search import (
+    DirectWalks,
+    Question,
+    SharedSearch,
+    shares_searches,
+)
 from planner.queries.route import best_journey
 from planner.results.journey import Journey
-from planner.solvers.transit.many_journeys import NO_CHAIN, TRANSFER
+from planner.solvers.transit.many_journeys import NO_CHAIN, TRANSFER, Chains
 from planner.solvers.transit.transit_dijkstra import NEVER
-
-_FEWEST_SHARING = 6  # For fewer targets, a search towards each is quicker than one to all stops.
 
 
 class CellJourneys:
@@ -37,7 +38,7 @@ class CellJourneys:
         return SharedLegs(self._request, SharedSearch(self._request))
 
     def prepare(self) -> None:
-        """Make what `from_source` shares, before several threads need it."""
+        """Make what `journeys` shares, before several threads need it."""
         if self._can_share:
             _ = self.shared
 
@@ -50,13 +51,14 @@ class CellJourneys:
             return request and best_journey(request)
         return None
 
-    def from_source(self, source: int, targets: Array) -> Iterator[Journey | None]:
-        """The journey between a source and each of some targets, at the asked time."""
+    def journeys(self, questions: Sequence[Question]) -> Iterator[Journey | None]:
+        """The journey to each target of each question. All are at the request's own time."""
         if not self._can_share:
-            return (self.single(source, each, self._request.time) for each in targets.tolist())
-        if len(targets) < _FEWEST_SHARING:
-            return (self._towards(source, each) for each in targets.tolist())
-        return self._to_all(source, targets)
+            for source, targets, time in questions:
+                yield from (self.single(source, target, time) for target in targets.tolist())
+            return
+        for question, answer in zip(questions, self.shared.search.answers(questions), strict=True):
+            yield from self._written(question, *answer)
 
     def writer(self, source: int, target: int) -> LegWriter:
         """The writer of a cell whose places are both on the network."""
@@ -71,27 +73,16 @@ class CellJourneys:
         is_shared = shares_searches(request.options)
         return is_shared and request.context.check_date(request.time).has_own_service
 
-    def _towards(self, source: int, target: int) -> Journey | None:
-        search, time = self.shared.search, self._request.time
-        if (request := self._pair(source, target, time)) is None:
-            return None
-        if search.may_walk(short_distance_m(*request.origin[1:3], *request.destination[1:3])):
-            return self.single(source, target, time)
-        ends = self.shared.ends(request, source, target)
-        with search.service.labels.lend() as labels:
-            found = TransitSearch(request, search.service, ends, labels)
-            best = next(found.itineraries(request.options.max_duration, by_rides=False), None)
-        return best and SharingWriter(request, ends, self.shared).journey(best)
-
-    def _to_all(self, source: int, targets: Array) -> Iterator[Journey | None]:
-        request, search, time = self._request, self.shared.search, self._request.time
-        walks, schedule = search.walks(source), search.service.schedule
-        chains = search.chains(walks, targets, time, request.options.max_duration)
-        seconds = dict(zip(walks.stops.stop.tolist(), walks.stops.seconds.tolist(), strict=True))
-        for target, chain, link in zip(targets.tolist(), chains.chain, chains.link, strict=True):
+    def _written(
+        self, question: Question, walks: DirectWalks, chains: Chains
+    ) -> Iterator[Journey | None]:
+        request, search, (source, targets, time) = self._request, self.shared.search, question
+        near, schedule = search.of_source(source), search.service.schedule
+        seconds = dict(zip(near.stop.tolist(), near.seconds.tolist(), strict=True))
+        cells = zip(targets.tolist(), chains.chain, chains.link, walks.seconds, strict=True)
+        for target, chain, link, walked in cells:
             if chain == NO_CHAIN:
-                is_walked = walks.direct_seconds[target] != NEVER
-                yield self.single(source, target, time) if is_walked else None
+                yield None if walked == NEVER else self.single(source, target, time)
                 continue
             events = chains.rides[chain, : chains.ride_count[chain], :TRANSFER].tolist()
             access = search.target_stops.seconds.item(link)

@@ -1,6 +1,6 @@
 """The parts of journeys by the timetable, summed from their rides without writing their legs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,10 +15,11 @@ from planner.queries.matrices.cell_journeys import CellJourneys
 from planner.queries.matrices.leg_lengths import RideLengths, cm_to_sail
 from planner.queries.matrices.request import MatrixRequest
 from planner.queries.matrices.shared_legs import Memo
-from planner.queries.matrices.shared_search import SourceWalks
+from planner.queries.matrices.shared_search import DirectWalks, Question
 from planner.results.journey_parts import JourneyParts
 from planner.results.leg import Leg
 from planner.solvers.transit.many_journeys import NO_CHAIN, Chains
+from planner.solvers.transit.transit_dijkstra import NEVER
 
 _Writer = Callable[[], LegWriter]
 
@@ -44,22 +45,24 @@ class ChainParts:
         self._to_sail = cm_to_sail(graph, self._lat, self._lon)
         self._stop_count, self._call_stop = len(table.stop_lat), table.call_stop
 
-    def parts(
-        self, source: int, walks: SourceWalks, targets: Array, time: int, longest: int
-    ) -> Float64s:
-        """[part, target] for the journeys within `longest` seconds of a time, or else NaN."""
+    def parts(self, questions: Sequence[Question]) -> Iterator[Float64s]:
+        """For each question, [part, target], with NaN where there is no journey."""
+        for question, answer in zip(questions, self.search.answers(questions), strict=True):
+            yield self._parts(question, *answer)
+
+    def _parts(self, question: Question, walks: DirectWalks, chains: Chains) -> Float64s:
         request, step = self._request, self._request.direction
-        chains = self.search.chains(walks, targets, time, longest)
+        source, targets, time = question
         found = np.full((len(JourneyParts._fields), len(targets)), np.nan)
         rode = chains.chain != NO_CHAIN
-        walked = ~rode & (walks.direct_seconds[targets] <= longest)
+        walked = ~rode & (walks.seconds != NEVER)
         if not (answered := rode | walked).any():
             return found
         writer = partial(self._journeys.writer, source, int(targets[answered.argmax()]))
         here = self._stop_count + source
         there = self._stop_count + len(request.sources.lat) + targets
 
-        seconds, cm = walks.direct_seconds[targets[walked]], walks.direct_cm[targets[walked]]
+        seconds, cm = walks.seconds[walked], walks.cm[walked]
         metres = self._walk_metres((np.full(len(cm), here), there[walked])[::step], cm, writer)
         none = np.zeros(len(cm))
         found[:, walked] = none, seconds, none, none, none, none, none, metres
@@ -68,9 +71,10 @@ class ChainParts:
 
         boards, alights, riding, transferring, metres = self._between_stops(chains, writer)
         near_stop, far_stop = chains.stops.T[::step]
+        stops = self.search.of_source(source)
         link_of = np.empty(self._stop_count, np.int32)
-        link_of[walks.stops.stop] = np.arange(len(walks.stops.stop))
-        _, near, cm = (each[link_of[near_stop]] for each in walks.stops)
+        link_of[stops.stop] = np.arange(len(stops.stop))
+        _, near, cm = (each[link_of[near_stop]] for each in stops)
         metres += self._walk_metres((np.full(len(cm), here), near_stop)[::step], cm, writer)
         origin = self._schedule.origin
         first_wait = step * ((boards if request.is_forward else alights) - (time - origin)) - near

@@ -1,18 +1,22 @@
 """The rides of `route`'s journeys for many cells, with one search from each source."""
 
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.arrays import Array, Int32s
+from planner.cache import Spares
 from planner.graph.costs import FORWARD
-from planner.graph.geo import travel_seconds
+from planner.graph.geo import distances_m, travel_seconds
 from planner.graph.streets.snapping import Sites
 from planner.graph.transit.links import Links
 from planner.queries.inputs.options import Options
 from planner.queries.inputs.walk_limit import reach_cm
 from planner.queries.matrices.request import MINUTE, MatrixRequest
+from planner.solvers.raptor.lanes import LANES
+from planner.solvers.raptor.rounds import LinkTimes, RaptorBatch, new_lane_labels, raptor
 from planner.solvers.streets.one_to_many import Targets
 from planner.solvers.transit.many_journeys import (
     Chains,
@@ -24,9 +28,10 @@ from planner.solvers.transit.many_journeys import (
     trace_many,
 )
 from planner.solvers.transit.transit_dijkstra import (
+    ARRIVED,
     EARLIEST,
     NEVER,
-    NO_END,
+    READY,
     DijkstraQuery,
     NearbyStops,
     new_labels,
@@ -43,12 +48,19 @@ def shares_searches(options: Options) -> bool:
     return options.uses_transit and on_foot and options.reliability is None
 
 
-class SourceWalks(NamedTuple):
-    """The walks of one source."""
+class Question(NamedTuple):
+    """From one source at one moment to some targets."""
 
-    stops: NearbyStops
-    direct_cm: Int32s  # by target, or -1 beyond the limit
-    direct_seconds: Int32s  # by target, or NEVER
+    source: int
+    targets: Array
+    time: int
+
+
+class DirectWalks(NamedTuple):
+    """By asked target, the walk all the way."""
+
+    cm: Int32s
+    seconds: Int32s  # NEVER beyond the limit
 
 
 class SharedSearch:
@@ -57,7 +69,8 @@ class SharedSearch:
     def __init__(self, request: MatrixRequest) -> None:
         context, options, direction = request.context, request.options, request.direction
         self._request, self._on_foot = request, context.indexes.links(options.foot_mode)
-        self.service = context.service(request.time, options, MINUTE * (request.window.minutes - 1))
+        span = MINUTE * (request.window.minutes - 1)
+        self.service = context.service(request.time, options, span)
         self._streets, self._travel = context.street_travel(
             "walk", direction, request.time, options
         )
@@ -67,6 +80,12 @@ class SharedSearch:
         self._first, self.target_stops = self._near(self.target_sites, -direction)
         longest = int(min(options.direct_walk_limit.seconds, options.max_duration))
         self._direct_cm = reach_cm(longest, options.walk_speed)
+        service, self._origin = self.service, self.service.schedule.origin
+        back, horizon = service.pruned(-direction), options.max_duration + span
+        self._graphs = back, service.pruned(FORWARD), service.transit(FORWARD).transfers
+        self._lane_labels = Spares(
+            partial(new_lane_labels, service.pruned(direction), back.transfers, horizon)
+        )
 
     def of_source(self, source: int) -> NearbyStops:
         """The stops within a walk of a source."""
@@ -76,61 +95,86 @@ class SharedSearch:
         """The stops within a walk of a target."""
         return _row(self._first, self.target_stops, target)
 
-    def may_walk(self, metres: float) -> bool:
-        """Whether places so far apart in a straight line might be within a direct walk."""
-        return metres * self._streets.graph.least_cost_per_metre <= self._direct_cm + 1
+    def answers(self, questions: Sequence[Question]) -> Iterator[tuple[DirectWalks, Chains]]:
+        """For each question, the walks all the way, and the rides that beat them."""
+        for some in batches(len(questions), LANES):
+            bests = self._best_labels(questions[some])
+            for question, best in zip(questions[some], bests, strict=True):
+                walks = self._walks(question)
+                yield walks, self._chains(question, walks, best)
 
-    def walks(self, source: int) -> SourceWalks:
-        """From a source to its stops, and all the way to the targets."""
-        request, options = self._request, self._request.options
-        site, limit = self.source_sites.take(slice(source, source + 1)), self._direct_cm + 0.5
-        _, target, found = self._streets.one_to_many_each(
-            self._travel, site, self._direct, 0, limit
-        )
-        cm, seconds = (np.full(len(request.targets.lat), none, np.int32) for none in (-1, NEVER))
-        cm[target] = np.rint(found)
-        seconds[target] = travel_seconds(cm[target], options.walk_speed)
-        return SourceWalks(self.of_source(source), cm, seconds)
+    def _walks(self, question: Question) -> DirectWalks:
+        source, targets, _ = question
+        site, sites = self.source_sites.take(slice(source, source + 1)), self.target_sites
+        cm = np.full(len(sites.lat), -1, np.int32)
+        metres = distances_m(sites.lat[targets], sites.lon[targets], site.lat, site.lon)
+        if (0.999 * metres * self._streets.graph.least_cost_per_metre <= self._direct_cm + 1).any():
+            _, target, found = self._streets.one_to_many_each(
+                self._travel, site, self._direct, 0, self._direct_cm + 0.5
+            )
+            cm[target] = np.rint(found)
+        cm = cm[targets]
+        seconds = travel_seconds(cm, self._request.options.walk_speed)
+        return DirectWalks(cm, np.where(cm < 0, NEVER, seconds))
 
-    def chains(self, walks: SourceWalks, targets: Array, time: int, longest: int) -> Chains:
-        """The rides to each target that take at most `longest` seconds, and beat the walk."""
-        direction, most_rides = self._request.direction, self._request.options.max_rides
-        service, count = self.service, len(targets)
-        start = direction * (time - service.schedule.origin)
+    def _best_labels(self, questions: Sequence[Question]) -> Iterator[Int32s]:
+        """For each question, `Labels.best` of a search without an end: RAPTOR's, round by round."""
+        options, direction = self._request.options, self._request.direction
+        transit, lanes = self.service.pruned(direction), len(questions)
+        starts = np.array([self._label(each.time) for each in questions])
+        base, sources = int(starts.min()), np.array([each.source for each in questions], np.int32)
+        access = LinkTimes(self._first_at_source, *self._source_stops[:2])
+        horizon = int(starts.max()) - base + options.max_duration
+        batch = RaptorBatch(base, horizon, 0, access, sources, (starts - base).astype(np.int32))
+        with self._lane_labels.lend() as labels:
+            shape = lanes, options.max_rides + 1, len(labels.ready), 2
+            best = np.full(shape, labels.unreached, labels.ready.dtype)
+            for rides in range(options.max_rides):
+                raptor(transit, batch._replace(rides_done=rides, max_rides=rides + 1), labels)
+                best[:, rides, :, READY] = labels.ready[:, :lanes].T
+                best[:, rides + 1, :, ARRIVED] = labels.arrived[:, :lanes].T
+        best[:, -1, :, READY] = 0  # No round finds these, so they rule nothing out.
+        for own in best.reshape(lanes, shape[1], -1):
+            widened = own.astype(np.int32) + np.int32(base)
+            widened[own == labels.unreached] = NEVER
+            yield widened
+
+    def _label(self, time: int) -> int:
+        return self._request.direction * (time - self._origin)
+
+    def _chains(self, question: Question, walks: DirectWalks, best: Int32s) -> Chains:
+        options, (source, targets, time) = self._request.options, question
+        start, longest = self._label(time), options.max_duration
+        most_rides, count = options.max_rides, len(targets)
         query = DijkstraQuery(EARLIEST, start, start + longest, most_rides)
-        latest = start + np.minimum(walks.direct_seconds[targets] - 1, longest)
+        latest = start + np.minimum(walks.seconds - 1, longest)
         asked = TargetStops(
             self._first, self.target_stops, targets.astype(np.int32), latest.astype(np.int32)
         )
         shapes = count, count, count, (count, most_rides, 3), (count, 2)
         chains = Chains(*(np.full(shape, -1, np.int32) for shape in shapes))
-        found = self._trace(query, walks.stops, asked, chains) if most_rides else 0
+        is_forward, near = self._request.is_forward, self.of_source(source)
+        found = self._trace(Outset(is_forward, query, near, best, *self._graphs), asked, chains)
         return Chains(chains.chain, chains.link, *(each[:found] for each in chains[2:]))
 
-    def _trace(
-        self, query: DijkstraQuery, near: NearbyStops, asked: TargetStops, chains: Chains
-    ) -> int:
-        service, direction, count = self.service, self._request.direction, len(asked.target)
-        back, forward = service.pruned(-direction), service.pruned(FORWARD)
+    def _trace(self, outset: Outset, asked: TargetStops, chains: Chains) -> int:
+        forward, count = outset.forward, len(asked.target)
         stops, gates = len(forward.first_gate), forward.first_gate[-1]
         chain, event, *tied = np.empty((5, stops), np.int32)
         scratch = TieScratch(
             np.empty(stops, np.int64), chain, event, NearbyStops(*tied), np.empty(gates, np.int32)
         )
         ranked = Ranked(np.empty(count, np.int64), *np.empty((2, count), np.int32))
-        with service.labels.lend() as labels:
-            best = service.search(service.pruned(direction), query, (near, NO_END), labels).best
-            transfers = service.transit(FORWARD).transfers
-            outset = Outset(direction == FORWARD, query, near, best, back, forward, transfers)
-            rank_targets(outset, asked, scratch, ranked)
-            order = np.flatnonzero(ranked.ties)
-            order = order[np.argsort(-scratch.rank[asked.links.stop[ranked.link[order]]])]
+        rank_targets(outset, asked, scratch, ranked)
+        order = np.flatnonzero(ranked.ties)
+        order = order[np.argsort(-scratch.rank[asked.links.stop[ranked.link[order]]])]
+        with self.service.labels.lend() as labels:
             while True:
                 spare = labels[1], labels[2]
                 if (found := trace_many(outset, asked, scratch, ranked, order, spare, chains)) >= 0:
                     return found
                 size = 4 * max(len(each.store) for each in spare)
-                labels[1:3] = (new_labels(forward, query.max_rides, size) for _ in spare)
+                labels[1:3] = (new_labels(forward, outset.query.max_rides, size) for _ in spare)
 
     @cached_property
     def _direct(self) -> Targets:

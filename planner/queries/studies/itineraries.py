@@ -14,12 +14,13 @@ from planner.arrays import Array
 from planner.queries.matrices.cell_journeys import CellJourneys
 from planner.queries.matrices.matrix import Cells, Effort, refuse_beyond_memory, require_plain_ids
 from planner.queries.matrices.shared_legs import Memo
+from planner.queries.matrices.shared_search import Question
 from planner.queries.matrices.workers import in_pieces, spread
 from planner.queries.studies.geoparquet import leg_schema, write_geoparquet
 from planner.results.journey import Journey
 from planner.results.leg import LEG_COLUMNS, Leg, as_json
 
-_PAIRS_PER_PIECE = 250
+_PAIRS_PER_PIECE = 500
 _SAMPLED_PAIRS = 30
 _UNCHECKED_PAIRS = 10_000
 _BYTES_PER_LEG, _BYTES_PER_POINT, _BYTES_PER_STOP = 1500, 40, 700  # while the table is being made
@@ -79,11 +80,8 @@ def _prepare(cells: Cells) -> Callable[[slice], LegRows]:
 
     def legs_of(sources: slice) -> LegRows:
         rows = LegRows([], [], [])
-        found = (
-            journey
-            for source in range(sources.start, sources.stop)
-            for journey in journeys.from_source(source, cells.targets_of(source))
-        )
+        each = range(sources.start, sources.stop)
+        found = journeys.journeys([Question(at, cells.targets_of(at), request.time) for at in each])
         for cell, journey in zip(cells.rows_of(sources).tolist(), found, strict=True):
             legs = () if journey is None else journey.legs
             prices = tariffs.quote(legs, request.options.rider).columns(len(legs))

@@ -43,6 +43,7 @@ class RaptorBatch(NamedTuple):
     access: LinkTimes
     lane_row: Int32s
     lane_start: Int32s
+    rides_done: int = 0  # to go on from the labels of a batch with so many `max_rides`
 
 
 class LaneLabels(NamedTuple):
@@ -79,8 +80,9 @@ def new_lane_labels(transit: Transit, incoming: Transfers, horizon: int) -> Lane
 @kernel
 def raptor(transit: Transit, batch: RaptorBatch, labels: LaneLabels) -> None:
     """Fill `labels.arrived` with the earliest time to get off at each gate."""
-    _seed(transit, batch, labels)
-    for ride in range(batch.max_rides):
+    if batch.rides_done == 0:
+        _seed(transit, batch, labels)
+    for ride in range(batch.rides_done, batch.max_rides):
         if ride > 0:
             _transfer(transit.transfers, labels)
         if not _mark_patterns(transit.patterns, labels):

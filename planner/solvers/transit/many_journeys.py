@@ -43,7 +43,7 @@ class Outset(NamedTuple):
     is_forward: bool
     query: DijkstraQuery
     stops: NearbyStops
-    best: Int32s  # of that search
+    best: Int32s  # as `Labels.best`
     back: Transit  # in the other direction
     forward: Transit
     transfers: Transfers  # forward and not pruned, as the legs are written from them

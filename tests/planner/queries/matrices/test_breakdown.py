@@ -46,13 +46,31 @@ def test_breakdowns_and_itineraries_equal_routes_on_random_towns(seed):
 @pytest.mark.parametrize("name", ["porto", "sao_paulo"])
 def test_they_equal_routes_in_real_cities(name, direction, real_data):
     city, net = real_city(name, real_data)
-    table = city.places(net, 300).sample(40 if THOROUGH else 7, random_state=1)
-    count = 500 if THOROUGH else 30
-    assert check(net, table, direction, city.time, sample=count) > count / 2
-    if THOROUGH:  # Pairs that share no search.
-        table = city.places(net, 500)
-        pairs = list(zip(table["id"], table["id"].sample(frac=1, random_state=1), strict=True))
-        assert check(net, table, direction, city.time, pairs=pairs) > len(pairs) / 2
+    table, step = city.places(net, 500), 1 if direction == "depart_at" else -1
+    ids, chance, count = table["id"].tolist(), random.Random(1), 500 if THOROUGH else 25
+    sources = chance.sample(ids, 4 if THOROUGH else 1)
+    sharing = [(source, target)[::step] for source in sources for target in ids[: 12 * count]]
+    scattered = sorted({tuple(chance.sample(ids, 2)) for _ in range(count)})
+    assert check(net, table, direction, city.time, count, sharing) > count / 2
+    if THOROUGH:
+        assert check(net, table, direction, city.time, None, scattered) > count / 2
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+@pytest.mark.parametrize("seed", range(40 if THOROUGH else 3))
+def test_stops_along_one_ride_keep_their_own_ties(seed, direction):
+    """Lines run along one corridor at whole multiples of five minutes, so that much ties."""
+    chance, lines = random.Random(seed), []
+    for number in range(14):
+        minute, calls = 5 * chance.randrange(6), []
+        for stop in sorted(chance.sample("ABCDEFG", 7 if number == 0 else chance.randint(2, 5))):
+            calls.append(f"{stop} {8 + minute // 60:02}:{minute % 60:02}")
+            minute += 5 * chance.randint(1, 2)
+        lines.append(f"line{number} {' '.join(calls)}")
+    net = timetable("\n".join(lines))
+    table = places([(stop.y, stop.x) for stop in net.stops().geometry])
+    moment = at("07:55" if direction == "depart_at" else "09:10")
+    assert check(net, table, direction, moment, transfer_slack="0s", max_walk="1min") > len(table)
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
