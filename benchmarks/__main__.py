@@ -14,6 +14,7 @@ TOPICS = (
     "blocks",
     "caches",
     "first_use",
+    "journey_tables",
     "profiles",
     "last_mile",
     "reliability",

@@ -250,7 +250,10 @@ class Isochrones(Collection):
 
 
 class Cell(BaseModel, extra="allow"):
-    """With a window, `travel_time_p50` and so on take the place of `travel_time`."""
+    """With a window, `travel_time_p50` and so on take the place of `travel_time`.
+
+    With `breakdown`, the parts of each time follow: `first_wait`, `ride_time` and so on.
+    """
 
     from_id: str
     to_id: str

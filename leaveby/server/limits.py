@@ -40,6 +40,7 @@ MATRIX_SIDE = 100
 MATRIX_CELLS = 2500
 RELIABLE_MATRIX_CELLS = 100
 GUARANTEED_MATRIX_CELLS = 25
+SINGLE_JOURNEYS = 100  # for a breakdown whose cells share no searches
 STREET_SEARCHES = 120  # A window repeats each search of the streets for each of its minutes.
 
 STOPS_FOUND = 20

@@ -87,6 +87,7 @@ def matrix(network: Network, asked: questions.MatrixQuestion) -> Json:
         asked.destinations and _table(asked.destinations),
         window=asked.window,
         percentiles=asked.percentiles,
+        breakdown=asked.breakdown,
         progress=False,
         **asked.arguments,
     )

@@ -22,7 +22,8 @@ from leaveby.server.fields import (
     moment,
 )
 from planner.graph.transit.timetable import VEHICLES
-from planner.queries.inputs.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES
+from planner.queries.inputs.options import DEFAULTS, METHODS, STREET_MODES, TRANSIT_MODES, Options
+from planner.queries.matrices.shared_search import shares_searches
 from planner.times import parse_duration
 
 Mode = Annotated[str, OneOf(*TRANSIT_MODES, *STREET_MODES)]
@@ -256,6 +257,7 @@ class MatrixQuestion(CityQuestion):
     origins: MatrixSide
     destinations: MatrixSide | None = None
     percentiles: list[Percentile] | None = Field(None, max_length=limits.PERCENTILES)
+    breakdown: bool = False
 
     @model_validator(mode="after")
     def _check_cells(self) -> Self:
@@ -266,6 +268,9 @@ class MatrixQuestion(CityQuestion):
             _refuse_over(cells, limits.RELIABLE_MATRIX_CELLS, "cells with a reliability", advice)
         if self.method == "guaranteed":
             _refuse_over(cells, limits.GUARANTEED_MATRIX_CELLS, "guaranteed cells", advice)
+        if self.breakdown and not shares_searches(Options.parse(self.options)):
+            journeys = cells * len(self.percentiles or [50])
+            _refuse_over(journeys, limits.SINGLE_JOURNEYS, "breakdowns by this mode", advice)
         if self.mode in STREET_MODES and self.window is not None:
             sources = self.origins if self.depart_at else self.destinations or self.origins
             searches = len(sources) * math.ceil(parse_duration(self.window) / 60)

@@ -32,14 +32,14 @@ def check(net, table, direction, moment, sample=None, pairs=None, **options):
 def test_breakdowns_and_itineraries_equal_routes_on_random_towns(seed):
     (net, _), chance = random_town(seed), random.Random(seed)
     table = places([random_point(chance) for _ in range(7)])
-    others = TRANSIT_MODES[1:] + STREET_MODES
+    others = [{"mode": mode} for mode in TRANSIT_MODES[1:] + STREET_MODES] + [{"egress": "bike"}]
     for direction in DIRECTIONS:
         moment = at("07:50" if direction == "depart_at" else "08:50")
         moment += timedelta(seconds=chance.randrange(1800))
         check(net, table, direction, moment, **random_options(chance) | {"max_rides": 8})
         check(net, table[:3], direction, moment, **random_options(chance))
-        mode = others[seed % len(others)]
-        check(net, table[:2], direction, moment, mode=mode, **random_options(chance))
+        other = others[seed % len(others)]
+        check(net, table[:2], direction, moment, **other, **random_options(chance))
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
