@@ -77,7 +77,7 @@ class NetworkData:
                 meta["timezone"],
                 report,
                 int(meta.get("built_version", 1)),
-                tuple(map(str, meta.get("scenario", ()))),
+                scenario=tuple(map(str, meta.get("scenario", ()))),
                 places=table_from("places", MapPlaces, archive),
             )
             network_data.check()
