@@ -16,14 +16,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from leaveby.demo import Example, example
 from leaveby.network import build
 from planner.graph.cost_functions import Departures
+from planner.graph.costs import FORWARD, SLOT_SECONDS
 from planner.jit import policy
+from planner.queries.context.road_hierarchies import ContractedRoads
 from planner.queries.hand_made.graph import Graph
-from planner.queries.inputs.options import METHODS, STREET_MODES, TRANSIT_MODES
+from planner.queries.inputs.options import METHODS, STREET_MODES, TRANSIT_MODES, Options
+from planner.solvers.streets.one_to_many import Starts
 from planner.uncertainty.random_edges import Uniform
 
 Query = Callable[[], object]
@@ -33,7 +37,14 @@ _RELIABILITY = 0.95
 
 def sample_queries(town: Example) -> list[Query]:
     """The queries, from the most common to the least."""
-    return [*_journeys(town), *_studies(town), *_trees(town), *_hand_made(), _odd_feed]
+    return [
+        *_journeys(town),
+        *_studies(town),
+        partial(_contracted_roads, town),
+        *_trees(town),
+        *_hand_made(),
+        _odd_feed,
+    ]
 
 
 def _times(town: Example) -> list[dict[str, Any]]:
@@ -75,6 +86,19 @@ def _studies(town: Example) -> Iterator[Query]:
         # Times that span more than some hours are held in wider integers.
         yield partial(matrix, max_duration="24h", **when)
         yield partial(matrix, max_duration="24h", reliability=_RELIABILITY, **when)
+
+
+def _contracted_roads(town: Example) -> None:
+    """No query contracts a map as small as the town's."""
+    time, options = town.depart_at.timestamp(), Options.parse({"mode": "car"})
+    roads, travel = town.network.context.street_travel("car", FORWARD, time, options)
+    slot = int(time // SLOT_SECONDS)
+    contracted = ContractedRoads(roads.graph, travel.costs, range(slot, slot + 4))
+    ends, limit = roads.snap(*np.array([town.origin, town.destination]).T), time + 3600
+    starts = Starts(np.array([0, 2], np.int32), ends, np.full(2, time), np.full(1, limit))
+    with roads.searches.lend() as search:
+        contracted.path(travel, search, ends, 0, time, limit)
+        contracted.one_to_many(travel, search, starts, roads.targets(ends, FORWARD))
 
 
 def _trees(town: Example) -> Iterator[Query]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float32s, Float64s, Int32s, UInt8s, first_at_least
+from planner.arrays import Bools, Float32s, Float64s, Int32s, UInt8s, first_at_least
 from planner.jit import inline, kernel
 
 SLOT_SECONDS = 900
@@ -162,6 +162,20 @@ def highest_shares(costs: Costs, start: float, end: float) -> Float32s:
     in_week = (slots[:SLOTS_IN_WEEK] + _SLOTS_FROM_MONDAY_TO_1970) % SLOTS_IN_WEEK
     highest: Float32s = costs.profile_share[:, in_week].max(axis=1)
     return highest
+
+
+def shares_in_slots(costs: Costs, slots: range) -> Float64s:
+    """The shares [profile, slot] in some slots since 1970, as `share_in_slot` gives them."""
+    clock, slot = costs.clock, np.array(slots)
+    is_before = slot * SLOT_SECONDS < clock.change_at
+    offset = np.where(is_before, clock.offset_before, clock.offset_after).astype(int)
+    in_week = (slot + offset // SLOT_SECONDS + _SLOTS_FROM_MONDAY_TO_1970) % SLOTS_IN_WEEK
+    return costs.profile_share[:, in_week].astype(np.float64)
+
+
+def spans_between(costs: Costs, start: float, end: float) -> Bools:
+    """Which disruptions hold at some time between two moments."""
+    return (costs.span_start <= end) & (costs.span_end >= start)
 
 
 def earliest_arrival(costs: Costs, edge: int, departure: float) -> float:

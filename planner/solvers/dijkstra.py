@@ -64,7 +64,7 @@ def settle(
     while search.sizes[QUEUED] > 0 and search.queue_key[0] <= limit:
         if until != NO_NODE and search.label[until] < math.inf and search.queue_position[until] < 0:
             return
-        node = _pop(search)
+        node = pop(search)
         label = search.label[node]
         for out in range(graph.first_out[node], graph.first_out[node + 1]):
             head, edge = graph.out_head[out], graph.out_edge[out]
@@ -108,7 +108,7 @@ def _lower_bound(potential: Potential, node: int) -> float:
 
 
 @inline
-def _pop(search: Search) -> int:
+def pop(search: Search) -> int:
     """Sink the hole at the top to a leaf without a branch, then fill it with the last entry."""
     top: int = search.queue_node[0]
     size = search.sizes[QUEUED] - 1

@@ -11,9 +11,10 @@ from planner.graph.costs import FORWARD, Costs
 from planner.graph.streets.attaching import AttachingGrid, Served
 from planner.graph.streets.core import StreetCore
 from planner.graph.streets.mode_graph import StreetGraph
-from planner.graph.streets.snapping import Sites
+from planner.graph.streets.snapping import OFF_STREET, Sites
 from planner.graph.streets.streets import CAR
-from planner.solvers.dijkstra import NO_POTENTIAL, Potential, new_search
+from planner.queries.context.road_hierarchies import RoadHierarchies
+from planner.solvers.dijkstra import NO_POTENTIAL, TOUCHED, Potential, new_search
 from planner.solvers.streets.limited_trips import best_sources
 from planner.solvers.streets.one_to_many import (
     Starts,
@@ -49,6 +50,7 @@ class StreetRouter(Permanent):
     def __init__(self, grid: AttachingGrid, graph: StreetGraph) -> None:
         self.grid, self.graph = grid, graph
         self.searches = Spares(lambda: new_search(graph.node_count))
+        self.hierarchies = RoadHierarchies(graph)
 
     def snap(
         self,
@@ -78,16 +80,18 @@ class StreetRouter(Permanent):
     ) -> Path:
         """The best trip from the first site to the second. Backward, `label` is at the end."""
         source = int(travel.streets.graph.direction != FORWARD)
+        is_drive = self.graph.mode == CAR and OFF_STREET not in ends.spot.tolist()
+        contracted = self.hierarchies.at(travel, label) if is_drive else None
         with self.searches.lend() as search:
-            return shortest_path(
-                travel,
-                potential or self._potential,
-                search,
-                ends,
-                source,
-                float(label),
-                float(limit),
-            )
+            question = search, ends, source, float(label), float(limit)
+            if contracted:
+                path = contracted.path(travel, *question)
+                if min(path.label, limit) < contracted.last_label(travel):
+                    return path
+            path = shortest_path(travel, potential or self._potential, *question)
+            if is_drive and not contracted:
+                self.hierarchies.count(travel, label, int(search.sizes[TOUCHED]))
+            return path
 
     def line(self, path: Path, ends: Sites) -> Float64s:
         """The (lon, lat) points of a forward path."""
@@ -110,10 +114,18 @@ class StreetRouter(Permanent):
         if self._core is not None:
             view = self._core.from_source[travel.streets.graph.direction]
             travel = StreetMetric(view, self._core.costs, travel.walk_cost_per_cm)
+            return self._by_dijkstra(travel, starts, targets)[0]
+        label = starts.label.min(initial=np.inf)
+        contracted = self.hierarchies.at(travel, label, len(starts.limit))
+        if contracted is None:
+            reached, nodes = self._by_dijkstra(travel, starts, targets)
+            self.hierarchies.count(travel, label, nodes * len(starts.limit))
+            return reached
         with self.searches.lend() as search:
-            return Reached(
-                *one_to_many(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
-            )
+            reached = Reached(*contracted.one_to_many(travel, search, starts, targets))
+        if reached.label.max(initial=label) < contracted.last_label(travel):
+            return reached
+        return self._by_dijkstra(travel, starts, targets)[0]
 
     def best_sources(
         self, travel: StreetMetric, starts: Starts, targets: Targets
@@ -133,6 +145,14 @@ class StreetRouter(Permanent):
         first = np.arange(count + 1, dtype=np.int32)
         labels, limits = np.array([[label] * count, [limit] * count], np.float64)
         return self.one_to_many(travel, Starts(first, sites, labels, limits), targets)
+
+    def _by_dijkstra(
+        self, travel: StreetMetric, starts: Starts, targets: Targets
+    ) -> tuple[Reached, int]:
+        """Also the number of nodes that the last search reached."""
+        with self.searches.lend() as search:
+            found = one_to_many(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
+            return Reached(*found), int(search.sizes[TOUCHED])
 
     @cached_property
     def end_seconds(self) -> Float64s:

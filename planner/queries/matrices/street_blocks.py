@@ -16,9 +16,7 @@ from planner.solvers.transit.transit_dijkstra import NEVER
 
 
 class StreetBlocks:
-    """One Dijkstra from each source; for cars, one for each minute of the window too."""
-
-    sources_per_block = 16
+    """One search from each source; for cars, one for each minute of the window too."""
 
     def __init__(self, request: MatrixRequest, mode: str, longest: int) -> None:
         """`longest` is in seconds, with the parking."""
@@ -27,6 +25,7 @@ class StreetBlocks:
         self._parking = 0 if mode == "walk" else options.parking_time
         self._longest = longest - self._parking
         self._streets, self._travel = street_travel(request, mode)
+        self.sources_per_block = 32 if mode == "car" and request.window.minutes <= 60 else 16
         self._targets = self._streets.targets(self._sites(request.targets), request.direction)
 
     def seconds(self, sources: Points) -> Int32s:

@@ -133,37 +133,56 @@ def one_to_many(
     first = np.zeros(len(starts.limit) + 1, np.int32)
     target, reached = np.empty(256, np.int32), np.empty(256)
     for turn in range(len(starts.limit)):
-        limit, size = starts.limit[turn], first[turn]
-        count = _search(metric, potential, search, starts, turn, targets, found)
-        if size + count > len(target):
-            target = _grown(target, 2 * (size + count))
-            reached = _grown(reached, 2 * (size + count))
-        for at in range(count):
-            site = found.site[at]
-            if found.label[site] <= limit:
-                target[size], reached[size] = site, found.label[site]
-                size += 1
-            found.label[site] = math.inf
-        first[turn + 1] = size
+        limit = starts.limit[turn]
+        seed_search(metric, potential, search, starts, turn)
+        settle(metric.streets.graph, metric.costs, potential, search, limit, widen(NO_NODE))
+        count = collect_targets(metric, search, starts, turn, targets, found)
+        target, reached = append_found(found, count, limit, first, turn, target, reached)
     return first, target[: first[-1]], reached[: first[-1]]
 
 
-@kernel
-def _search(
-    metric: StreetMetric,
-    potential: Potential,
-    search: Search,
-    starts: Starts,
-    turn: int,
-    targets: Targets,
+@jit
+def append_found(
     found: Found,
-) -> int:
-    sources, limit = starts.sites, starts.limit[turn]
+    count: int,
+    limit: float,
+    first: Int32s,
+    turn: int,
+    target: Int32s,
+    reached: Float64s,
+) -> tuple[Int32s, Float64s]:
+    """Move what one search found to the ends of `target` and `reached`, which may have to grow."""
+    size = first[turn]
+    if size + count > len(target):
+        target = _grown(target, 2 * (size + count))
+        reached = _grown(reached, 2 * (size + count))
+    for at in range(count):
+        site = found.site[at]
+        if found.label[site] <= limit:
+            target[size], reached[size] = site, found.label[site]
+            size += 1
+        found.label[site] = math.inf
+    first[turn + 1] = size
+    return target, reached
+
+
+@inline
+def seed_search(
+    metric: StreetMetric, potential: Potential, search: Search, starts: Starts, turn: int
+) -> None:
+    """Begin one of the searches."""
     reset(search)
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
-        if sources.spot[source] != OFF_STREET:
-            seed_from_site(metric, potential, search, sources, source, starts.label[source])
-    settle(metric.streets.graph, metric.costs, potential, search, limit, widen(NO_NODE))
+        if starts.sites.spot[source] != OFF_STREET:
+            seed_from_site(metric, potential, search, starts.sites, source, starts.label[source])
+
+
+@kernel
+def collect_targets(
+    metric: StreetMetric, search: Search, starts: Starts, turn: int, targets: Targets, found: Found
+) -> int:
+    """Label the targets of a search that has run. Return how many were found."""
+    sources, limit = starts.sites, starts.limit[turn]
     count = _collect(metric, search, targets, found, limit)
     for source in range(starts.first_site[turn], starts.first_site[turn + 1]):
         label = starts.label[source]

@@ -1,0 +1,140 @@
+"""When the roads are contracted for some hours, and the searches that then use the hierarchy."""
+
+import math
+import weakref
+from collections import Counter
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+
+from planner.arrays import Float64s, Int32s
+from planner.cache import Cache, Spares
+from planner.graph.costs import FORWARD, SLOT_SECONDS, Costs
+from planner.graph.streets.hierarchy import hierarchies
+from planner.graph.streets.mode_graph import StreetGraph
+from planner.graph.streets.snapping import Sites
+from planner.solvers.dijkstra import NO_POTENTIAL, Potential, Search
+from planner.solvers.streets.hierarchy_search import corridor, new_scratch, sweep_to_many
+from planner.solvers.streets.one_to_many import Starts, Targets, new_found
+from planner.solvers.streets.one_to_one import Path, StreetMetric, shortest_path
+
+FEWEST_NODES = 3000  # On a smaller map Dijkstra is quick, and needs no further kernel compiled.
+_STEP_SECONDS = 7200  # Searches that start within the same step share a hierarchy.
+_MOST_STEPS = 4
+_SLOW_METRES_A_SECOND = 14.0
+# Contracting costs about as much as this many searches of the whole map.
+_SEARCHES_TO_CONTRACT = 32
+_MOST_SPANS_COUNTED = 4096
+
+
+class ContractedRoads:
+    """The hierarchy of one span of hours, with scratch state."""
+
+    def __init__(self, graph: StreetGraph, costs: Costs, slots: range) -> None:
+        self.views = views = hierarchies(graph.view(FORWARD).graph, costs, slots)
+        self._scratch = Spares(lambda: new_scratch(views[FORWARD]))
+
+    def last_label(self, travel: StreetMetric) -> float:
+        """Labels below this one are exact."""
+        return self.views[travel.streets.graph.direction].last_label
+
+    def path(
+        self,
+        travel: StreetMetric,
+        search: Search,
+        ends: Sites,
+        source: int,
+        label: float,
+        limit: float,
+    ) -> Path:
+        """As `shortest_path`, but it finds nothing beyond the span."""
+        view = self.views[travel.streets.graph.direction]
+        question = search, ends, source, label, min(limit, view.last_label)
+        with self._scratch.lend() as scratch:
+            nodes = corridor(view, scratch, travel, NO_POTENTIAL, *question)
+            try:
+                scratch.barred[nodes] = 0
+                return shortest_path(travel, Potential(cost_to_goal=scratch.barred), *question)
+            finally:
+                scratch.barred[nodes] = math.inf
+
+    def one_to_many(
+        self, travel: StreetMetric, search: Search, starts: Starts, targets: Targets
+    ) -> tuple[Int32s, Int32s, Float64s]:
+        """See `sweep_to_many`."""
+        view = self.views[travel.streets.graph.direction]
+        with self._scratch.lend() as scratch:
+            return sweep_to_many(
+                view, scratch, travel, NO_POTENTIAL, search, starts, targets, new_found(targets)
+            )
+
+
+class _Ledger:
+    """For one set of costs: the hierarchies, and by span the nodes searched without one."""
+
+    def __init__(self) -> None:
+        self.made, self.searched = Cache(), Counter[Hashable]()
+        self.watchers: list[object] = []  # weak references to the costs' arrays
+
+
+class RoadHierarchies:
+    """Contracts the roads for a span once searches in it have cost enough. Threads may share it.
+
+    The first hierarchy is made early. Each further one waits twice as long, until the searches have
+    cost as much as it does, so queries that are scattered over many hours lose little.
+    """
+
+    def __init__(self, graph: StreetGraph) -> None:
+        self._graph, self._patience = graph, 2
+        self._ledgers: dict[Hashable, _Ledger] = {}
+
+    def at(self, travel: StreetMetric, label: float, expected: int = 0) -> ContractedRoads | None:
+        """The hierarchy for searches from a label, of which so many more are `expected`."""
+        if self._graph.node_count < FEWEST_NODES or not math.isfinite(label):
+            return None
+        ledger, slots = self._ledger(travel.costs), self._slots(travel, label)
+        searches = ledger.searched[slots] / self._graph.node_count
+        is_due = searches >= self._patience or expected >= _SEARCHES_TO_CONTRACT
+        if not is_due and slots not in ledger.made.entries:
+            return None
+
+        def make() -> ContractedRoads:
+            contracted = ContractedRoads(self._graph, travel.costs, slots)
+            self._patience = min(2 * self._patience, _SEARCHES_TO_CONTRACT)
+            ledger.searched.pop(slots, None)
+            return contracted
+
+        contracted: ContractedRoads = ledger.made.get(slots, make)
+        return contracted
+
+    def count(self, travel: StreetMetric, label: float, nodes: int) -> None:
+        """Note the nodes that searches from a label have reached without a hierarchy."""
+        if self._graph.node_count >= FEWEST_NODES and math.isfinite(label):
+            searched = self._ledger(travel.costs).searched
+            if len(searched) > _MOST_SPANS_COUNTED:
+                searched.clear()
+            searched[self._slots(travel, label)] += nodes
+
+    def _ledger(self, costs: Costs) -> _Ledger:
+        """Costs are known by their arrays, and are forgotten with them."""
+        arrays = costs.seconds, costs.kind, costs.profile_share, costs.span_share
+        key = tuple(map(id, arrays))
+        if key not in self._ledgers:
+            ledgers = self._ledgers
+            watchers = ledgers.setdefault(key, _Ledger()).watchers
+            watchers += [weakref.ref(each, lambda _: ledgers.pop(key, None)) for each in arrays]
+        return self._ledgers[key]
+
+    def _slots(self, travel: StreetMetric, label: float) -> range:
+        per_step = _STEP_SECONDS // SLOT_SECONDS
+        first = int(label // _STEP_SECONDS) * per_step
+        last = first + self._steps * per_step
+        is_forward = travel.streets.graph.direction == FORWARD
+        return range(first, last) if is_forward else range(-last, -first)
+
+    @cached_property
+    def _steps(self) -> int:
+        """A span is long enough for a slow drive across the map from the end of its first step."""
+        metres = np.linalg.norm(np.ptp(self._graph.node_position, axis=0))
+        return min(2 + int(metres / _SLOW_METRES_A_SECOND / _STEP_SECONDS), _MOST_STEPS)
