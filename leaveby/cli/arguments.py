@@ -45,6 +45,7 @@ _TRAVEL_FLAGS: dict[str, tuple[Any, str]] = {
     "max_rides": (int, "The most vehicles boarded."),
     "max_duration": (str | None, "How far to search: 24h, or 3h for whole-city questions."),
     "max_bike": (str, "The longest bike ride to or from a stop."),
+    "window_error": (str, "How far a minute of a car's window may be off; 0s searches each."),
     "parking_time": (str, "Added where a car or a bike is left."),
     "park_at": (list[str] | None, "A stop at which a car may be parked. Repeatable."),
     "wheelchair": (bool, "Avoid steps, steep ways, and what the feeds mark as not accessible."),

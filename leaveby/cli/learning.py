@@ -79,7 +79,9 @@ def learn(
 
 
 @app.command()
-@travel_flags("mode", "reliability", "bike_speed", "max_bike", "parking_time", "park_at")
+@travel_flags(
+    "mode", "reliability", "bike_speed", "max_bike", "parking_time", "park_at", "window_error"
+)
 def backtest(
     network: NetworkFile,
     stop_visits: Annotated[list[Path] | None, _visits("TIDES stop_visits of unseen days")] = None,

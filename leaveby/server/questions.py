@@ -80,6 +80,7 @@ class TravelQuestion(BaseQuestion):
     max_rides: int = Field(DEFAULTS["max_rides"], ge=0, le=limits.RIDES)
     max_duration: Annotated[str, DurationLimit(limits.DURATION)] | None = None
     max_bike: Annotated[str, DurationLimit(limits.BIKE)] = str(DEFAULTS["max_bike"])
+    window_error: Annotated[str, DurationLimit(limits.CITY_WINDOW)] = str(DEFAULTS["window_error"])
     parking_time: Annotated[str, DurationLimit(limits.PARKING_TIME)] = str(DEFAULTS["parking_time"])
     wheelchair: Literal["false", "true", "strict"] | bool = False
     park_at: Names = []

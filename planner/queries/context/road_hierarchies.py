@@ -25,6 +25,7 @@ _MOST_STEPS = 4
 _SLOW_METRES_A_SECOND = 14.0
 # Contracting costs about as much as this many searches of the whole map.
 _SEARCHES_TO_CONTRACT = 32
+_SWEPT_FOR_ONE_SETTLED = 4  # arcs with a target, in the time that Dijkstra takes for a node
 _MOST_SPANS_COUNTED = 4096
 
 
@@ -86,16 +87,28 @@ class RoadHierarchies:
     """
 
     def __init__(self, graph: StreetGraph) -> None:
-        self._graph, self._patience = graph, 2
+        self._graph, self._patience = graph, 4
         self._ledgers: dict[Hashable, _Ledger] = {}
 
-    def at(self, travel: StreetMetric, label: float, expected: int = 0) -> ContractedRoads | None:
-        """The hierarchy for searches from a label, of which so many more are `expected`."""
-        if self._graph.node_count < FEWEST_NODES or not math.isfinite(label):
+    @property
+    def is_large(self) -> bool:
+        """Whether the map is large enough for any way of saving searches to pay."""
+        return self._graph.node_count >= FEWEST_NODES
+
+    def sweep_pays(self, seconds: float, targets: Targets) -> bool:
+        """Whether to sweep to all targets, when Dijkstra would stop after so many seconds."""
+        if not self.is_large or not seconds > 0:
+            return False
+        share = min(2 * seconds / self._seconds_across, 1) ** 2
+        nodes = self._graph.node_count
+        return _SWEPT_FOR_ONE_SETTLED * share * nodes >= min(len(targets.entry_arc), nodes)
+
+    def at(self, travel: StreetMetric, label: float) -> ContractedRoads | None:
+        """The hierarchy for searches from a label, if there is one or it is due."""
+        if not self.is_large or not math.isfinite(label):
             return None
         ledger, slots = self._ledger(travel.costs), self._slots(travel, label)
-        searches = ledger.searched[slots] / self._graph.node_count
-        is_due = searches >= self._patience or expected >= _SEARCHES_TO_CONTRACT
+        is_due = ledger.searched[slots] >= self._patience * self._graph.node_count
         if not is_due and slots not in ledger.made.entries:
             return None
 
@@ -110,7 +123,7 @@ class RoadHierarchies:
 
     def count(self, travel: StreetMetric, label: float, nodes: int) -> None:
         """Note the nodes that searches from a label have reached without a hierarchy."""
-        if self._graph.node_count >= FEWEST_NODES and math.isfinite(label):
+        if self.is_large and math.isfinite(label):
             searched = self._ledger(travel.costs).searched
             if len(searched) > _MOST_SPANS_COUNTED:
                 searched.clear()
@@ -129,12 +142,12 @@ class RoadHierarchies:
     def _slots(self, travel: StreetMetric, label: float) -> range:
         per_step = _STEP_SECONDS // SLOT_SECONDS
         first = int(label // _STEP_SECONDS) * per_step
-        last = first + self._steps * per_step
+        # Long enough for a drive across the map from the end of the first step.
+        last = first + per_step * min(2 + int(self._seconds_across / _STEP_SECONDS), _MOST_STEPS)
         is_forward = travel.streets.graph.direction == FORWARD
         return range(first, last) if is_forward else range(-last, -first)
 
     @cached_property
-    def _steps(self) -> int:
-        """A span is long enough for a slow drive across the map from the end of its first step."""
+    def _seconds_across(self) -> float:
         metres = np.linalg.norm(np.ptp(self._graph.node_position, axis=0))
-        return min(2 + int(metres / _SLOW_METRES_A_SECOND / _STEP_SECONDS), _MOST_STEPS)
+        return max(float(metres) / _SLOW_METRES_A_SECOND, 1.0)

@@ -115,16 +115,21 @@ class StreetRouter(Permanent):
             view = self._core.from_source[travel.streets.graph.direction]
             travel = StreetMetric(view, self._core.costs, travel.walk_cost_per_cm)
             return self._by_dijkstra(travel, starts, targets)[0]
-        label = starts.label.min(initial=np.inf)
-        contracted = self.hierarchies.at(travel, label, len(starts.limit))
-        if contracted is None:
-            reached, nodes = self._by_dijkstra(travel, starts, targets)
-            self.hierarchies.count(travel, label, nodes * len(starts.limit))
-            return reached
-        with self.searches.lend() as search:
-            reached = Reached(*contracted.one_to_many(travel, search, starts, targets))
-        if reached.label.max(initial=label) < contracted.last_label(travel):
-            return reached
+        label, count = float(starts.label.min(initial=np.inf)), len(starts.limit)
+        if not self.hierarchies.sweep_pays(starts.limit.max(initial=-np.inf) - label, targets):
+            return self._by_dijkstra(travel, starts, targets)[0]
+        if self.hierarchies.at(travel, label) is None:
+            # One of the searches shows what all of them would cost.
+            first = starts._replace(first_site=starts.first_site[:2], limit=starts.limit[:1])
+            reached, nodes = self._by_dijkstra(travel, first, targets)
+            self.hierarchies.count(travel, label, nodes * count)
+            if count == 1:
+                return reached
+        if contracted := self.hierarchies.at(travel, label):
+            with self.searches.lend() as search:
+                reached = Reached(*contracted.one_to_many(travel, search, starts, targets))
+            if reached.label.max(initial=label) < contracted.last_label(travel):
+                return reached
         return self._by_dijkstra(travel, starts, targets)[0]
 
     def best_sources(

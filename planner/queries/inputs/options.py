@@ -62,6 +62,9 @@ class TravelOptions(TypedDict, total=False):
         How far from the asked time to search: by default 24 hours, and 3 for whole-city queries.
     max_bike
         The longest bike ride at either end of a transit journey.
+    window_error
+        How far a minute of a car's `window` may be off, for each half hour of the drive. On all
+        but small maps, minutes are interpolated within this bound. "0s" searches every minute.
     parking_time
         Added where a car or a bike is left.
     park_at
@@ -94,6 +97,7 @@ class TravelOptions(TypedDict, total=False):
     max_rides: int
     max_duration: DurationLike | None
     max_bike: DurationLike
+    window_error: DurationLike
     parking_time: DurationLike
     park_at: str | Iterable[str] | None
     wheelchair: bool | Literal["strict"]
@@ -120,6 +124,7 @@ DEFAULTS: TravelOptions = {
     "max_rides": 8,
     "max_duration": None,
     "max_bike": "30min",
+    "window_error": "15s",
     "parking_time": "0s",
     "park_at": None,
     "wheelchair": False,
@@ -170,6 +175,7 @@ class Options:
     max_rides: int
     max_duration: int
     max_bike: int
+    window_error: int
     parking_time: int
     park_at: tuple[str, ...] | None
     wheelchair: bool | Literal["strict"]
@@ -208,6 +214,7 @@ class Options:
         for name in ("max_walk", "transfer_slack", "max_duration", "max_bike", "parking_time"):
             if (name, values[name]) != ("max_walk", None):
                 values[name] = bounded_duration(values[name], name)
+        values["window_error"] = bounded_duration(values["window_error"], "window_error")
         if values["max_direct_walk"] is not None:
             values["max_direct_walk"] = bounded_duration(
                 values["max_direct_walk"], "max_direct_walk"

@@ -8,7 +8,8 @@ from planner.graph.streets.snapping import Sites
 from planner.queries.access.access_egress import within_walk
 from planner.queries.context.street_router import Reached, StreetRouter
 from planner.queries.inputs.walk_limit import reach_cm
-from planner.queries.matrices.request import MatrixRequest, Points
+from planner.queries.matrices.request import MINUTE, MatrixRequest, Points
+from planner.queries.matrices.sampled_minutes import interpolated, sampled_minutes, sampling_step
 from planner.queries.reliable.random_drives import reliable_car_travel
 from planner.solvers.raptor.rounds import LinkTimes
 from planner.solvers.streets.one_to_one import StreetMetric
@@ -16,7 +17,7 @@ from planner.solvers.transit.transit_dijkstra import NEVER
 
 
 class StreetBlocks:
-    """One search from each source; for cars, one for each minute of the window too."""
+    """One search from each source; for cars, one for some or all minutes of the window too."""
 
     def __init__(self, request: MatrixRequest, mode: str, longest: int) -> None:
         """`longest` is in seconds, with the parking."""
@@ -25,6 +26,8 @@ class StreetBlocks:
         self._parking = 0 if mode == "walk" else options.parking_time
         self._longest = longest - self._parking
         self._streets, self._travel = street_travel(request, mode)
+        self._parking_first = 0 if request.is_forward else self._parking  # One parks at the end.
+        self._step = self._sampling_step()
         self.sources_per_block = 32 if mode == "car" and request.window.minutes <= 60 else 16
         self._targets = self._streets.targets(self._sites(request.targets), request.direction)
 
@@ -35,21 +38,21 @@ class StreetBlocks:
         if self._mode != "car":
             times = _dense(self.link_times(sources), shape)[..., np.newaxis]
             return times.repeat(len(request.window.columns), axis=2)
-        by_minute = [
-            _dense(self.link_times(sources, start), shape) for start in request.starts.tolist()
-        ]
-        return request.window.summarise(np.stack(by_minute, axis=2))
+        sites, starts = self._sites(sources), request.starts.tolist()
+        sampled = sampled_minutes(len(starts), self._step)
+        # A minute within reach may lie between samples that are not.
+        longest = self._longest + (self._step > 1) * self._step * MINUTE
+        times = [_dense(self._drives(sites, starts[at], longest), shape) for at in sampled]
+        by_minute = interpolated(sampled, times) if self._step > 1 else np.stack(times, axis=2)
+        return np.asarray(request.window.summarise(by_minute), np.int32)
 
     def link_times(self, sources: Points, start: int = 0) -> LinkTimes:
         """The targets within reach of each source. Only a car's depend on the label `start`."""
         if self._mode == "car":
-            start += 0 if self._request.is_forward else self._parking  # One parks at the end.
-            first, target, label = self._one_to_many(sources, start, start + self._longest)
-            return LinkTimes(
-                first, target, (np.ceil(label) - start).astype(np.int32) + self._parking
-            )
+            return self._drives(self._sites(sources), start, self._longest)
         kmh = self._request.options.speed_of(self._mode)
-        first, target, cm = self._one_to_many(sources, 0, reach_cm(self._longest, kmh) + 0.5)
+        limit = reach_cm(self._longest, kmh) + 0.5
+        first, target, cm = self._one_to_many(self._sites(sources), 0, limit)
         return LinkTimes(first, target, travel_seconds(np.rint(cm), kmh) + self._parking)
 
     def _sites(self, points: Points) -> Sites:
@@ -58,8 +61,19 @@ class StreetBlocks:
             return within_walk(self._streets, *points, options)
         return self._streets.snap(*points)
 
-    def _one_to_many(self, sources: Points, label: float, limit: float) -> Reached:
-        sites = self._sites(sources)
+    def _drives(self, sites: Sites, start: int, longest: int) -> LinkTimes:
+        start += self._parking_first
+        first, target, label = self._one_to_many(sites, start, start + longest)
+        return LinkTimes(first, target, (np.ceil(label) - start).astype(np.int32) + self._parking)
+
+    def _sampling_step(self) -> int:
+        request, is_small = self._request, not self._streets.hierarchies.is_large
+        if self._mode != "car" or not request.window.percentiles or is_small:
+            return 1
+        starts, error = request.starts + self._parking_first, request.options.window_error
+        return sampling_step(self._travel.costs, request.direction, starts, self._longest, error)
+
+    def _one_to_many(self, sites: Sites, label: float, limit: float) -> Reached:
         return self._streets.one_to_many_each(self._travel, sites, self._targets, label, limit)
 
 

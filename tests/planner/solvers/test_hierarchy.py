@@ -61,6 +61,11 @@ def random_sites(router, chance, count):
     return router.snap(*np.array([position(*each) for each in zip(east, north, strict=True)]).T)
 
 
+def contracted_at(router, travel, label):
+    router.hierarchies.count(travel, label, 10**9)
+    return router.hierarchies.at(travel, label)
+
+
 def dense(reached, count):
     labels = np.full((len(reached.first) - 1, count), np.inf)
     labels[np.repeat(np.arange(len(labels)), np.diff(reached.first)), reached.target] = (
@@ -89,7 +94,7 @@ def test_the_hierarchy_equals_dijkstra(router_of, monkeypatch, seed, direction):
 
     labels, paths = answers()
     monkeypatch.setattr(road_hierarchies, "FEWEST_NODES", 0)
-    contracted = router.hierarchies.at(travel, label, expected=1000)
+    contracted = contracted_at(router, travel, label)
     assert contracted.views[direction].core_count < router.graph.node_count
     found, found_paths = answers()
     # Only a cost that falls halfway between two ticks may be rounded the other way.
@@ -114,7 +119,7 @@ def test_a_hierarchy_goes_with_its_costs(router_of, monkeypatch):
     monkeypatch.setattr(road_hierarchies, "FEWEST_NODES", 0)
     router = router_of(0)
     travel = router.travel(FORWARD, 0.0075, random_costs(router.graph, np.random.default_rng(0)))
-    contracted = weakref.ref(router.hierarchies.at(travel, NOON, expected=1000))
+    contracted = weakref.ref(contracted_at(router, travel, NOON))
     assert contracted() is not None
     del travel
     assert contracted() is None
