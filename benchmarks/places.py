@@ -33,7 +33,6 @@ ADDRESSES, TOWNS, STREET_NAMES, HOUSES = 500_000, 100, 8000, 20
 EXTRACTS = {"Helsinki": "helsinki/centre.osm.pbf", "Monaco": "monaco/monaco.osm.pbf"}
 _LANDMARK_KEYS = ("amenity", "tourism", "historic", "leisure", "shop", "office", "building")
 _FOUND_WITHIN_M = 150
-_MOST_TRIED = 1000
 
 
 def run(data: Path | None) -> Iterator[Row]:
@@ -78,11 +77,11 @@ def unique_names(path: Path) -> dict[str, dict[str, np.ndarray]]:
     }
 
 
-def recall(name: str, path: Path) -> Iterator[Row]:
+def recall(name: str, path: Path, most: int = 1000) -> Iterator[Row]:
     """The share of unique names with a result within 150 m among the first three."""
     network, chance = leaveby.build(osm=path), random.Random(1)
     for kind, names in unique_names(path).items():
-        tried = chance.sample(sorted(names), min(len(names), _MOST_TRIED))
+        tried = chance.sample(sorted(names), min(len(names), most))
         for how, target in (("without accents", 0.95), ("with one letter wrong", 0.85)):
             count = 0
             for text in tried:

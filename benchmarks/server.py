@@ -24,10 +24,13 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode, urlsplit
 
 import psutil
+from pydantic_core import to_json
 
 import leaveby
 from benchmarks import cities
 from benchmarks.measure import Row, time_text
+from leaveby.server.departures import departures
+from leaveby.server.questions import DeparturesQuestion
 from tests.support.snapshots import serving, snapshot, update
 
 CLIENTS, REQUESTS = 16, 10_000
@@ -46,25 +49,32 @@ _MIX: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("route", "depart_at", {"max_rides": 2}),
     ("alternatives", "depart_at", {}),
     ("alternatives", "arrive_by", {}),
+    ("departures", "depart_at", {}),
 )
 
 
 class Question(NamedTuple):
-    """A method of `Network`, which is also the name of its route, and its arguments."""
+    """A route, mostly named as a method of `Network`, and its arguments."""
 
     method: str
-    places: tuple[str, str]
+    places: tuple[str, ...]
     arguments: dict[str, Any]
 
     @property
     def target(self) -> str:
         """The path and query of the request."""
-        ends = {"from": self.places[0], "to": self.places[1]}
+        ends = dict(zip(("from", "to"), self.places, strict=False))
         return f"/{self.method}?{urlencode(ends | self.arguments)}"
 
     def answer(self, network: leaveby.Network) -> Any:
         """What the library says, in the server's form; None for no journey."""
         try:
+            if self.method == "find":
+                table = network.find(self.arguments["q"], limit=self.arguments["limit"])
+                return table[["kind", "lat", "lon"]].to_numpy().tolist()
+            if self.method == "departures":
+                asked = dict(zip(("from", "to"), self.places, strict=True)) | self.arguments
+                return json.loads(to_json(departures(network, DeparturesQuestion(**asked))))
             found = getattr(network, self.method)(*self.places, **self.arguments)
         except leaveby.LeavebyError:
             return None
@@ -180,7 +190,9 @@ def _questions(
         "depart_at": start.isoformat(),
         "arrive_by": (start + timedelta(hours=1.5)).isoformat(),
     }
-    return [
+    names = chance.sample(sorted(set(network.context.indexes.timetable.stop_name)), pairs)
+    searches = [Question("find", (), {"q": name.lower()[:6], "limit": 8}) for name in names]
+    return searches + [
         Question(method, (origin, destination), {direction: times[direction], **options})
         for origin, destination in [chance.sample(places, 2) for _ in range(pairs)]
         for method, direction, options in _MIX
@@ -254,6 +266,8 @@ class _Clients:
         answer = json.loads(body)
         del answer["warnings"]
         made = int(datetime.fromisoformat(answer.pop("realtime")[0]["timestamp"]).timestamp())
+        if "places" in answer:
+            answer = [[each["kind"], each["lat"], each["lon"]] for each in answer["places"]]
         is_right = answer == self._expected[target][self._feed.state_of(made)]
         return Reply(seconds, made, is_right, self._process.memory_info().rss if weighs else None)
 

@@ -18,9 +18,9 @@ _LINE_KEYS = "highway|railway|waterway|route|boundary|power|barrier"
 _SETTLEMENTS = {
     map_places.CITY: ("city",),
     map_places.TOWN: ("town",),
-    map_places.VILLAGE: ("village", "hamlet"),
+    map_places.VILLAGE: ("village",),
     map_places.SUBURB: ("borough", "suburb", "quarter"),
-    map_places.NEIGHBOURHOOD: ("neighbourhood",),
+    map_places.NEIGHBOURHOOD: ("neighbourhood", "hamlet"),
 }
 _OUTLINES = {
     map_places.PARK: {
@@ -38,7 +38,7 @@ _OUTLINES = {
 }
 _WANTED = "(^T|,)(name[=:]|[a-z]+_name[=:]|addr:housenumber=|(natural|leisure|landuse|waterway)=)"
 # A street's own name is kept with the streets, so most of them need no closer look.
-_MORE_THAN_STREET = f"(^T|,)(name:|[a-z]+_name[=:]|addr:housenumber=|({_LANDMARK_KEYS})=)"
+_MORE_THAN_STREET = f"(^T|,)(name:|[a-z]+_name[=:]|addr:housenumber=|(natural|{_LANDMARK_KEYS})=)"
 
 
 class TaggedNodes(NamedTuple):

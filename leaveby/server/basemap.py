@@ -14,7 +14,7 @@ from leaveby.server.questions import MapQuestion
 from planner.arrays import Array, Bools, Float64s, items_of, owners
 from planner.graph.geo import METRES_PER_DEGREE
 from planner.graph.map_places import MapPlaces
-from planner.graph.streets.streets import ROAD_CLASSES, Streets
+from planner.graph.streets.streets import AREA, ROAD_CLASSES, Streets
 from planner.graph.transit.timetable import VEHICLES, Timetable
 
 # Each kind of street, the least zoom at which it is drawn, and its classes of road.
@@ -157,7 +157,9 @@ def _joined(lines: Array) -> shapely.STRtree:
 
 
 def _of_classes(streets: Streets, classes: tuple[str, ...]) -> Bools:
-    return np.isin(streets.segment_class, [ROAD_CLASSES.index(each) for each in classes])
+    """Without the lines across squares, which only serve the searches."""
+    is_wanted = np.isin(streets.segment_class, [ROAD_CLASSES.index(each) for each in classes])
+    return is_wanted & (streets.segment_traits & AREA == 0)
 
 
 def _named_streets(streets: Streets, segments: Array) -> tuple[shapely.STRtree, list[str], Array]:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import Any
 
 from leaveby.network import Network
@@ -10,6 +11,7 @@ from leaveby.server.planning import Json, ends_of, with_forecast
 from planner.errors import LeavebyError
 from planner.queries.reliable.forecasting import deadline_of
 from planner.results.journey import Journey
+from planner.results.leg import elapsed
 
 _STEP = timedelta(minutes=1)
 _SPARE_SEARCHES = 2
@@ -43,7 +45,7 @@ def _series(
         # By the timetable, so that one sees what leaving later than is safe would risk.
         arguments = {k: v for k, v in arguments.items() if k not in ("reliability", "method")}
     else:
-        arguments = arguments | {"depart_at": _moved(best.departure, _STEP)}
+        arguments = arguments | {"depart_at": _too_late_for(best)}
     seen = {_rides(best)}
     with suppress(LeavebyError):  # The day's service may end.
         for _ in range(count + _SPARE_SEARCHES):
@@ -56,7 +58,7 @@ def _series(
             if is_backward:
                 arguments["arrive_by"] = _moved(journey.arrival, -_STEP)
             else:
-                arguments["depart_at"] = _moved(journey.departure, _STEP)
+                arguments["depart_at"] = _too_late_for(journey)
     return series
 
 
@@ -65,6 +67,13 @@ def _rides(journey: Journey) -> object:
     return tuple(
         (leg.feed, leg.trip_id, leg.scheduled_departure) for leg in journey.legs if leg.trip_id
     )
+
+
+def _too_late_for(journey: Journey) -> datetime:
+    """A time to leave that misses its first vehicle, whatever margin the journey has."""
+    waits = (elapsed(a.arrival, b.departure) for a, b in pairwise(journey.legs) if b.trip_id)
+    margin = timedelta(0) if journey.legs[0].trip_id else next(waits, timedelta(0))
+    return _moved(journey.departure, margin + _STEP)
 
 
 def _moved(time: datetime, step: timedelta) -> datetime:

@@ -1,16 +1,23 @@
 // The answer in words: the headline, transit beside car, and the chosen journey.
 
-import { Refusal, inPlainWords } from "./api.js";
+import { inPlainWords } from "./api.js";
+import { changes, choiceList } from "./choices.js";
 import { byId, element, show } from "./dom.js";
 import { legList } from "./legs.js";
-import { icon, modeName } from "./modes.js";
+import { familyOf, icons, modeName } from "./modes.js";
 import * as words from "./words.js";
 
 const LONG_WALK_M = 400;
+const AS_USUAL = {
+  transit: "if all runs on time",
+  car: "in usual traffic",
+  bike: "at a usual pace",
+  walk: "at a usual pace",
+};
 
 export function showPrompt(query) {
   const step = query.from ? "Now, where are you going?" : "Where do you start?";
-  showMessage("prompt", step, "Click the map, or search for a stop.");
+  showMessage("prompt", step, "Click the map, or type an address, a place or a stop.");
   show(byId("details"));
 }
 
@@ -20,12 +27,11 @@ export function showProblem(refusal) {
 }
 
 /**
- * `results` holds, by mode, the answer of /alternatives or its refusal.
- * `choose` gets a mode, and the position of a journey among that mode's.
+ * `results` holds, by mode, the answer of /alternatives or /departures, or its refusal.
+ * `choose` gets a mode, and the key of a journey among that mode's.
  */
-export function showAnswer({ query, results, choice, ends }, choose) {
+export function showAnswer({ query, results, journey, ends }, choose) {
   const result = results[query.mode];
-  const journey = result.journeys?.[choice];
   const focused = document.activeElement?.id;
   if (journey) show(byId("headline"), headline(journey, query));
   else showProblem(result);
@@ -33,16 +39,26 @@ export function showAnswer({ query, results, choice, ends }, choose) {
   const cards = Object.keys(results).map((mode) => modeCard(mode, results[mode], query, choose));
   show(
     byId("details"),
-    anyJourney && element("div", { class: "modes" }, cards),
+    anyJourney && cards.length > 1 && element("div", { class: "modes" }, cards),
     journey && [
       notes(result.warnings.map(inPlainWords), "warning"),
-      result.journeys.length > 1 && choices(result.journeys, choice, query, choose),
+      ...(result.journeys.length > 1
+        ? choiceList(result.journeys, journey, query, (key) => choose(query.mode, key))
+        : []),
       legList(journey, ends),
-      notes(journey.notes, "note"),
+      fareLine(journey),
+      notes(ownNotes(journey), "note"),
     ],
   );
+  const [list, pressed] = [".choices", ".choices [aria-pressed=true]"].map((selector) =>
+    document.querySelector(selector),
+  );
+  if (pressed) list.scrollLeft = pressed.offsetLeft - (list.clientWidth - pressed.clientWidth) / 2;
   if (focused && document.activeElement.id !== focused) byId(focused)?.focus();
 }
+
+/** The journey that a mode's result puts first. */
+export const bestOf = (result) => result.journeys?.[result.best ?? 0];
 
 /** The time by which a journey is meant to be there. */
 export function deadlineOf(journey, query) {
@@ -60,8 +76,12 @@ function headline(journey, query) {
     query.direction === "arrive_by"
       ? query.time.slice(11, 16)
       : words.clockOn(deadlineOf(journey, query), query.time);
-  const ifAllIsWell = query.mode === "car" ? "in usual traffic" : "if all runs on time";
-  const often = journey.reliability ? words.daysOutOf(journey.reliability) : ifAllIsWell;
+  const ifAllIsWell = AS_USUAL[familyOf(query.mode)];
+  // Walks and bike rides have no model of delays, so no chance is claimed for them.
+  const hasChance = !["walk", "bike"].includes(query.mode);
+  const often = hasChance && journey.reliability
+    ? words.daysOutOf(journey.reliability)
+    : ifAllIsWell;
   const arrival = words.clockOn(words.minuteAfter(journey.arrival), query.time);
   const small = journey.reliability
     ? `You arrive at ${arrival} ${ifAllIsWell}.`
@@ -71,7 +91,7 @@ function headline(journey, query) {
     "div",
     { class: "promise" },
     element("h2", {}, sentence, element("em", {}, often)),
-    element("p", {}, `${small} ${words.BASIS[journey.distributions]}`),
+    hasChance && element("p", {}, `${small} ${words.BASIS[journey.distributions]}`),
   );
 }
 
@@ -82,47 +102,48 @@ function merit(journey, query) {
     : `There by ${words.clockOn(deadlineOf(journey, query), query.time)}`;
 }
 
-function changes({ rides }) {
-  return ["on foot", "no change", "1 change"][rides] ?? `${rides - 1} changes`;
-}
-
 /** A place beyond the streets is walked to, which can take longer than the drive. */
-function driven({ legs }) {
-  const metresBy = (mode) => legs.reduce((sum, leg) => sum + (leg.mode === mode) * leg.distance, 0);
-  const walked =
-    metresBy("walk") > LONG_WALK_M ? `, and ${words.distance(metresBy("walk"))} on foot` : "";
-  return words.distance(metresBy("car")) + walked;
+function covered({ legs }, mode) {
+  const metresBy = (kind) => legs.reduce((sum, leg) => sum + (leg.mode === kind) * leg.distance, 0);
+  const isLong = mode !== "walk" && metresBy("walk") > LONG_WALK_M;
+  const walked = isLong ? `, and ${words.distance(metresBy("walk"))} on foot` : "";
+  return words.distance(metresBy(mode)) + walked;
 }
 
 function modeCard(mode, result, query, choose) {
-  const journey = result instanceof Refusal ? null : result.journeys[0];
+  const journey = bestOf(result);
   const facts = journey && [
     words.duration(words.minuteAfter(journey.arrival) - words.minuteBefore(journey.departure)),
-    mode === "car" ? driven(journey) : changes(journey),
+    familyOf(mode) === "transit" ? changes(journey) : covered(journey, mode),
   ];
   return element(
     "button",
     {
       id: `by-${mode}`,
-      class: `mode ${mode}`,
+      class: `mode ${familyOf(mode)}`,
       "aria-pressed": mode === query.mode,
-      click: () => choose(mode, 0),
+      click: () => choose(mode, null),
     },
-    element("span", { class: "mode-name" }, icon(mode), modeName(mode)),
+    element("span", { class: "mode-name" }, icons(mode), modeName(mode)),
     element("strong", {}, journey ? merit(journey, query) : "No journey"),
     element("small", {}, facts ? facts.join(" · ") : mode !== query.mode && "See why"),
   );
 }
 
-function choices(journeys, choice, query, choose) {
-  const buttons = journeys.map((journey, at) =>
-    element(
-      "button",
-      { id: `choice-${at}`, "aria-pressed": at === choice, click: () => choose(query.mode, at) },
-      `${merit(journey, query)}, ${changes(journey)}`,
-    ),
-  );
-  return element("div", { class: "choices", role: "group", "aria-label": "Journeys" }, buttons);
+function fareLine({ fare, fare_reason, rides }) {
+  if (rides === 0) return null;
+  if (!fare) return element("p", { class: "fare", title: fare_reason ?? "" }, "Fare not known");
+  const money = (amount) => `${amount} ${fare.currency}`;
+  const parts = fare.parts.filter((part) => part.name && Number(part.amount) !== 0);
+  const named = parts.map(({ name, amount }) => (parts[1] ? `${name} ${money(amount)}` : name));
+  const total = element("strong", {}, `Fare ${money(fare.amount)}`);
+  return element("p", { class: "fare" }, total, named.length > 0 && ` · ${named.join(" + ")}`);
+}
+
+/** Those that a ride does not show already. */
+function ownNotes({ notes: all, legs }) {
+  const shown = legs.flatMap((leg) => leg.notes);
+  return all.filter((note) => !shown.some((each) => note.includes(each)));
 }
 
 function notes(texts, kind) {

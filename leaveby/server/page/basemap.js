@@ -1,4 +1,4 @@
-// The map under the journey: the network's own streets, lines and stops, or else tiles.
+// The map under the journey: the network's own streets, lines, stops and water, or else tiles.
 
 import { newestOnly } from "./api.js";
 import { element } from "./dom.js";
@@ -12,6 +12,11 @@ const STREETS = {
   main: ["#fffaea", "#d8d0b6", 6.5],
   highway: ["#fbecc4", "#d9c48e", 7.5],
 };
+const WATER = "#b5d6ea";
+const SHORE = "#98c1db";
+// From the bottom up. A pond lies in its park.
+const AREAS = { park: "#cfe5c6", sea: WATER, water: WATER };
+const LARGE_NAMES = { town: 1.7, district: 1.45 }; // widths, as multiples of a street name's
 const MARGIN = 0.2; // of the viewport, drawn beyond each side
 const LETTER_PIXELS = 6;
 const DISC_PIXELS = 22;
@@ -88,7 +93,17 @@ function shapes(features, zoom, renderer) {
   const streets = Object.entries(STREETS).flatMap(([kind, style]) =>
     of(kind).map((each) => [each, ...style]),
   );
+  const area = (feature, fillColor) =>
+    L.polygon(L.GeoJSON.coordsToLatLngs(feature.geometry.coordinates, 2), {
+      ...options,
+      stroke: false,
+      fillColor,
+      fillOpacity: 1,
+    });
   return [
+    ...of("coast").map((each) => line(each, SHORE, 2)),
+    ...Object.entries(AREAS).flatMap(([kind, fill]) => of(kind).map((each) => area(each, fill))),
+    ...of("river").map((each) => line(each, WATER, 6 * scale + 1)),
     ...streets
       .filter(([, , edge]) => edge)
       .map(([each, , edge, width]) => line(each, edge, width * scale + 1.3)),
@@ -105,7 +120,8 @@ function shapes(features, zoom, renderer) {
 /** Names in order of importance, leaving out any that would touch an earlier one. */
 function labels(features, map, obstacles) {
   const hasStreetNames = features.some(({ properties }) => properties.kind === "label");
-  const kinds = ["station", "label", ...(map.getZoom() >= 17 || !hasStreetNames ? ["stop"] : [])];
+  const stops = map.getZoom() >= 17 || !hasStreetNames ? ["stop"] : [];
+  const kinds = ["town", "station", "district", "label", "landmark", ...stops];
   const pixels = map.getPixelBounds().pad(MARGIN);
   const taken = obstacles
     .flatMap((line) =>
@@ -121,7 +137,7 @@ function labels(features, map, obstacles) {
       const position = geometry.coordinates.toReversed();
       const [centre, radians] = [map.project(position), (angle * Math.PI) / 180];
       const half = L.point(Math.cos(radians), Math.sin(radians)).multiplyBy(
-        (name.length * LETTER_PIXELS) / 2,
+        (name.length * LETTER_PIXELS * (LARGE_NAMES[kind] ?? 1)) / 2,
       );
       const own = discs(centre.subtract(half), centre.add(half));
       if (

@@ -1,14 +1,16 @@
 // The controls that edit the question.
 
 import { get } from "./api.js";
-import { byId } from "./dom.js";
+import { byId, element, show } from "./dom.js";
+import { icons, modeName } from "./modes.js";
+import { modesOf } from "./query.js";
 import { placeField } from "./search.js";
 import { daysOutOf, localText } from "./words.js";
 
 const RELIABILITIES = [null, 0.5, 0.75, 0.8, 0.9, 0.95, 0.98, 0.99];
 
-/** `change` gets the parts of the question that changed. */
-export function createForm(network, change) {
+/** `change` gets the question's changed parts, and `pick` an end, a place and its name. */
+export function createForm(network, change, pick) {
   const on = (id, event, listener) => byId(id).addEventListener(event, listener);
   const slider = byId("reliability");
   let shown;
@@ -19,6 +21,15 @@ export function createForm(network, change) {
     if (clock && date >= "1900") change({ time: `${date}T${clock}` });
   }
 
+  const modes = modesOf(network).map((mode) =>
+    element(
+      "button",
+      { type: "button", value: mode, click: () => change({ mode }) },
+      element("span", {}, icons(mode)),
+      modeName(mode),
+    ),
+  );
+  show(byId("modes"), modes.length > 1 && modes);
   slider.max = RELIABILITIES.length - 1;
   byId("zone").textContent = `All times are local to the network (${network.timezone}).`;
   on("question", "submit", (event) => event.preventDefault());
@@ -37,8 +48,8 @@ export function createForm(network, change) {
 
   return {
     label: {
-      from: placeField(byId("from"), (from) => change({ from })),
-      to: placeField(byId("to"), (to) => change({ to })),
+      from: placeField(byId("from"), (...found) => pick("from", ...found)),
+      to: placeField(byId("to"), (...found) => pick("to", ...found)),
     },
 
     show(query) {
@@ -48,6 +59,7 @@ export function createForm(network, change) {
       for (const [id, value] of Object.entries(values)) {
         if (byId(id).value !== value) byId(id).value = value; // Setting it would disturb typing.
       }
+      for (const each of modes) each.setAttribute("aria-pressed", each.value === query.mode);
       byId("wheelchair").checked = query.wheelchair;
       byId("reach").checked = query.reach;
 

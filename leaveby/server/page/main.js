@@ -1,13 +1,15 @@
 // Ties the page together: a change of the question goes to the address bar, the server and the views.
 
-import { deadlineOf, showAnswer, showProblem, showPrompt } from "./answer.js";
+import { bestOf, deadlineOf, showAnswer, showProblem, showPrompt } from "./answer.js";
 import { Refusal, get, newestOnly } from "./api.js";
 import { showChart } from "./chart.js";
+import { keyOf } from "./choices.js";
 import { byId } from "./dom.js";
 import { createForm } from "./form.js";
-import { watchLive } from "./live.js";
+import { showMove, stateOf, watchLive } from "./live.js";
 import { createMap } from "./map.js";
-import { modesOf, readQuery, travel, writeQuery } from "./query.js";
+import { familyOf } from "./modes.js";
+import { modesShown, readQuery, travel, writeQuery } from "./query.js";
 import { createReach } from "./reach.js";
 import { useZone } from "./words.js";
 
@@ -24,7 +26,11 @@ if (network instanceof Refusal) {
 useZone(network.timezone);
 byId("network-name").textContent = network.name + (network.synthetic ? " (synthetic)" : "");
 
-const form = createForm(network, change);
+const names = new Map(); // of the places that were chosen from a list
+const form = createForm(network, change, (end, place, name) => {
+  if (name) names.set(place, name);
+  change({ [end]: place });
+});
 const map = createMap(network, {
   pick: (place) =>
     change(
@@ -36,10 +42,14 @@ const showReach = createReach(map.leaflet);
 const [newPlan, newChart] = [newestOnly(), newestOnly()];
 const ends = { from: "", to: "" };
 let [query, results, timer] = [null, null, null];
+let chosenKey = null; // of the journey that the user picked; without one, the best is shown
+let firstShown = null; // that journey as it was before any live update changed it
+let liveState = null; // of the updates that the results were planned with
 
 function change(parts) {
   const changed = Object.keys(parts).filter((name) => parts[name] !== query[name]);
   if (changed.length === 0) return;
+  if (changed.join() === "mode" && hasResultsFor(parts.mode)) return choose(parts.mode, null);
   const movesAnEnd = changed.some((name) => ENDS.includes(name));
   query = { ...query, ...parts };
   writeQuery(query, { asNewPage: movesAnEnd && Boolean(query.from && query.to) });
@@ -57,7 +67,8 @@ function openAddress() {
 function schedulePlan(delay, framing) {
   const ask = newPlan();
   newChart();
-  results = null;
+  results = chosenKey = firstShown = liveState = null;
+  showMove(null);
   document.body.classList.add("waiting");
   clearTimeout(timer);
   timer = setTimeout(() => plan(ask, framing), delay);
@@ -65,11 +76,9 @@ function schedulePlan(delay, framing) {
 
 async function plan(ask, framing) {
   const isWhole = Boolean(query.from && query.to);
-  const modes = isWhole ? modesOf(network) : [];
+  const modes = isWhole ? modesShown(network, query.mode) : [];
   showHint();
-  const journeys = Promise.all(
-    modes.map((mode) => ask("alternatives", { ...question(mode), forecast: true })),
-  );
+  const journeys = Promise.all(modes.map((mode) => alternatives(mode, ask)));
   await Promise.all(ENDS.map((end) => showEnd(end, ask)));
   const answers = await journeys;
   document.body.classList.remove("waiting");
@@ -81,8 +90,47 @@ async function plan(ask, framing) {
     return;
   }
   results = Object.fromEntries(modes.map((mode, at) => [mode, answers[at]]));
-  showResults(0);
-  if (framing) map.frame(framing);
+  liveState = answers.map(stateOf).find(Boolean);
+  showResults();
+  map.frame(framing);
+  // The best journey is shown at once, and the other departures when they are known.
+  const more = answers[0].journeys && (await departures(modes[0], ask));
+  if (!more?.journeys || stateOf(more) !== liveState) return;
+  results[modes[0]] = more;
+  showAnswer({ query, results, journey: chosenJourney(), ends }, choose);
+}
+
+/** Plan again with newer updates. The journey stays on view until there is an answer. */
+async function refresh(state) {
+  if (!results || state === liveState) return;
+  const [ask, modes] = [newPlan(), Object.keys(results)];
+  const answers = await Promise.all(
+    modes.map((mode) => departures(mode, ask) ?? alternatives(mode, ask)),
+  );
+  if (answers.some(({ kind }) => kind === "busy" || kind === "offline")) return;
+  firstShown ??= chosenJourney();
+  results = Object.fromEntries(modes.map((mode, at) => [mode, answers[at]]));
+  liveState = answers.map(stateOf).find(Boolean) ?? state;
+  showResults();
+  showReach(query);
+  showMove(firstShown, chosenJourney());
+}
+
+function alternatives(mode, ask) {
+  return ask("alternatives", { ...question(mode), forecast: true });
+}
+
+function departures(mode, ask) {
+  return familyOf(mode) === "transit" ? ask("departures", question(mode)) : null;
+}
+
+function hasResultsFor(mode) {
+  return Object.keys(results ?? {}).join() === modesShown(network, mode).join();
+}
+
+function chosenJourney() {
+  const result = results[query.mode];
+  return result.journeys?.find((journey) => keyOf(journey) === chosenKey) ?? bestOf(result);
 }
 
 function question(mode) {
@@ -91,11 +139,17 @@ function question(mode) {
 
 async function showEnd(end, ask) {
   const place = query[end] ? await ask("place", { place: query[end] }) : null;
-  const isPoint = /^-?[\d.]+, -?[\d.]+$/.test(place?.name);
   if (!place || place instanceof Refusal) ends[end] = query[end];
-  else ends[end] = isPoint && place.street ? `Near ${place.street}` : place.name;
+  else ends[end] = names.get(query[end]) ?? nameOf(place);
   form.label[end](ends[end]);
   map.showPin(end, place);
+}
+
+/** A point goes by what stands there, or else by the nearest address or street. */
+function nameOf({ name, landmark, address, address_metres, street }) {
+  if (!/^-?[\d.]+, -?[\d.]+$/.test(name)) return name;
+  const here = [landmark, address_metres < 1 && address].filter(Boolean).join(", ");
+  return here || (address || street ? `Near ${address ?? street}` : name);
 }
 
 function showHint() {
@@ -104,23 +158,28 @@ function showHint() {
   byId("hint").classList.toggle("urgent", Boolean(next));
 }
 
-function choose(mode, choice) {
+function choose(mode, key) {
+  [chosenKey, firstShown] = [key, null];
+  showMove(null);
   if (mode !== query.mode) {
     query = { ...query, mode };
     writeQuery(query, { asNewPage: false });
+    form.show(query);
     showReach(query);
   }
-  if (results) showResults(choice);
+  if (!results) return;
+  showResults();
+  map.frame({ closely: false });
 }
 
-function showResults(choice) {
-  const chosen = results[query.mode].journeys?.[choice];
+function showResults() {
+  const chosen = chosenJourney();
   const others = Object.entries(results)
     .filter(([mode, result]) => mode !== query.mode && result.journeys)
-    .map(([mode, result]) => [mode, result.journeys[0]]);
-  showAnswer({ query, results, choice, ends }, choose);
+    .map(([mode, result]) => [mode, bestOf(result)]);
+  showAnswer({ query, results, journey: chosen, ends }, choose);
   map.showJourneys(chosen, Object.fromEntries(others));
-  drawChart(chosen ? [[query.mode, chosen], ...others] : []);
+  drawChart(chosen && CURVE[familyOf(query.mode)] ? [[query.mode, chosen], ...others] : []);
 }
 
 /** Every curve is for the deadline of the first journey, so that they can be compared. */
@@ -129,8 +188,10 @@ async function drawChart(journeys) {
   const deadline = journeys.length > 0 && deadlineOf(journeys[0][1], query);
   byId("chart").classList.add("waiting");
   const curves = await Promise.all(
-    journeys.map(async ([mode, { departure }]) => {
-      const curve = await ask("on-time", { ...question(mode), deadline, ...CURVE[mode] });
+    journeys.map(async ([asked, { departure }]) => {
+      const mode = familyOf(asked);
+      const parameters = { ...question(asked), deadline, ...CURVE[mode] };
+      const curve = CURVE[mode] && (await ask("on-time", parameters));
       return { ...curve, mode, departure };
     }),
   );
@@ -142,4 +203,4 @@ async function drawChart(journeys) {
 
 addEventListener("popstate", openAddress);
 openAddress();
-if (network.has_realtime) watchLive(() => results && schedulePlan(0, null));
+if (network.has_realtime) watchLive(refresh);

@@ -2,7 +2,7 @@
 
 import { addBasemap, label } from "./basemap.js";
 import { byId, element } from "./dom.js";
-import { MODE_COLORS, badge, icon, legColor } from "./modes.js";
+import { MODE_COLORS, badge, familyOf, icons, legColor } from "./modes.js";
 
 const CHART = { width: 430, height: 250 }; // The corner of the map that the chart may cover.
 
@@ -102,9 +102,9 @@ const middleOf = (points) => L.LineUtil.polylineCenter(points, L.CRS.EPSG3857);
 const line = (leg, style) => L.polyline(pointsOf(leg), { interactive: false, ...style });
 
 function traceLayers(mode, journey) {
-  const [legs, color] = [drawable(journey), MODE_COLORS[mode]];
+  const [legs, color] = [drawable(journey), MODE_COLORS[familyOf(mode)]];
   if (legs.length === 0) return [];
-  const tag = element("span", { class: "badge trace", style: { "--leg": color } }, icon(mode));
+  const tag = element("span", { class: "badge trace", style: { "--leg": color } }, icons(mode));
   return [
     ...legs.map((leg) =>
       line(leg, { color, weight: 3, opacity: 0.75, dashArray: "7 6", lineCap: "butt" }),

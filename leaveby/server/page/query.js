@@ -12,6 +12,7 @@ export function readQuery(network) {
   const asked = ["arrive_by", "depart_at"].find((name) => given.get(name));
   const isAboutNow = network.has_realtime || !network.example;
   const reliability = given.get("reliability") ?? "0.95";
+  const mode = given.get("mode")?.replace(" ", "+"); // A plus in an address reads as a space.
   return {
     from: given.get("from") ?? example?.from ?? "",
     to: given.get("to") ?? example?.to ?? "",
@@ -22,7 +23,7 @@ export function readQuery(network) {
     reliability: reliability === "none" ? null : reliability,
     max_walk: given.get("max_walk") ?? USUAL_WALK,
     wheelchair: given.get("wheelchair") === "true",
-    mode: modesOf(network).find((mode) => mode === given.get("mode")) ?? modesOf(network)[0],
+    mode: modesOf(network).find((each) => each === mode) ?? modesOf(network)[0],
     reach: given.get("reach") === "true",
   };
 }
@@ -50,7 +51,16 @@ export function travel(query) {
 }
 
 export function modesOf(network) {
-  return [network.served_dates && "transit", network.has_streets && "car"].filter(Boolean);
+  const streets = network.has_streets ? ["car", "bike", "walk"] : [];
+  if (!network.served_dates) return streets;
+  return ["transit", ...streets, ...(network.has_streets ? ["bike+transit", "car+transit"] : [])];
+}
+
+/** The modes that are shown side by side: the chosen one and the car, or transit and the car. */
+export function modesShown(network, mode) {
+  return [mode === "car" ? "transit" : mode, "car"].filter((each) =>
+    modesOf(network).includes(each),
+  );
 }
 
 /** Text that cannot be read stays as it is, for the server to say why. */

@@ -2,10 +2,11 @@
 
 import { Refusal, newestOnly } from "./api.js";
 import { byId, element, show } from "./dom.js";
+import { familyOf, modeName } from "./modes.js";
 import { travel } from "./query.js";
 import { daysOutOf } from "./words.js";
 
-const MINUTES = { transit: [15, 30, 45, 60], car: [5, 10, 15, 20] };
+const MINUTES = { transit: [15, 30, 45, 60], streets: [5, 10, 15, 20] };
 const COLORS = ["#0c7c72", "#3fae94", "#93d3a2", "#dcecab"];
 
 /** Returns a function that shows the layer for a question, or hides it. */
@@ -17,7 +18,8 @@ export function createReach(map) {
   return async (query) => {
     const ask = newRound();
     const isInward = query.direction === "arrive_by";
-    const [place, minutes] = [isInward ? query.to : query.from, MINUTES[query.mode]];
+    const place = isInward ? query.to : query.from;
+    const minutes = MINUTES[familyOf(query.mode)] ?? MINUTES.streets;
     byId("reach-text").textContent = isInward ? "Travel times to B" : "Travel times from A";
     areas.clearLayers();
     show(legend, query.reach && (place ? "Working them out…" : "Choose that place first."));
@@ -40,6 +42,7 @@ export function createReach(map) {
       element("span", { style: { "--band": COLORS[at] } }, `${each}`),
     );
     const often = query.reliability ? `, ${daysOutOf(Number(query.reliability))}` : "";
-    show(legend, element("div", { class: "bands" }, bands), `Minutes by ${query.mode}${often}`);
+    const caption = `${modeName(query.mode)}, in minutes${often}`;
+    show(legend, element("div", { class: "bands" }, bands), caption);
   };
 }

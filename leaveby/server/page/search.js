@@ -1,31 +1,32 @@
-// A text field that suggests stops, as an ARIA combobox.
+// A text field that suggests places, as an ARIA combobox.
 
 import { newestOnly } from "./api.js";
 import { element, show } from "./dom.js";
+import { icon } from "./modes.js";
 
 const TYPING_PAUSE = 120;
 
-/** `choose` gets the text that names the place. Returns a function that sets the field's label. */
+/** `choose` gets the text to ask with, and any name. Returns a function that sets the label. */
 export function placeField(input, choose) {
-  const list = element("ul", { id: `${input.id}-stops`, class: "suggestions", role: "listbox" });
+  const list = element("ul", { id: `${input.id}-places`, class: "suggestions", role: "listbox" });
   const newRound = newestOnly();
-  let [stops, active, label, timer] = [[], -1, "", null];
+  let [places, active, label, timer] = [[], -1, "", null];
 
-  function suggest(found, at = -1) {
-    [stops, active] = [found, at];
-    show(list, stops.map(option));
-    list.hidden = stops.length === 0;
+  function suggest(found, at = -1, note = null) {
+    [places, active] = [found, at];
+    show(list, places.map(option), note && element("li", { class: "note", role: "status" }, note));
+    list.hidden = places.length === 0 && !note;
     input.setAttribute("aria-expanded", !list.hidden);
     input.setAttribute("aria-activedescendant", active < 0 ? "" : `${list.id}-${active}`);
   }
 
-  function option(stop, at) {
+  function option(found, at) {
     const attributes = { id: `${list.id}-${at}`, role: "option", "aria-selected": at === active };
     return element(
       "li",
-      { ...attributes, click: () => pick(stop.place, stop.name) },
-      stop.name,
-      stop.street && element("small", {}, stop.street),
+      { ...attributes, click: () => pick(found.place, found.name) },
+      icon(found.kind),
+      element("span", {}, found.name, element("small", {}, whereabouts(found))),
     );
   }
 
@@ -37,27 +38,32 @@ export function placeField(input, choose) {
 
   function pick(place, name) {
     close();
-    input.value = label = name;
-    choose(place);
+    input.value = label = name ?? place;
+    choose(place, name);
   }
 
   input.addEventListener("input", () => {
     const [ask, q] = [newRound(), input.value.trim()];
     clearTimeout(timer);
-    suggest(q ? stops : []);
+    suggest(q ? places : []);
     // Coordinates and ids need no suggestions.
     if (/^$|^stop:|^[-+(]?\d+\.\d/.test(q)) return suggest([]);
-    timer = setTimeout(
-      async () => suggest((await ask("stops", { q })).stops ?? [], 0),
-      TYPING_PAUSE,
-    );
+    timer = setTimeout(async () => {
+      const { places: found, note } = await ask("find", { q });
+      // Of places that share a name, the user must choose.
+      const isShared = found?.some((each, at) => at > 0 && isNamesake(each, found[0]));
+      const nothing = found?.length === 0 && "Nothing found.";
+      suggest(found ?? [], isShared ? -1 : 0, [nothing, note].filter(Boolean).join(" "));
+    }, TYPING_PAUSE);
   });
 
   input.addEventListener("keydown", (event) => {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    if (step && stops.length) suggest(stops, (active + step + stops.length) % stops.length);
-    else if (event.key === "Enter" && stops[active]) pick(stops[active].place, stops[active].name);
-    else if (event.key === "Enter" && input.value !== label) pick(input.value.trim(), input.value);
+    const next = (Math.max(active + step, -1) + places.length) % places.length;
+    if (step && places.length) suggest(places, next);
+    else if (event.key === "Enter" && places[active])
+      pick(places[active].place, places[active].name);
+    else if (event.key === "Enter" && input.value !== label) pick(input.value.trim());
     else if (event.key === "Escape") close();
     else return;
     event.preventDefault();
@@ -66,8 +72,8 @@ export function placeField(input, choose) {
   input.addEventListener("focus", () => input.select());
   input.addEventListener("blur", () => {
     if (input.value === label) close();
-    else if (stops[active]) pick(stops[active].place, stops[active].name);
-    else pick(input.value.trim(), input.value);
+    else if (places[active]) pick(places[active].place, places[active].name);
+    else pick(input.value.trim());
   });
   list.addEventListener("mousedown", (event) => event.preventDefault()); // The field keeps its focus.
 
@@ -82,4 +88,14 @@ export function placeField(input, choose) {
     label = text;
     if (!isBeingEdited) input.value = text;
   };
+}
+
+const isNamesake = (one, other) =>
+  one.kind === other.kind && one.name.toLowerCase() === other.name.toLowerCase();
+
+function whereabouts({ kind, street, locality }) {
+  const isOnStreet = kind === "stop" || kind === "landmark";
+  const where = [isOnStreet && street, locality].filter(Boolean).join(", ");
+  const what = (kind === "stop" || !where) && kind[0].toUpperCase() + kind.slice(1);
+  return [what, where].filter(Boolean).join(" · ");
 }

@@ -21,7 +21,7 @@ STOP, DISTRICT, STREET, LANDMARK, ADDRESS = range(len(KINDS))
 _TOWN_REACH_M = {map_places.CITY: 15_000, map_places.TOWN: 6000, map_places.VILLAGE: 2500}
 _DISTRICT_REACH_M = {map_places.SUBURB: 2000, map_places.NEIGHBOURHOOD: 600}
 _NEIGHBOUR_M = 300  # within which an address lends its town to what states none
-_CELL_M, _GAP_M = 100, 400  # Pieces of one name are one street across such a gap.
+_CELL_M, _GAP_M = 100, 700  # Pieces of one name are one street across such a gap.
 
 
 class Entries(NamedTuple):

@@ -95,7 +95,16 @@ class PlaceIndex:
 
     def search(self, text: str, limit: int, *, worst_fit: int = LOOSE) -> list[Hit]:
         """The best places for a text. With a `worst_fit`, the better fits come first."""
-        words = words_of(text)
+        hits = self._search(words_of(text), limit, worst_fit)
+        # A postal address may end in a region or a country, which the map does not name.
+        parts = text.split(",")
+        for kept in range(min(len(parts) - 1, 2), 0, -1):
+            if not hits and worst_fit == LOOSE:
+                shorter = self._search(words_of(" ".join(parts[:kept])), limit, LOOSE)
+                hits = [hit._replace(fit=LOOSE) for hit in shorter]
+        return hits
+
+    def _search(self, words: list[str], limit: int, worst_fit: int) -> list[Hit]:
         if not words:
             return []
         scorer, most = Scorer(self._words, self._listings), 2 * limit + _SPARE_CANDIDATES

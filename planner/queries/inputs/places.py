@@ -203,6 +203,8 @@ class Gazetteer:
         advice = f"Did you mean: {self._list(similar)}" if similar else "Give 'stop:ID' or lat,lon."
         if has_map:
             advice += f" {not_on_map(self.index, text, self.lack)}"
+        elif self.lack and not similar:
+            advice += f" {self.lack}"
         raise InputError(f"No stop is named {text!r}. {advice}")
 
     @cached_property

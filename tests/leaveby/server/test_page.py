@@ -8,10 +8,12 @@ from urllib.parse import parse_qs
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import leaveby
 from leaveby.server.polling import Source
 from leaveby.server.site import Look, Site
-from tests.support.feeds import DAY, north, timetable
-from tests.support.snapshots import serving, snapshot, stop, update
+from tests.support.feeds import DAY, feed_tables, north, timetable, write_feed
+from tests.support.maps import position, street_map
+from tests.support.snapshots import alert, serving, snapshot, stop, update, with_alerts
 
 OFFLINE = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -160,3 +162,67 @@ def test_tiles_and_the_age_of_stopped_updates(browser, served):
             expect(page.locator(".legs")).to_contain_text("Live: timetabled for 08:00")
             expect(page.locator(".leaflet-control-attribution")).to_contain_text("Test tiles")
             assert page.locator(".leaflet-tile").first.get_attribute("src").startswith(tiles)
+
+
+def village(folder):
+    """Two buses from A to C, with a fare and platforms, beside a house and a landmark."""
+    nodes = {"W": (0, -300), "N": (0, 6300)}
+    nodes["house"] = (20, -200, "addr:street='Rua São João' addr:housenumber=7")
+    nodes["mill"] = (20, 6100, f"name='Mill {TAG}' tourism=museum")
+    nodes["district"] = (900, 3000, f"name='{TAG}' place=village")
+    tables = feed_tables(
+        "line/first A 08:00 B 08:10 C 08:20\n line/second A 08:30 B 08:40 C 08:50",
+        positions={stop: position(0, 3000 * at) for at, stop in enumerate("ABC")},
+        stops=[{"stop_id": "A", "platform_code": "2"}, {"stop_id": "B", "stop_name": TAG}],
+        fare_attributes=[
+            {"fare_id": "one", "price": "1.80", "currency_type": "EUR", "payment_method": "0"}
+        ],
+    )
+    write_feed(folder / "feed.zip", tables)
+    streets = street_map(nodes, {"W N": "name='Rua São João'"}).write(folder)
+    return leaveby.build(osm=streets, gtfs=folder / "feed.zip")
+
+
+def test_an_address_an_alternative_and_a_live_delay(browser, served, tmp_path):
+    news = [snapshot(made="07:45")]
+    with serving(lambda handler: handler.send(news[-1].SerializeToString())) as feed:
+        site = Site(village(tmp_path), Look("village"), sources=[Source(None, feed)])
+        site.live.poll()
+        query = f"?from=&depart_at={DAY}T07:50&reliability=none"
+        with served(site) as client, opened(browser, client, query) as page:
+            expect(page.locator(".map-label .district")).to_have_text(TAG)
+            page.locator("#from").fill("7 rua sao joao")
+            page.get_by_role("option", name="Rua São João 7").click()
+            page.locator("#to").fill("mil")
+            page.get_by_role("option", name=f"Mill {TAG}").click()
+            expect(page.locator(".legs .where").first).to_have_text("Rua São João 7")
+            expect(page.locator(".choices .chance").nth(1)).to_contain_text("%")
+
+            page.locator("#choice-1").click()
+            ride = page.locator(".legs .ride")
+            expect(ride.locator("time").first).to_have_text("08:30")
+            expect(ride).to_contain_text("Platform 2")
+            expect(page.locator(".fare")).to_contain_text("1.80 EUR")
+            ride.get_by_text("1 stop between").click()
+            before = page.locator("#choice-1 strong").text_content()
+
+            lift = alert({"route_id": "line"}, effect="OTHER_EFFECT", text=TAG)
+            late = update("second", stop("A", 300, 300))
+            news.append(with_alerts(lift, updates=[late], made="07:49"))
+            site.live.poll()
+            page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+            expect(page.locator("#moved")).to_contain_text(f"5 min later than {before}")
+            expect(ride.locator("time").first).to_have_text("08:35")
+            expect(ride.locator(".delay").first).to_have_text("5 min late")
+            expect(ride.locator(".between li")).to_be_visible()
+            expect(ride.locator(".between li")).to_contain_text(f"08:45{TAG}")
+            expect(ride.locator(".alert")).to_contain_text(TAG)
+            assert page.locator("img[src=x]").count() == 0
+
+            for name, words in (("Walk", "Walk 6."), ("Bike", "Cycle 6.")):
+                page.locator("#modes").get_by_role("button", name=name, exact=True).click()
+                expect(page.locator(".legs")).to_contain_text(words)
+            expect(page.locator("#moved")).to_be_empty()
+            lat, lon = position(0, -230)
+            page.goto(f"{client.base_url}?from={lat},{lon}")
+            expect(page.locator("#from")).to_have_value("Near Rua São João 7")
