@@ -19,6 +19,7 @@ from planner.solvers.raptor.lanes import LANES
 from planner.solvers.raptor.rounds import LinkTimes, RaptorBatch, new_lane_labels, raptor
 from planner.solvers.streets.one_to_many import Targets
 from planner.solvers.transit.many_journeys import (
+    RANKS_PER_SECOND,
     Chains,
     Outset,
     Ranked,
@@ -33,6 +34,7 @@ from planner.solvers.transit.transit_dijkstra import (
     NEVER,
     READY,
     DijkstraQuery,
+    Labels,
     NearbyStops,
     new_labels,
 )
@@ -40,6 +42,7 @@ from planner.threads import batches, in_threads
 
 # So few are searched one by one, which lists their stops in the order that breaks `route`'s ties.
 _SITES_AT_ONCE = 128
+_FIRST_STORE = 4096  # Corridors are narrow.
 
 
 def shares_searches(options: Options) -> bool:
@@ -83,6 +86,8 @@ class SharedSearch:
         service, self._origin = self.service, self.service.schedule.origin
         back, horizon = service.pruned(-direction), options.max_duration + span
         self._graphs = back, service.pruned(FORWARD), service.transit(FORWARD).transfers
+        # By the number of rides, since a search spends time on every number that its labels allow.
+        self._tie_labels = Spares[dict[int, tuple[Labels, Labels]]](dict)
         self._lane_labels = Spares(
             partial(new_lane_labels, service.pruned(direction), back.transfers, horizon)
         )
@@ -168,13 +173,21 @@ class SharedSearch:
         rank_targets(outset, asked, scratch, ranked)
         order = np.flatnonzero(ranked.ties)
         order = order[np.argsort(-scratch.rank[asked.links.stop[ranked.link[order]]])]
-        with self.service.labels.lend() as labels:
-            while True:
-                spare = labels[1], labels[2]
-                if (found := trace_many(outset, asked, scratch, ranked, order, spare, chains)) >= 0:
-                    return found
-                size = 4 * max(len(each.store) for each in spare)
-                labels[1:3] = (new_labels(forward, outset.query.max_rides, size) for _ in spare)
+        rides_to, total = ranked.rank[order] % RANKS_PER_SECOND, 0
+        with self._tie_labels.lend() as labels:
+            for rides in np.flatnonzero(np.bincount(rides_to)).tolist():
+                own = order[rides_to == rides]
+                room = Chains(chains.chain, chains.link, *(each[total:] for each in chains[2:]))
+                trace = partial(trace_many, outset, asked, scratch, ranked, own)
+                while rides not in labels or (found := trace(labels[rides], room)) < 0:
+                    size = 4 * len(labels[rides][0].store) if rides in labels else _FIRST_STORE
+                    labels[rides] = (
+                        new_labels(forward, rides, size),
+                        new_labels(forward, rides, size),
+                    )
+                chains.chain[own] += total
+                total += found
+        return total
 
     @cached_property
     def _direct(self) -> Targets:

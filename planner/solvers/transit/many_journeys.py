@@ -35,6 +35,7 @@ from planner.solvers.transit.transit_dijkstra import (
 NO_CHAIN = -1
 BOARDING, ALIGHTING, TRANSFER = range(3)  # the columns of Chains.rides
 _RIDE_BITS = 6  # A rank is a label, followed by this many bits for the number of rides.
+RANKS_PER_SECOND = 1 << _RIDE_BITS
 
 
 class Outset(NamedTuple):

@@ -8,8 +8,7 @@ import pytest
 
 import leaveby
 from planner.queries.inputs.options import STREET_MODES, TRANSIT_MODES
-from planner.queries.matrices import matrix
-from planner.solvers.transit.transit_dijkstra import new_labels
+from planner.queries.matrices import matrix, shared_search
 from tests.support.feeds import at, north, timetable
 from tests.support.journey_tables import PARTS, TIMES, assert_like_route
 from tests.support.towns import demo, places, random_options, random_point, random_town, real_city
@@ -122,9 +121,8 @@ def test_parts_on_disk_hold_the_same_rows(tmp_path, direction, pairs):
 def test_small_stores_of_labels_are_enlarged(monkeypatch):
     table, ask = places([demo().origin, demo().destination]), {"depart_at": demo().depart_at}
     expected = demo().network.matrix(table, breakdown=True, **ask)
-    small = "planner.queries.context.service.new_labels"
-    monkeypatch.setattr(small, lambda graph, rides, size=2: new_labels(graph, rides, size))
-    found = demo().network.matrix(table, breakdown=True, max_rides=7, **ask)
+    monkeypatch.setattr(shared_search, "_FIRST_STORE", 2)
+    found = demo().network.matrix(table, breakdown=True, **ask)
     pd.testing.assert_frame_equal(found, expected)
 
 
