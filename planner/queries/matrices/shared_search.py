@@ -42,6 +42,7 @@ from planner.threads import batches, in_threads
 
 # So few are searched one by one, which lists their stops in the order that breaks `route`'s ties.
 _SITES_AT_ONCE = 128
+_FEW_TARGETS = 100  # Among more, one is nearly always within a walk.
 _FIRST_STORE = 4096  # Corridors are narrow.
 
 
@@ -112,8 +113,7 @@ class SharedSearch:
         source, targets, _ = question
         site, sites = self.source_sites.take(slice(source, source + 1)), self.target_sites
         cm = np.full(len(sites.lat), -1, np.int32)
-        metres = distances_m(sites.lat[targets], sites.lon[targets], site.lat, site.lon)
-        if (0.999 * metres * self._streets.graph.least_cost_per_metre <= self._direct_cm + 1).any():
+        if len(targets) > _FEW_TARGETS or self._may_walk(site, targets):
             _, target, found = self._streets.one_to_many_each(
                 self._travel, site, self._direct, 0, self._direct_cm + 0.5
             )
@@ -121,6 +121,12 @@ class SharedSearch:
         cm = cm[targets]
         seconds = travel_seconds(cm, self._request.options.walk_speed)
         return DirectWalks(cm, np.where(cm < 0, NEVER, seconds))
+
+    def _may_walk(self, site: Sites, targets: Array) -> bool:
+        sites = self.target_sites
+        metres = distances_m(sites.lat[targets], sites.lon[targets], site.lat, site.lon)
+        least_cm = 0.999 * metres * self._streets.graph.least_cost_per_metre
+        return bool((least_cm <= self._direct_cm + 1).any())
 
     def _best_labels(self, questions: Sequence[Question]) -> Iterator[Int32s]:
         """For each question, `Labels.best` of a search without an end: RAPTOR's, round by round."""

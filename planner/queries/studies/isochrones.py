@@ -17,6 +17,7 @@ import shapely
 from scipy import ndimage
 
 from planner.arrays import Array, Float64s, Int64s, owners, ranges
+from planner.cache import Cache
 from planner.errors import InputError
 from planner.graph.geo import METRES_PER_DEGREE
 from planner.graph.streets.streets import BIKE, CAR
@@ -72,8 +73,13 @@ class _SampleGrid(NamedTuple):
     blocks: Blocks
 
 
-def isochrones(request: Request, cutoffs: list[int], window: Window) -> geopandas.GeoDataFrame:
-    """A row for each cut-off, in seconds, around a request's origin."""
+def isochrones(
+    request: Request, cutoffs: list[int], window: Window, shared: Cache | None = None
+) -> geopandas.GeoDataFrame:
+    """A row for each cut-off, in seconds, around a request's origin.
+
+    Calls that differ only in the place may give one `shared` cache.
+    """
     context, place, latest = request.context, request.origin, max(cutoffs) + 2 * MINUTE
     options = replace(request.options, max_duration=latest)
     if len(window.percentiles) > 1:
@@ -85,7 +91,7 @@ def isochrones(request: Request, cutoffs: list[int], window: Window) -> geopanda
     matrix = MatrixRequest(
         context, source, source, request.time, request.direction, options, window
     )
-    raster, cell, blocks = _sample_grid(matrix)
+    raster, cell, blocks = _sample_grid(matrix, shared)
     seconds = np.full(raster.shape, np.inf)
     seconds.flat[cell] = blocks.seconds(matrix.sources)[0, :, 0]
     seconds = _fill_beside_streets(seconds, raster, matrix.options)
@@ -100,7 +106,7 @@ def isochrones(request: Request, cutoffs: list[int], window: Window) -> geopanda
     )
 
 
-def _sample_grid(matrix: MatrixRequest) -> _SampleGrid:
+def _sample_grid(matrix: MatrixRequest, shared: Cache | None) -> _SampleGrid:
     """The samples that the source might reach. Those of a whole map are kept for the next call."""
     context, options = matrix.context, matrix.options
     mode = {"car": CAR, "bike": BIKE}.get(options.mode, options.foot_mode)
@@ -111,11 +117,15 @@ def _sample_grid(matrix: MatrixRequest) -> _SampleGrid:
     (lat,), (lon,) = matrix.sources
     near = abs(everywhere.lat - lat) <= reach
     near &= abs(everywhere.lon - lon) * math.cos(math.radians(lat)) <= reach
-    points = everywhere.take(near) if near.any() else matrix.sources
-    raster = Raster.around(points)
-    cell, first = np.unique(raster.cells(points), return_index=True)
-    matrix = replace(matrix, targets=points.take(first), targets_key=key if near.all() else None)
-    return _SampleGrid(raster, cell, blocks_for(matrix))
+
+    def make() -> _SampleGrid:
+        points = everywhere.take(near) if near.any() else matrix.sources
+        raster = Raster.around(points)
+        cell, first = np.unique(raster.cells(points), return_index=True)
+        own = replace(matrix, targets=points.take(first), targets_key=key if near.all() else None)
+        return _SampleGrid(raster, cell, blocks_for(own))
+
+    return shared.get(key, make) if shared and near.any() and near.all() else make()
 
 
 def _samples(context: RoutingContext, mode: int, options: Options) -> Points:

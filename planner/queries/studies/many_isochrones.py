@@ -12,6 +12,7 @@ import pyarrow as pa
 import shapely
 
 from planner.arrays import Array
+from planner.cache import Cache
 from planner.queries.context.request import Request
 from planner.queries.inputs.places import point
 from planner.queries.matrices.matrix import Effort, refuse_beyond_memory, require_plain_ids
@@ -48,7 +49,7 @@ class ManyIsochrones(NamedTuple):
         schema = pa.schema({"id": id_type(self.ids), "travel_time": pa.float64()})
         write_geoparquet(file, schema, self._pieces(effort))
 
-    def areas(self, places: slice) -> Array:
+    def areas(self, shared: Cache, places: slice) -> Array:
         """The areas of some places, by place and then cut-off."""
         request, points = self.request, self.request.sources.take(places)
         areas = np.full((len(points.lat), len(self.cutoffs)), None, object)
@@ -57,7 +58,7 @@ class ManyIsochrones(NamedTuple):
             alone = Request(
                 request.context, place, place, request.time, request.direction, request.options
             )
-            areas[at] = isochrones(alone, self.cutoffs, request.window).geometry.to_numpy()
+            areas[at] = isochrones(alone, self.cutoffs, request.window, shared).geometry.to_numpy()
         return areas.ravel()
 
     def _pieces(self, effort: Effort) -> Iterator[dict[str, Any]]:
@@ -77,7 +78,8 @@ class ManyIsochrones(NamedTuple):
         if len(placed) <= _UNCHECKED_PLACES:
             return
         sample = np.random.default_rng(0).choice(placed, _SAMPLED_PLACES).tolist()
-        points = [shapely.get_num_coordinates(self.areas(slice(at, at + 1))).sum() for at in sample]
+        areas = _prepare(self)
+        points = [shapely.get_num_coordinates(areas(slice(at, at + 1))).sum() for at in sample]
         refuse_beyond_memory(
             len(placed) * float(np.mean(points)) * _BYTES_PER_POINT,
             f"A table of the isochrones of {len(placed):,} places",
@@ -87,4 +89,4 @@ class ManyIsochrones(NamedTuple):
 
 
 def _prepare(study: ManyIsochrones) -> Callable[[slice], Array]:
-    return study.areas
+    return partial(study.areas, Cache(evictable=False))
