@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Float64s
+from planner.graph.costs import ROAD, SLOT_SECONDS
 from planner.jit import inline, jit, kernel, widen
 from planner.uncertainty.distribution import Distribution
-from planner.uncertainty.random_costs import Outcomes, RandomCosts, cross_at
+from planner.uncertainty.random_costs import Outcomes, RandomCosts, cross_at, share_at_severity
 
 _MASS, _SUM, _SQUARES, _LOWEST, _HIGHEST = range(5)  # what a bin knows of its labels
 
@@ -71,14 +72,31 @@ def _cross_level(
     count = 0
     for outcome in range(len(outcomes.edge)):
         edge, severity = widen(outcomes.edge[outcome]), outcomes.severity[level, outcome]
+        # Nearly all labels of a level cross a road within one slot, and so at one cost.
+        start, end, seconds = math.inf, -math.inf, 0.0
         for at in range(particles.label.shape[1]):
             mass[count] = particles.mass[level, at] * outcomes.probability[level, outcome]
             if mass[count] > 0:
-                label[count] = cross_at(
-                    costs, edge, particles.label[level, at], direction, severity
-                )
+                entered = particles.label[level, at]
+                if not start <= entered < end and costs.usual.kind[edge] == ROAD:
+                    start, end, seconds = _in_slot(costs, edge, entered, direction, severity)
+                label[count] = entered + seconds
+                if not label[count] < end:
+                    label[count] = cross_at(costs, edge, entered, direction, severity)
                 count += 1
     return count
+
+
+@inline
+def _in_slot(
+    costs: RandomCosts, edge: int, label: float, direction: int, severity: float
+) -> tuple[float, float, float]:
+    """The start and the end of a label's slot, and the cost of a road within it."""
+    if math.isinf(label):
+        return math.inf, -math.inf, 0.0
+    slot = math.floor(label / SLOT_SECONDS)
+    seconds = costs.usual.seconds[edge] / share_at_severity(costs, edge, slot, direction, severity)
+    return float(slot * SLOT_SECONDS), float((slot + 1) * SLOT_SECONDS), float(seconds)
 
 
 @kernel

@@ -63,6 +63,16 @@ def cross_at(costs: RandomCosts, edge: int, label: float, direction: int, severi
     return _drive_at(costs, edge, label, direction, severity)
 
 
+@inline
+def share_at_severity(
+    costs: RandomCosts, edge: int, slot: int, direction: int, severity: float
+) -> float:
+    """`share_in_slot`, for one outcome."""
+    share = share_in_slot(costs.usual, edge, slot, direction)
+    deviation = severity * share_in_slot(costs.spread, edge, slot, direction)
+    return share / (1 + deviation) if deviation > 0 else share * (1 - deviation)
+
+
 @kernel
 def _drive_at(
     costs: RandomCosts, edge: int, label: float, direction: int, severity: float
@@ -73,9 +83,7 @@ def _drive_at(
     while left > 0 and label < math.inf:
         slot = math.floor(label / SLOT_SECONDS)
         until = float((slot + 1) * SLOT_SECONDS)
-        share = share_in_slot(usual, edge, slot, direction)
-        deviation = severity * share_in_slot(costs.spread, edge, slot, direction)
-        share = share / (1 + deviation) if deviation > 0 else share * (1 - deviation)
+        share = share_at_severity(costs, edge, slot, direction, severity)
         if usual.kind[edge] == DISRUPTED_ROAD:
             disrupted_share, disrupted_until = disruption_at(usual, edge, label, direction)
             share *= disrupted_share

@@ -82,7 +82,7 @@ class _Ledger:
 class RoadHierarchies:
     """Contracts the roads for a span once searches in it have cost enough. Threads may share it.
 
-    The first hierarchy is made early. Each further one waits twice as long, until the searches have
+    The first hierarchy is made early. Each further one waits longer, until the searches have
     cost as much as it does, so queries that are scattered over many hours lose little.
     """
 
@@ -114,7 +114,7 @@ class RoadHierarchies:
 
         def make() -> ContractedRoads:
             contracted = ContractedRoads(self._graph, travel.costs, slots)
-            self._patience = min(2 * self._patience, _SEARCHES_TO_CONTRACT)
+            self._patience = min(self._patience + 2, _SEARCHES_TO_CONTRACT)
             ledger.searched.pop(slots, None)
             return contracted
 

@@ -74,9 +74,9 @@ class RandomDrives:
         change = slowness(self.model.end_spread * severity) @ _OWN_CHANCE - 1
         first, last = np.outer(end_seconds, change)[::direction, :, None]
         cloud = cloud._replace(label=cloud.label + first)
-        for stretch in range(len(path.arcs))[::direction]:
-            outcomes = Outcomes(np.full(len(_OWN_SCORES), stretch, np.int32), severity, chance)
-            cloud = convolve(cloud, costs, outcomes, direction, _BINS)
+        stretch = np.arange(len(path.arcs), dtype=np.int32)[::direction, np.newaxis]
+        for edge in stretch.repeat(len(_OWN_SCORES), axis=1):
+            cloud = convolve(cloud, costs, Outcomes(edge, severity, chance), direction, _BINS)
         return cloud._replace(label=cloud.label + last).mixed(_SHARED_CHANCE)
 
     def worst_end_delays(self, end_seconds: Float64s) -> Float64s:
@@ -96,7 +96,13 @@ class RandomDrives:
         """Mean costs at a level of the shared factor, for a span of time. None is below usual."""
         spread = highest_shares(RandomCosts.of(self.usual, self.spread).spread, start, end)
         factor = np.maximum(self.mean_slowness(spread, shared_score, self.model.correlation), 1)
-        return self.usual._replace(seconds=self.usual.seconds * factor[self.usual.table])
+        usual = self.usual
+        # Searches know costs by their arrays, so the same ones must come back to earn a hierarchy.
+        key = "bad day", factor.tobytes(), id(usual.seconds)
+        _, seconds = self._context.derived.get(
+            key, lambda: (usual.seconds, usual.seconds * factor[usual.table])
+        )
+        return usual._replace(seconds=seconds)
 
     def mean_slowness(self, spread: Array, shared_score: float, correlation: float) -> Array:
         """How many times as slow roads of some spreads are on average, at a shared score."""

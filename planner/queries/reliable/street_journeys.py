@@ -20,9 +20,11 @@ from planner.queries.reliable.promises import promising
 from planner.queries.reliable.random_drives import RandomDrives, Stretches
 from planner.results.forecast import Forecast
 from planner.results.journey import Journey
+from planner.solvers.dijkstra import NO_POTENTIAL
 from planner.solvers.streets.one_to_one import Path
 from planner.times import duration_text
 from planner.uncertainty.distribution import Distribution
+from planner.uncertainty.normal import normal_score
 
 # The levels of the shared factor at which the quickest path is a candidate. They do not depend on
 # the reliability, which is why a higher one never gives a faster answer.
@@ -42,7 +44,7 @@ def reliable_street_journey(request: Request) -> Journey:
     label = path.label + drive.last_walk + drive.parking
     departure = request.time if request.direction == FORWARD else math.floor(-label)
     trip = drive.trip_leaving_at(departure, path)
-    forecast = street_forecast(request, trip)
+    forecast = drive.forecast(trip)
     promised = label if request.direction == FORWARD else request.time
     forecast = Forecast(_keeping(forecast.arrival, promised, reliability), forecast.learned)
     bound = promised if request.options.method == "guaranteed" else None
@@ -117,15 +119,17 @@ class _Drive:
         asked = self._direction * request.time
         self._end_label = asked + parking - self.parking
         self._label = self._end_label + first_walk
+        self._convolved: list[tuple[Path, Distribution]] = []
         self._limit = asked + request.options.max_duration - self.last_walk - self.parking
 
     def best_path(self, reliability: float) -> Path:
         """The forward path whose label, met with the reliability, is best."""
         best, limit = None, self._limit
         if self._request.options.method == "calibrated":
+            self._convolved = self._candidates()
             found = [
                 path._replace(label=labels.quantile(reliability))
-                for path, labels in self._candidates()
+                for path, labels in self._convolved
             ]
             best = min(found, key=lambda path: path.label)
             best, limit = (best, best.label) if best.label <= limit else (None, limit)
@@ -133,6 +137,8 @@ class _Drive:
         # the answer is never worse than the guarantee.
         roads = self._request.context.indexes.street_router(CAR).graph.view(FORWARD)
         first, last = self._drives.worst_end_delays(self._ends)[:: self._direction].tolist()
+        if best is not None and not self._may_guarantee(reliability, first, limit - last):
+            return best
         bound = guaranteed_drive(
             self._drives,
             roads,
@@ -154,6 +160,30 @@ class _Drive:
             time = cross_part(costs, stretch, time, FORWARD, 1.0)
         path = path._replace(label=time + self._walks[1])
         return StreetTrip("car", self._usual.ends, path, departure, math.ceil(path.label))
+
+    def forecast(self, trip: StreetTrip) -> Forecast:
+        """Going forward, the search has already convolved the path of a calibrated drive."""
+        for path, labels in self._convolved if self._direction == FORWARD else ():
+            if path.arcs is trip.path.arcs:
+                arrival = labels.shifted(self.last_walk).shifted(self.parking)
+                return Forecast(arrival, learned_share(self._request, trip))
+        return street_forecast(self._request, trip)
+
+    def _may_guarantee(self, reliability: float, delay: float, limit: float) -> bool:
+        """Whether any drive keeps a limit if each of its roads may take all the risk.
+
+        Algorithm 4 cannot do better than that, and this one search costs far less than it does.
+        """
+        request, drives = self._request, self._drives
+        streets, travel = request.context.street_travel(
+            "car", self._direction, request.time, request.options
+        )
+        severity = drives.model.severity_at(np.array([normal_score(reliability)]))[0]
+        costs = drives.usual._replace(profile_share=drives.shares_at(severity))
+        span = self._end_label + delay, limit + self.last_walk + 1
+        potential = None if severity >= 0 else NO_POTENTIAL  # A* allows no road to be faster.
+        path = streets.path(travel._replace(costs=costs), self._usual.ends, *span, potential)
+        return path.label < math.inf
 
     def _candidates(self) -> list[tuple[Path, Distribution]]:
         """The quickest paths from a usual day to a very bad one, with their convolutions."""
