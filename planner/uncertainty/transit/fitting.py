@@ -63,7 +63,8 @@ def fit_delays(timetable: Timetable, visits: Visits) -> TransitModel:
         for at, kind in enumerate(kinds):
             kept = np.flatnonzero((counts[at].total > 0) | (level < BY_TIME))
             labels = np.tile([[level], [kind if len(kinds) > 1 else EVERY_DAY]], len(kept))
-            rows.append((*labels.astype(np.uint8), example[kept], *shares[at].take(kept).rows()))
+            by_rank = (each[kept] for each in shares[at].rows(visits, group[call]))
+            rows.append((*labels.astype(np.uint8), example[kept], *by_rank))
         above = [each.take(group) for each in shares]
 
     level_of, days, example, arrival, departure, cancelled = map(

@@ -50,10 +50,20 @@ class Shares(NamedTuple):
         """Some of the groups."""
         return Shares(self.arrival[groups], self.departure[groups], self.cancelled[groups])
 
-    def rows(self) -> tuple[Array, Array, Float64s]:
-        """The delays of arrival and departure by rank, and the share cancelled."""
-        arrival = _quantiles(self.arrival, ARRIVAL_SHARE)
-        return arrival, _quantiles(self.departure, DEPARTURE_SHARE), self.cancelled
+    def rows(self, visits: Visits, group: Int64s) -> tuple[Array, Array, Float64s]:
+        """The delays of arrival and departure by rank, and the share cancelled.
+
+        The visits, each with its group, show where between two of `_SECONDS` the delays lie.
+        """
+        came = ~visits.skipped
+        arrival, departure = (
+            _quantiles(shares, wanted, *_recorded_ranges(delay[came], group[came], len(shares)))
+            for shares, wanted, delay in (
+                (self.arrival, ARRIVAL_SHARE, visits.arrival_delay),
+                (self.departure, DEPARTURE_SHARE, visits.departure_delay),
+            )
+        )
+        return arrival, departure, self.cancelled
 
     def moved_like(self, before: Shares, after: Shares, part: float) -> Shares:
         """With odds that change by `part` of the step from `before` to `after`."""
@@ -75,7 +85,7 @@ class Counts(NamedTuple):
         """Count visits, each with its group and its weight."""
 
         def by_delay(delay: Float64s) -> Float32s:
-            cell = group * len(_SECONDS) + _SECONDS[:-1].searchsorted(np.rint(delay))
+            cell = group * len(_SECONDS) + _bin_of(delay)
             counts = np.bincount(cell, weight * ~visits.skipped, groups * len(_SECONDS))
             return counts.reshape(groups, -1).cumsum(axis=1).astype(np.float32)
 
@@ -153,12 +163,38 @@ def _shrunk(hits: Array, total: Array, wider: Array, runs: float) -> Array:
     return np.asarray((hits + worth * wider) / (total + worth))
 
 
-def _quantiles(shares: Float32s, wanted: Float64s) -> Array:
+def _bin_of(delay: Float64s) -> Int64s:
+    """The first of `_SECONDS` that each delay does not exceed."""
+    return _SECONDS[:-1].searchsorted(np.rint(delay))
+
+
+def _recorded_ranges(delay: Float64s, group: Int64s, groups: int) -> tuple[Array, Array]:
+    """The least and the greatest delay in each [group, bin], or else in that bin of any group.
+
+    Many operators record whole minutes. To spread those evenly over a bin would promise a time
+    just before the one at which most vehicles come.
+    """
+    seconds = np.rint(delay).clip(_SECONDS[0], _SECONDS[-1]).astype(np.int16)
+    cell = group * len(_SECONDS) + _bin_of(delay)
+    least = np.full((groups, len(_SECONDS)), _SECONDS[-1] + 1, np.int16)
+    greatest = np.full_like(least, _SECONDS[0] - 1)
+    np.minimum.at(least.ravel(), cell, seconds)
+    np.maximum.at(greatest.ravel(), cell, seconds)
+    of_any = least.min(axis=0), greatest.max(axis=0)
+    for wider in (of_any, (np.append(_SECONDS[0], _SECONDS[:-1]), _SECONDS)):
+        is_empty = least > greatest
+        np.copyto(least, wider[0], where=is_empty)
+        np.copyto(greatest, wider[1], where=is_empty)
+    return least, greatest
+
+
+def _quantiles(shares: Float32s, wanted: Float64s, least: Array, greatest: Array) -> Array:
     """For each row of shares at `_SECONDS`, the delay at each wanted share."""
     delays, group = np.empty((len(shares), len(wanted)), np.int16), np.arange(len(shares))
     for rank, share in enumerate(wanted.tolist()):
         after = (shares < share).sum(axis=1).clip(1, len(_SECONDS) - 1)
         low, high = shares[group, after - 1], shares[group, after]
         part = ((share - low) / (high - low).clip(min=1e-9)).clip(0, 1)
-        delays[:, rank] = np.ceil(_SECONDS[after - 1] + part * np.diff(_SECONDS)[after - 1])
+        start = least[group, after]
+        delays[:, rank] = np.ceil(start + part * (greatest[group, after] - start))
     return np.maximum.accumulate(delays, axis=1)
