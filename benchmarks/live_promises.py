@@ -1,7 +1,8 @@
 """Promises made with live delays: `python -m benchmarks.live_promises DATA_FOLDER [QUESTIONS]`.
 
 On held-out days, depart-at questions are asked on a snapshot in which each run keeps its last
-delay, and the answers are replayed against the records. Some are also asked without the snapshot.
+delay, and the answers are replayed against the records. A third are also asked without the
+snapshot, and another third with a deadline.
 """
 
 import math
@@ -10,10 +11,12 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import leaveby
 from benchmarks.live_defaults import RECORDS, records
@@ -21,7 +24,7 @@ from planner.backtest.live_feeds import LastDelayFeed
 from planner.backtest.questions import planned
 from planner.backtest.replay import Record
 from planner.graph.clock import date_of
-from planner.graph.costs import FORWARD
+from planner.graph.costs import BACKWARD, FORWARD
 from planner.queries.context.request import Request
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options
@@ -31,11 +34,12 @@ from planner.uncertainty.transit.visits import Visits
 
 LEVELS = 0.8, 0.9, 0.95
 # By kind of vehicle: the hours of the snapshots, how many a day, and the longest journey.
-DESIGN = {"road": ((8, 18), 8, 90 * 60), "rail": ((16.5, 19), 2, 3 * 3600)}
+DESIGN = {"road": ((8, 18), 8, 90 * 60), "rail": ((16.5, 19), 3, 3 * 3600)}
 # The minutes from the snapshot to the asked time, and to the latest start of the timetable's plan.
 LEADS = {"within 15 min": (0, 10, 15), "1 h or more": (60, 120, math.inf)}
 STOPS, DRAWS = 300, 300
-BLIND_EVERY = 3  # A difference between two answers to one question needs fewer questions.
+BLIND, ARRIVE_BY, EXTRA_EVERY = "no snapshot", "arrive by", 3
+SPARE_MINUTES = 10, 41  # From the arrival of the timetable's plan to a deadline.
 
 
 def trials(
@@ -49,6 +53,7 @@ def trials(
     places, feed = [stop_place(table, stop) for stop in busiest], LastDelayFeed(plain, visits)
     hours, each_day, longest = DESIGN[kind]
     options, wanted = Options.parse({}, f"{longest}s"), math.ceil(questions / len(days) / each_day)
+    most = longest + 3 * 3600
     for day in np.repeat(days, each_day):
         midnight = datetime.combine(date_of(day), time(), plain.zone).timestamp()
         now, snapshots = feed(int(midnight + 60 * round(60 * random.uniform(*hours))))
@@ -64,41 +69,64 @@ def trials(
                     continue
                 if usual.departure.timestamp() > now + 60 * latest:
                     continue
-                for name in contexts:
-                    for level in LEVELS:
-                        terms = replace(options, reliability=level, max_duration=longest + 3 * 3600)
-                        own = request._replace(options=terms)
-                        row = {"model": name, "lead": lead, "asked": level, "day": day}
-                        if found % BLIND_EVERY == 0:
-                            blind = _outcome(own._replace(context=contexts[name]), record)
-                            row |= {"blind_promised": blind.get("promised", math.nan)}
-                        yield row | _outcome(own._replace(context=live[name]), record)
+                asks = {lead: request._replace(options=replace(options, max_duration=most))}
+                if found % EXTRA_EVERY == 0:
+                    asks[BLIND] = asks[lead]
+                elif found % EXTRA_EVERY == 1:
+                    due = int(usual.arrival.timestamp()) + 60 * int(random.integers(*SPARE_MINUTES))
+                    ahead = replace(options, max_duration=due - now)
+                    asks[ARRIVE_BY] = request._replace(time=due, direction=BACKWARD, options=ahead)
+                for name, level in product(contexts, LEVELS):
+                    outcomes = {
+                        ask: _outcome(
+                            own, (contexts if ask == BLIND else live)[name], level, record
+                        )
+                        for ask, own in asks.items()
+                    }
+                    blind = outcomes.get(BLIND, {}).get("promised", math.nan)
+                    outcomes[lead]["later"] = (outcomes[lead]["promised"] - blind) / 60
+                    for ask, outcome in outcomes.items():
+                        yield {"model": name, "ask": ask, "asked": level, "day": day, **outcome}
                 if (found := found + 1) == wanted:
                     break
 
 
-def _outcome(request: Request, record: Record) -> dict[str, float]:
-    journey = planned(request)
+def _outcome(
+    request: Request, context: RoutingContext, level: float, record: Record
+) -> dict[str, float]:
+    options = replace(request.options, reliability=level)
+    journey = planned(request._replace(context=context, options=options))
     if journey is None or journey.reliable_arrival is None or journey.probability is None:
-        return {}
-    promised, arrival = journey.reliable_arrival.timestamp(), record.arrival_of(journey)
+        return {"promised": math.nan}
+    promised = (
+        journey.reliable_arrival.timestamp() if request.direction == FORWARD else request.time
+    )
+    arrival = record.arrival_of(journey)
     if math.isnan(arrival):
         return {"promised": promised}
     return {"promised": promised, "stated": journey.probability, "kept": float(arrival <= promised)}
 
 
+def margin(rows: pd.DataFrame) -> float:
+    """Half of the 95% interval of the share kept less the stated one, with errors clustered by day.
+
+    A few days can agree by chance, so it is never less than that of independent questions.
+    """
+    gap = (rows["kept"] - rows["stated"]).dropna()
+    by_day = (gap - gap.mean()).groupby(rows["day"]).sum()
+    error = math.sqrt(len(by_day) * by_day.var()) / len(gap)
+    return float(max(stats.t.ppf(0.975, len(by_day) - 1) * error, 1.96 * gap.sem()))
+
+
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
-    """By model, lead and level: shares in percent, and the minutes by which live is later."""
-    rows = rows.assign(answered=rows["promised"].notna())
-    shares = ["answered", "stated", "kept"]
-    groups = rows.assign(later=(rows["promised"] - rows["blind_promised"]) / 60).groupby(
-        ["model", "lead", "asked"], sort=False
-    )
-    table = 100 * groups[shares].mean()
+    """By model, question and level: shares in percent, and the minutes by which live is later."""
+    groups = rows.assign(answered=rows["promised"].notna()).groupby(["model", "ask", "asked"])
+    table = 100 * groups[["answered", "stated", "kept"]].mean()
+    table["margin"] = 100 * groups[["day", "stated", "kept"]].apply(margin)
     table["replayed"], table["later"] = groups["kept"].count(), groups["later"].mean()
     enough = table["kept"] >= 100 * table.index.get_level_values("asked") - 2
     table["holds"] = enough & ((table["kept"] - table["stated"]).abs() <= 3)
-    return table.sort_index().round(1)
+    return table.round(1)
 
 
 def main(data: Path, questions: int) -> None:
@@ -114,4 +142,4 @@ def main(data: Path, questions: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 600)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 720)

@@ -8,6 +8,7 @@ from planner.graph.transit.patterns import Patterns
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service import Service
 from planner.solvers.rider.random_transit import RandomTransit
+from planner.uncertainty.transit.day_effect import day_effect, with_day_effect
 from planner.uncertainty.transit.event_delays import (
     CallRows,
     DelayRows,
@@ -44,11 +45,13 @@ def random_transit(context: RoutingContext, service: Service) -> RandomTransit:
     """The graph of a service for reliable searches."""
 
     def of_schedule() -> tuple[EventDelays, Int32s, Bools]:
-        schedule = service.schedule
-        delays, slot = event_delays(*delays_of_calls(context), schedule), _slots(schedule.forward)
+        schedule, usual = service.schedule, delays_of_calls(context)
+        delays, slot = event_delays(*usual, schedule), _slots(schedule.forward)
         live = context.uncertainty.live if context.uncertainty else LiveModel.empty()
         table = context.indexes.timetable
-        delays = with_live_rows(delays, live, table, schedule, context.disruptions)
+        effect = day_effect(usual, table, context.indexes.calendar, context.disruptions)
+        delays = with_live_rows(delays, live, effect, table, schedule, context.disruptions)
+        delays = with_day_effect(delays, len(usual[0].learned), effect, table, schedule)
         return delays, slot, _runs_alike(schedule.forward, slot, delays.row)
 
     def make() -> RandomTransit:

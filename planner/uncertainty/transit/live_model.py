@@ -18,7 +18,7 @@ import numpy as np
 from planner.arrays import Array, Bools, Float64s, Int32s, Int64s
 from planner.graph.columns import check, column, empty_columns
 from planner.graph.transit.timetable import VEHICLES
-from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, DEPARTURE_SHARE
+from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, DEPARTURE_SHARE, shifted
 
 # Saved models number their cells by these, so a change needs a new format.
 KINDS = ("road", "rail")
@@ -106,6 +106,11 @@ class LiveModel:
         return terms
 
 
+def is_on_road(vehicle: int) -> bool:
+    """Whether a kind of vehicle takes the cells of "road"."""
+    return VEHICLES[vehicle] not in _ON_RAILS
+
+
 @cache
 def default_terms() -> Float64s:
     """The terms that ship with Leaveby. Those of started runs are measured."""
@@ -140,11 +145,12 @@ def _before_the_start(started: Float64s) -> Float64s:
 
 
 def errors_by_rank(
-    terms: Float64s, event: int, usual: Int32s, delay: Array, uncertainty: Array
+    terms: Float64s, event: int, usual: Int32s, delay: Array, uncertainty: Array, steps: Array
 ) -> Int32s:
     """For each live time, with its cell's terms and its usual row: the seconds late, by rank.
 
-    They count from the live time. A stated `uncertainty` widens them, and never narrows them.
+    They count from the live time, and are shifted by the `steps` of a good or bad day. A stated
+    `uncertainty` widens them, and never narrows them.
     """
     shares, live = _RANK_SHARES[event], delay[:, np.newaxis].astype(np.float32)
     to_ranks = np.array([np.interp(shares, SHARES, each) for each in np.eye(len(SHARES))])
@@ -152,6 +158,7 @@ def errors_by_rank(
     errors = terms[:, ERROR] @ to_ranks.astype(np.float32)
     errors += (terms[:, [KEPT]] - 1) * live + terms[:, [USUAL]] * usual.astype(np.float32)
     errors.sort(axis=1)
+    errors = shifted(np.rint(errors), shares, steps)
 
     stated, shape = np.flatnonzero(uncertainty), _stated_error(shares)
     wide, own = uncertainty[stated, np.newaxis] * shape, errors[stated]

@@ -8,6 +8,7 @@ from planner.graph.live.disruptions import Disruptions
 from planner.graph.schedule import Schedule
 from planner.graph.transit.runs import LIVE
 from planner.graph.transit.timetable import Timetable
+from planner.uncertainty.transit.day_effect import DayEffect
 from planner.uncertainty.transit.event_delays import DelayRows, EventDelays
 from planner.uncertainty.transit.live_model import (
     ARRIVAL,
@@ -24,6 +25,7 @@ from planner.uncertainty.transit.ranks import priors
 def with_live_rows(
     delays: EventDelays,
     model: LiveModel,
+    effect: DayEffect,
     timetable: Timetable,
     schedule: Schedule,
     disruptions: Disruptions,
@@ -41,7 +43,8 @@ def with_live_rows(
     for event, own in enumerate(times):
         is_usual &= (terms[event] == AS_USUAL).all(axis=1)[cells[event]] & (own.delay == 0)
     new = np.flatnonzero(said.is_reported & ~is_usual)
-    keys: list[Array] = [usual, said.uncertainty, *cells, *(each.delay for each in times)]
+    steps = effect.steps(said.route, times[ARRIVAL].lead, times[ARRIVAL].started)
+    keys: list[Array] = [usual, said.uncertainty, steps, *cells, *(each.delay for each in times)]
     example, kind = _distinct([values[new] for values in keys])
     example, rows = new[example], delays.rows
 
@@ -52,6 +55,7 @@ def with_live_rows(
             by_rank[usual[example]],
             times[event].delay[example],
             said.uncertainty[example],
+            steps[example],
         )
         for event, by_rank in enumerate((rows.arrival, rows.departure))
     )
@@ -95,7 +99,8 @@ class _Said:
         for at, key in find_runs(runs.take(chosen), disruptions.changed_runs):
             change, calls = disruptions.changed_runs[key], slice(first[at], first[at + 1])
             is_reported[at] = change.reported
-            start[at] += change.departure_delay[0]
+            # "On time" at the very second of the start says no more than it did just before.
+            start[at] += change.departure_delay[0] or 1
             if change.measured is not None:
                 measured[at] = change.measured - schedule.origin
             uncertainty[calls], imposed[:, calls] = change.uncertainty, change.imposed
@@ -103,7 +108,8 @@ class _Said:
         call = schedule.event_call[events]
         place = first[run] + call - first_call[trip[run]]
         self.is_reported, self.uncertainty = is_reported[run], uncertainty[place]
-        self._vehicle = timetable.route_vehicle[timetable.trip_route[trip]][run]
+        self.route = timetable.trip_route[trip][run]
+        self._vehicle = timetable.route_vehicle[self.route]
         self._started, self._measured = (start <= measured)[run], measured[run]
         self._at_last_stop = call == first_call[trip + 1][run] - 1
         self._expected = schedule.forward.arrival[events], schedule.forward.departure[events]

@@ -30,7 +30,7 @@ def predictions_of(timetable: Timetable, snapshots: Iterable[Snapshot]) -> Predi
             lead = shift + table.call_arrival[first:end] + change.arrival_delay - change.measured
             ahead = np.flatnonzero(change.known & ~change.skipped & (lead >= _LEAST_LEAD_SECONDS))
             call = random.permutation(ahead)[:_CALLS_OF_UPDATE]
-            started = start + int(change.departure_delay[0]) <= change.measured
+            started = start + int(change.departure_delay[0] or 1) <= change.measured
             delays = change.arrival_delay[call], change.departure_delay[call]
             columns = run.trip, shift, first + call, change.measured, started, *delays
             parts.append(np.stack(np.broadcast_arrays(*columns)))

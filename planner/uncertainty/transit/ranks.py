@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s, Int32s
+from planner.arrays import Array, Float64s, Int32s
 
 # Finest in the tails, which decide whether a vehicle is caught and a deadline met.
 RANK_EDGE = (
@@ -33,6 +33,7 @@ RANKS = len(RANK_WEIGHT)
 # The outermost outcomes are left out, so that one freak record does not set the support.
 DEPARTURE_SHARE = RANK_EDGE[:-1].clip(min=0.0002)
 ARRIVAL_SHARE = RANK_EDGE[1:].clip(max=0.9998)
+SHIFT_STEPS = 32  # A shift of the log odds comes in steps of one part in this, so rows are shared.
 # Where on its trip a call is.
 POSITIONS = ("first_stop", "between", "last_stop")
 FIRST_STOP, BETWEEN, LAST_STOP = range(len(POSITIONS))
@@ -75,6 +76,18 @@ def priors(position: int = BETWEEN) -> Mapping[str, Prior]:
 def prior_of(vehicle: str, position: int = BETWEEN) -> Prior:
     """The prior of a kind of vehicle."""
     return next(prior for prior in priors(position).values() if vehicle in prior.vehicles)
+
+
+def shifted(seconds: Array, shares: Float64s, steps: Array) -> Array:
+    """Rows of seconds at some shares, each with its odds of being later raised by some steps."""
+    seconds = seconds.copy()
+    for step in np.unique(steps[steps != 0]).tolist():
+        before = shares / (shares + (1 - shares) * np.exp(-step / SHIFT_STEPS))
+        place = np.interp(before, shares, np.arange(len(shares)))
+        low, own = place.astype(int).clip(max=len(shares) - 2), np.flatnonzero(steps == step)
+        rows = seconds[own]
+        seconds[own] = rows[:, low] + np.rint(np.diff(rows)[:, low] * (place - low))
+    return seconds
 
 
 def with_random_wait(arrival: Int32s, headway: int) -> Int32s:

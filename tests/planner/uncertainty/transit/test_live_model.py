@@ -9,7 +9,7 @@ import pytest
 import leaveby
 from planner.uncertainty.transit.last_delays import LastDelays
 from planner.uncertainty.transit.visits import Visits
-from tests.support.delays import days_before, stop_visits
+from tests.support.delays import days_before, learned, stop_visits
 from tests.support.feeds import at, feed_tables, network, north, timetable
 from tests.support.snapshots import epoch, snapshot, stop, update
 from tests.support.towns import places
@@ -48,6 +48,7 @@ def test_an_old_measurement_counts_for_less():
     "said",
     [
         snapshot(update("1", delay=0), made="07:55"),
+        snapshot(update("1", delay=0), made="08:00"),
         snapshot(update("1", delay=0), made=None),
         snapshot(update("other", delay=600), made="08:12"),
     ],
@@ -144,3 +145,11 @@ def test_the_last_delay_is_that_of_the_furthest_call_seen(seed):
             past = events[(events["day"] == own) & (events["time"] <= now)]
             expected = [0, *past.sort_values(["call", "leaves"])["delay"]][-1]
             assert seen.at(np.array([run]), np.array([now]))[0] == expected
+
+
+@pytest.mark.parametrize("offset", [0, 12, 30, 48])
+@pytest.mark.parametrize("asked", DIRECTIONS)
+def test_delays_in_whole_minutes_are_promised_in_full(offset, asked):
+    net = learned(feed_tables(LINE), lambda _, day: offset + 60 * (0, 0, 1, 3)[day % 4], days=80)
+    journey = net.route("B", "C", reliability=0.6, **asked)
+    assert (journey.reliable_arrival - journey.arrival).total_seconds() == offset + 60
