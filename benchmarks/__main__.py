@@ -24,6 +24,7 @@ TOPICS = (
     "live",
     "scenarios",
     "hills",
+    "places",
     "server",
 )
 

@@ -146,6 +146,7 @@ def speed(network: leaveby.Network, city: cities.City) -> Iterator[Row]:
         "half typed": [f"{number} {street[:3]}" for street, number, _ in some],
     }
     hard = ["s", "street", "1 r", "1 2 3 4 5 6 7 8 s r a l", "s " * 100, "1 " * 100, "ﷺ" * 200]
+    hard += ["1 2 3 4 5 6 s, r, zzzz", "street 1 2 3 4 5 6"]
     times = {kind: median_over(large.find, texts) for kind, texts in kinds.items()}
     times["the slowest hard text"] = max(median_over(large.find, [text] * 3) for text in hard)
     for kind, taken in times.items():

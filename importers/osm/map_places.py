@@ -1,6 +1,6 @@
 """Addresses, landmarks, districts, water and parks, from the OPL fields of a map's objects."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +22,7 @@ _SETTLEMENTS = {
     map_places.SUBURB: ("borough", "suburb", "quarter"),
     map_places.NEIGHBOURHOOD: ("neighbourhood", "hamlet"),
 }
-_OUTLINES = {
+_OUTLINES: dict[int, dict[str, tuple[str, ...]]] = {
     map_places.PARK: {
         "leisure": ("park", "garden", "golf_course", "pitch"),
         "landuse": ("forest", "grass", "cemetery", "recreation_ground", "village_green"),
@@ -118,7 +118,7 @@ def read_map_places(
         site_lon=lon[site],
         site_rank=_ranks(tags, is_landmark)[site],
         alias_site=alias_site,
-        **_with_used_texts(text_columns, tags.values, more_texts),  # type: ignore[arg-type]
+        **_with_used_texts(text_columns, tags.values, more_texts),
         **_outlines(tags, ways, parts),
     )
 
@@ -208,7 +208,7 @@ def _ranks(tags: TagColumns, is_landmark: Bools) -> Array:
 
 def _with_used_texts(
     columns: dict[str, Array], values: pa.Array, more: list[str]
-) -> dict[str, Array | Texts]:
+) -> dict[str, Any]:
     """The columns, renumbered for a list of only those texts that they use."""
     is_used = np.zeros(len(values) + len(more) + 1, bool)
     for each in columns.values():
@@ -219,7 +219,7 @@ def _with_used_texts(
     return {"text": Texts.of(used), **{name: position[each] for name, each in columns.items()}}
 
 
-def _outlines(tags: TagColumns, ways: TaggedWays, parts: _Parts) -> dict[str, Array]:
+def _outlines(tags: TagColumns, ways: TaggedWays, parts: _Parts) -> dict[str, Any]:
     kind = np.full(tags.count, -1)
     for drawn_as, wanted in _OUTLINES.items():
         for key, values in wanted.items():

@@ -1,6 +1,7 @@
 """The OPL tags of many objects, read a key at a time."""
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +15,13 @@ def unescape(text: str) -> str:
     if "%" not in text:
         return text
     parts = text.split("%")
-    parts[1::2] = [chr(min(int(digits, 16), 0x10FFFF)) for digits in parts[1::2]]
+    parts[1::2] = map(_character, parts[1::2])
     return "".join(parts)
+
+
+@lru_cache(1 << 14)
+def _character(digits: str) -> str:
+    return chr(min(int(digits, 16), 0x10FFFF))
 
 
 def matching(texts: pa.Array, pattern: str) -> Bools:
@@ -39,13 +45,13 @@ class TagColumns:
         values = pairs.values.take(ends[1:] - 1).dictionary_encode()
         self._keys, self.values = keys.dictionary, values.dictionary
         self._key_of, self._value_of = keys.indices.to_numpy(), values.indices.to_numpy()
-        self._is_blank = matching(self.values, "^(%20%)*$")[self._value_of]
-        self._key = self._key_of[self._tag]
+        is_blank = matching(self.values, "^(%20%)*$")[self._value_of]
+        self._tag, self._owner = (each[~is_blank[self._tag]] for each in (self._tag, self._owner))
+        self._key = self._key_of[self._tag].astype(np.intp)
 
     def pairs(self, keys: str) -> tuple[Array, Array]:
         """The object and the value of every tag whose key fits a regular expression."""
         found = np.flatnonzero(matching(self._keys, f"^({keys})$")[self._key])
-        found = found[~self._is_blank[self._tag[found]]]
         return self._owner[found], self._value_of[self._tag[found]]
 
     def value(self, *keys: str) -> Int32s:
@@ -60,6 +66,6 @@ class TagColumns:
         """Which objects have such a key, with one of the values if any are given."""
         owner, value = self.pairs(keys)
         if values is not None:
-            wanted = pc.index_in(pa.array(values, pa.large_string()), self.values).drop_null()
-            owner = owner[np.isin(value, wanted.to_numpy())]
+            is_wanted = pc.is_in(self.values.take(value), pa.array(values, pa.large_string()))
+            owner = owner[is_wanted.to_numpy(zero_copy_only=False)]
         return np.bincount(owner, minlength=self.count) > 0

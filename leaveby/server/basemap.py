@@ -159,7 +159,8 @@ def _joined(lines: Array) -> shapely.STRtree:
 def _of_classes(streets: Streets, classes: tuple[str, ...]) -> Bools:
     """Without the lines across squares, which only serve the searches."""
     is_wanted = np.isin(streets.segment_class, [ROAD_CLASSES.index(each) for each in classes])
-    return is_wanted & (streets.segment_traits & AREA == 0)
+    is_wanted &= streets.segment_traits & AREA == 0
+    return is_wanted
 
 
 def _named_streets(streets: Streets, segments: Array) -> tuple[shapely.STRtree, list[str], Array]:

@@ -108,7 +108,7 @@ def _areas(lines: Array, area: Array) -> tuple[Array, Array]:
 
 def _sea(coast: Array) -> Array:
     """The faces into which the coast cuts its bounding box, where they lie to its right."""
-    coast = coast[shapely.length(coast) > 0]
+    coast = coast.compress(shapely.length(coast) > 0)
     if len(coast) == 0:
         return coast
     merged = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(coast), directed=True))

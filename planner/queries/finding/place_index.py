@@ -35,7 +35,7 @@ from planner.queries.finding.words import MOST_WORDS, WordIndex, beginning_with,
 
 _SAME_PLACE_M = 120  # Entries of one kind and name are listed once within this.
 _SPARE_CANDIDATES = 40
-_MOST_READINGS, _LONGEST_NUMBER = 6, 6
+_MOST_READINGS, _LONGEST_NUMBER = 4, 6
 _BEGUN_NUMBER_COST, _NO_NUMBER_COST = 2.0, 5.0
 
 
@@ -95,19 +95,20 @@ class PlaceIndex:
 
     def search(self, text: str, limit: int, *, worst_fit: int = LOOSE) -> list[Hit]:
         """The best places for a text. With a `worst_fit`, the better fits come first."""
-        hits = self._search(words_of(text), limit, worst_fit)
+        scorer = Scorer(self._words, self._listings)
+        hits = self._search(scorer, words_of(text), limit, worst_fit)
         # A postal address may end in a region or a country, which the map does not name.
         parts = text.split(",")
         for kept in range(min(len(parts) - 1, 2), 0, -1):
             if not hits and worst_fit == LOOSE:
-                shorter = self._search(words_of(" ".join(parts[:kept])), limit, LOOSE)
+                shorter = self._search(scorer, words_of(" ".join(parts[:kept])), limit, LOOSE)
                 hits = [hit._replace(fit=LOOSE) for hit in shorter]
         return hits
 
-    def _search(self, words: list[str], limit: int, worst_fit: int) -> list[Hit]:
+    def _search(self, scorer: Scorer, words: list[str], limit: int, worst_fit: int) -> list[Hit]:
         if not words:
             return []
-        scorer, most = Scorer(self._words, self._listings), 2 * limit + _SPARE_CANDIDATES
+        most = 2 * limit + _SPARE_CANDIDATES
         found = [self._entries_of(scorer.score(words, houses=False), 0, 1, most, worst_fit)]
         for number, rest in self._readings(words):
             scored = scorer.score(rest, houses=True)
@@ -149,6 +150,8 @@ class PlaceIndex:
     ) -> tuple[Array, Array, Array]:
         """The best entries with a house number in a range, with their costs and fits."""
         scored = scored.take(np.flatnonzero((scored.fit <= worst_fit) & (start < end)))
+        if len(scored.listing) == 0:
+            return scored
         if start == 0 and end == 1:  # Every such block has its entry, so only the best matter.
             scored = scored.best(most)
         base = self._listings.block[scored.listing] * len(self._numbers)

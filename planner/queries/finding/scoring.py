@@ -31,6 +31,7 @@ class Listings(NamedTuple):
     locality: Array  # a row each for the town, the district, and a landmark's own address
     cost: Array
     of_kind: tuple[Array, Array]  # those of named places, and those of addresses
+    texts_of_kind: tuple[Array, ...]  # for each of those, the rows of its names and localities
     district_aliases: tuple[Array, Array]  # names of towns and districts, and their other names
 
     @classmethod
@@ -40,12 +41,15 @@ class Listings(NamedTuple):
         is_alias, is_house = name != own.name, own.kind == ADDRESS
         number = np.where(is_house, -1, own.number)
         of_district = is_alias & (own.kind == DISTRICT)
+        locality = np.array([own.town, own.district, own.postcode, own.street, number], np.intp)
+        texts = np.vstack([name, locality])
         return cls(
             block,
             name.astype(np.intp),
-            np.array([own.town, own.district, own.postcode, own.street, number], np.intp),
+            locality,
             _KIND_COST * own.kind + _RANK_COST * own.rank.clip(min=3) + _ALIAS_COST * is_alias,
             (np.flatnonzero(~is_house), np.flatnonzero(is_house)),
+            (texts.compress(~is_house, axis=1), texts[:4].compress(is_house, axis=1)),
             (own.name[of_district], name[of_district]),
         )
 
@@ -77,6 +81,7 @@ class _Typed(NamedTuple):
     where: Array
     count_of_names: int
     as_locality: Array
+    holders: dict[bool, Array]
 
 
 class Scorer:
@@ -102,7 +107,7 @@ class Scorer:
             as_locality = match.how.copy()
             name, alias = self._listings.district_aliases
             np.minimum.at(as_locality, name, match.how[alias])
-            self._typed[word] = _Typed(*match, as_locality)
+            self._typed[word] = _Typed(*match, as_locality, {})
         return self._typed[word]
 
     def _meets(self, word: _Typed, listing: Array) -> tuple[Array, Array]:
@@ -111,12 +116,21 @@ class Scorer:
         in_locality = word.as_locality[listings.locality.take(listing, axis=1)].min(axis=0)
         return word.how[listings.name[listing]], in_locality
 
+    def _holds(self, word: _Typed, houses: bool) -> Array:
+        """For every listing, whether the word meets its name or its locality at all."""
+        if houses not in word.holders:
+            is_met, among = word.as_locality < ABSENT, self._listings.of_kind[houses]
+            holds = np.zeros(len(self._listings.name), bool)
+            holds[among] = is_met.take(self._listings.texts_of_kind[houses]).any(axis=0)
+            word.holders[houses] = holds
+        return word.holders[houses]
+
     def _by_words(self, words: list[str], listing: Array, houses: bool) -> Scored:
         typed = [self._word(word) for word in dict.fromkeys(words)]
-        in_some_name = np.minimum.reduce([word.how for word in typed]) < ABSENT
-        listing = listing[in_some_name[self._listings.name[listing]]]
         for word in sorted(typed, key=lambda word: word.count_of_names):
-            listing = listing[np.minimum(*self._meets(word, listing)) < ABSENT]
+            listing = listing[self._holds(word, houses)[listing]]
+            if len(listing) == 0:
+                return Scored(listing, np.zeros(0), np.zeros(0, int))
 
         name = self._listings.name[listing]
         cost, covered = np.zeros(len(listing)), np.zeros(len(listing), np.uint16)
@@ -135,8 +149,8 @@ class Scorer:
         is_near = is_whole & (slips == 1) & (begun == 0)
         is_near |= (same > 0) & (slips == 0) & (is_whole | (begun == 0))
         # A begun number is another number, and a few letters could mean almost anything.
-        for word in filter(str.isdigit, words):
-            is_near &= np.minimum(*self._meets(self._word(word), listing)) == SAME
+        for number in filter(str.isdigit, words):
+            is_near &= np.minimum(*self._meets(self._word(number), listing)) == SAME
         is_near &= sum(map(len, words)) >= _SHORTEST_NEAR
         fit = np.where(is_near, np.where(is_whole | (same > 1) | houses, NEAR, PART), LOOSE)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 from bisect import bisect_left
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ MOST_WORDS = 16
 
 _SHORTEST_SLIP = 3
 _WORD = re.compile(r"[^\W\d_]+|\d+")
+_NUMBER = re.compile(r"\d+")
 _LAST_LETTER = "\U0010ffff"
 # Unicode does not split these into a letter and an accent.
 _UNSPLIT_LETTERS = str.maketrans(
@@ -49,17 +49,24 @@ class WordMatch(NamedTuple):
 
     how: Array
     where: Array
-    count: int
+    count_of_names: int
 
 
 class _Spellings:
-    """Finds the texts within one slip of another. Only those of nearly its length can be."""
+    """Finds the texts within one slip of another, spaces aside.
+
+    Only those of nearly its length can be. Numbers must agree too: Terminal 2 is no misspelling of
+    Terminal 1.
+    """
 
     def __init__(self, texts: Iterable[str]) -> None:
-        self._by_length: dict[int, tuple[list[str], list[int]]] = defaultdict(lambda: ([], []))
+        self._alike: dict[tuple[object, ...], tuple[list[str], list[int]]] = {}
         for at, text in enumerate(texts):
-            own, positions = self._by_length[len(text)]
-            own.append(text)
+            letters = text.replace(" ", "")
+            own, positions = self._alike.setdefault(
+                (len(letters), *_NUMBER.findall(text)), ([], [])
+            )
+            own.append(letters)
             positions.append(at)
 
     def near(self, text: str) -> list[tuple[int, int]]:
@@ -67,9 +74,10 @@ class _Spellings:
         from rapidfuzz.distance import OSA
         from rapidfuzz.process import extract
 
+        numbers, text = _NUMBER.findall(text), text.replace(" ", "")
         most, found = int(len(text) >= _SHORTEST_SLIP), []
         for length in range(len(text) - most, len(text) + most + 1):
-            texts, positions = self._by_length.get(length, ([], []))
+            texts, positions = self._alike.get((length, *numbers), ([], []))
             close = extract(text, texts, scorer=OSA.distance, score_cutoff=most, limit=None)
             found += [(positions[at], int(slips)) for _, slips, at in close]
         return found
@@ -82,7 +90,7 @@ class WordIndex:
         split = [words_of(name) for name in names]
         self.plain = [" ".join(words) for words in split]
         self.letters = np.fromiter(map(len, self.plain), np.int32, len(names))
-        self._whole = _Spellings(name.replace(" ", "") for name in self.plain)
+        self._whole = _Spellings(self.plain)
         every = [word for words in split for word in words[:MOST_WORDS]]
         self._words = sorted(set(every))
         self._spellings = _Spellings(self._words)
@@ -105,7 +113,7 @@ class WordIndex:
         how = np.full(len(self.plain) + 1, ABSENT, np.uint8)
         where = np.zeros(len(how), np.uint16)
         start, end = beginning_with(self._words, word)
-        near = [] if word.isdigit() else [at for at, _ in self._spellings.near(word)]
+        near = [at for at, _ in self._spellings.near(word)]
         is_known = self._words[start : start + 1] == [word]
         count = 0
         for kind, found in (
@@ -119,13 +127,5 @@ class WordIndex:
         return WordMatch(how, where, count)
 
     def spelt_like(self, words: list[str]) -> list[tuple[int, int]]:
-        """The names within one slip of the words, spaces aside, with their slips.
-
-        Numbers must agree: Terminal 2 is no misspelling of Terminal 1.
-        """
-        numbers = list(filter(str.isdigit, words))
-        return [
-            (name, slips)
-            for name, slips in self._whole.near("".join(words))
-            if list(filter(str.isdigit, self.plain[name].split())) == numbers
-        ]
+        """The names within one slip of the words, with their slips."""
+        return self._whole.near(" ".join(words))

@@ -23,7 +23,7 @@ from planner.graph.transit.editing import with_trips, without_routes
 from planner.graph.transit.timetable import Timetable
 from planner.queries.context.filters import routes_named
 from planner.queries.context.indexes import Indexes
-from planner.queries.inputs.places import plain_name
+from planner.queries.finding.words import plain_name
 from planner.report import Report
 from planner.times import distance_text, duration_text
 
