@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from planner.graph.streets.streets import Streets
 from planner.graph.transit.timetable import Timetable
 from planner.queries.context.indexes import Indexes
 from planner.report import Report
+from planner.threads import side_by_side
 
 
 def combine(
@@ -49,14 +51,22 @@ def combine(
         timezone = zone_named(str(timezone)).key
 
     timetable, streets, places = Timetable.empty(), Streets.empty(), MapPlaces.empty()
+    streets_report = Report(strict=report.strict)
+    read_streets, raw = partial(read_source, osm, streets_report), None
     if feeds:
         progress("Reading timetables")
-        timetable = import_feeds(feeds, report, encoding, timezone)
+        read_feeds = partial(import_feeds, feeds, report, encoding, timezone)
+        # A download waits for the feeds, since a fault in them would make it useless.
+        if isinstance(osm, str | os.PathLike) and os.path.isfile(osm):  # noqa: PTH113
+            raw, timetable = side_by_side(read_streets, read_feeds)
+        else:
+            timetable = read_feeds()
     if osm is not None:
         progress("Reading streets")
+        raw = raw or read_streets()
+        report.findings += streets_report.findings
         served = np.flatnonzero(np.bincount(timetable.call_stop))
         lat, lon = timetable.stop_lat[served], timetable.stop_lon[served]
-        raw = read_source(osm, report)
         places = raw.places
         streets = import_streets(
             raw, report, stop_lat=lat, stop_lon=lon, buses=bus_paces(timetable)

@@ -143,6 +143,12 @@ class Spares(Generic[Value]):
         self._make = make
         self._idle: list[Value] = []
 
+    def made_by(self, make: Callable[[], Value]) -> "Spares[Value]":
+        """The same idle values, with another way to make more."""
+        spares = Spares(make)
+        spares._idle = self._idle
+        return spares
+
     def lend(self) -> "_Loan[Value]":
         """An idle value, or a new one."""
         try:

@@ -17,6 +17,9 @@ from planner.graph.transit.patterns import Patterns, Rows, group_rows
 from planner.graph.transit.runs import Events, Runs, events_from, events_of, runs_between
 from planner.graph.transit.through_runs import carry_delays, continuations, through_rows
 from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
+from planner.threads import batches
+
+_EVENTS_PER_BATCH = 2**15  # so that the intermediate arrays stay in the cache
 
 
 class Usable(NamedTuple):
@@ -85,7 +88,7 @@ def lay_out(
     if len(onward.leave):
         events = through_rows(events, onward)
 
-    first_row, rows = group_rows(Rows(events, timetable.trip_route[runs.trip], gates.call_gate))
+    first_row, rows = group_rows(_rows(events, timetable.trip_route[runs.trip], gates))
     leading = rows[first_row[:-1]]
     slots, _ = items_of(events.first, leading)
     first_slot = offsets_from_counts(np.diff(events.first)[leading])
@@ -94,6 +97,14 @@ def lay_out(
     times = events.arrival, events.departure
     forward = Patterns.of(first_slot, events.first, (slot_gate, slot_flags), times, len(gates.stop))
     return Schedule(origin, runs, forward, events.run, events.call, events.flags)
+
+
+def _rows(events: Events, run_route: Int32s, gates: Gates) -> Rows:
+    route, place = run_route.astype(np.int64) << 32, np.empty(len(events.run), np.int64)
+    for some in batches(len(place), _EVENTS_PER_BATCH):
+        where = route.take(events.run[some]) | gates.call_gate.take(events.call[some])
+        place[some] = where << 2 | events.flags[some] & (BOARD | ALIGHT)
+    return Rows(events.first, place, events.arrival, events.departure)
 
 
 def _regrouped(events: Events, first_member: Int32s, member: Int32s) -> Events:

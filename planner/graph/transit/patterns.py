@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Int32s, Int64s, UInt8s, group_by, offsets_from_counts, owners
-from planner.graph.transit.runs import Events
 from planner.graph.transit.timetable import ALIGHT, BOARD
-from planner.jit import inline, kernel, widen
+from planner.jit import inline, kernel
 
 # Where runs all overtake each other, trying every pattern would take the square of their number.
 _MOST_TRIED = 64
@@ -115,40 +114,32 @@ def next_row_near(patterns: Patterns, slot: int, time: int, end: int, guess: int
 
 
 class Rows(NamedTuple):
-    """Rows of events to be grouped."""
+    """Runs to be grouped. `place` is what must be equal within a pattern, event by event."""
 
-    events: Events
-    run_route: Int32s
-    call_gate: Int32s
+    first: Int32s
+    place: Int64s
+    arrival: Int32s
+    departure: Int32s
 
 
 def group_rows(rows: Rows) -> tuple[Int32s, Int32s]:
     """Offsets by pattern, and the rows of each in order of time."""
-    events, count = rows.events, len(rows.events.first) - 1
+    count = len(rows.first) - 1
     digest = np.empty(count, np.int64)
     _digest(rows, digest)
-    order = np.lexsort((events.departure[events.first[:-1]], digest))
+    order = np.lexsort((rows.departure[rows.first[:-1]], digest))
     pattern, last_row = np.empty(count, np.int32), np.empty(count, np.int32)
     pattern_count = _assign(rows, order, digest, pattern, last_row)
     first_row = offsets_from_counts(np.bincount(pattern, minlength=pattern_count))
     return first_row, order[group_by(pattern, pattern_count)[1]].astype(np.int32)
 
 
-@inline
-def _place(rows: Rows, event: np.uint32) -> int:
-    """What must be equal within a pattern, event by event."""
-    events = rows.events
-    route = widen(rows.run_route[np.uint32(events.run[event])])
-    gate = widen(rows.call_gate[np.uint32(events.call[event])])
-    return (route << 32 | gate) << 2 | widen(events.flags[event] & (BOARD | ALIGHT))
-
-
 @kernel
 def _digest(rows: Rows, digest: Int64s) -> None:
     for row in range(len(digest)):
         mixed = 0
-        for event in range(rows.events.first[row], rows.events.first[row + 1]):
-            mixed = mixed * 1_099_511_628_211 + _place(rows, np.uint32(event)) + 1
+        for event in range(rows.first[row], rows.first[row + 1]):
+            mixed = mixed * 1_099_511_628_211 + rows.place[event] + 1
         digest[row] = mixed
 
 
@@ -170,16 +161,15 @@ def _assign(rows: Rows, order: Int64s, digest: Int64s, pattern: Int32s, last_row
 
 @inline
 def _follows(rows: Rows, row: int, ahead: int) -> bool:
-    events = rows.events
-    length = events.first[row + 1] - events.first[row]
-    if length != events.first[ahead + 1] - events.first[ahead]:
+    mine, theirs = rows.first[row], rows.first[ahead]
+    length = rows.first[row + 1] - mine
+    if length != rows.first[ahead + 1] - theirs:
         return False
     for at in range(length):
-        mine, theirs = np.uint32(events.first[row] + at), np.uint32(events.first[ahead] + at)
         if (
-            events.arrival[mine] <= events.arrival[theirs]
-            or events.departure[mine] <= events.departure[theirs]
-            or _place(rows, mine) != _place(rows, theirs)
+            rows.place[mine + at] != rows.place[theirs + at]
+            or rows.arrival[mine + at] <= rows.arrival[theirs + at]
+            or rows.departure[mine + at] <= rows.departure[theirs + at]
         ):
             return False
     return True

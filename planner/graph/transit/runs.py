@@ -1,14 +1,17 @@
 """Trips laid out on real dates: a *run* is one vehicle's trip, an *event* one of its calls."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Int32s, UInt8s, offsets_from_counts
+from planner.arrays import Array, Bools, Int32s, UInt8s, offsets_from_counts, ranges
 from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
 from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
-from planner.jit import kernel
+from planner.threads import batches
+
+_GROUPS_PER_BATCH = 1024
 
 
 class RunKey(NamedTuple):
@@ -95,8 +98,11 @@ def runs_between(
 def events_of(timetable: Timetable, runs: Runs) -> Events:
     """The timetabled events of runs. Nobody gets off at the first stop or on at the last."""
     events = _blank_events(offsets_from_counts(np.diff(timetable.first_call)[runs.trip]))
-    calls = timetable.call_arrival, timetable.call_departure, timetable.call_flags
-    _fill_events(calls, timetable.first_call[runs.trip], runs.shift, events)
+    for own, call, run in _in_batches(events.first, timetable.first_call[runs.trip]):
+        events.run[own], events.call[own], shift = run, call, runs.shift[run]
+        events.arrival[own] = timetable.call_arrival[call] + shift
+        events.departure[own] = timetable.call_departure[call] + shift
+        events.flags[own] = timetable.call_flags[call]
     events.flags[events.first[:-1]] &= ~np.uint8(ALIGHT)
     events.flags[events.first[1:] - 1] &= ~np.uint8(BOARD)
     return events
@@ -105,7 +111,9 @@ def events_of(timetable: Timetable, runs: Runs) -> Events:
 def events_from(events: Events, start: Array, count: Array) -> Events:
     """A copy of some events, in a group of `count` from each `start`."""
     taken = _blank_events(offsets_from_counts(count))
-    _copy_events(events, start.astype(np.int32), taken)
+    for own, event, _ in _in_batches(taken.first, start):
+        for new, old in zip(taken[1:], events[1:], strict=True):
+            old.take(event, out=new[own], mode="clip")  # The default mode makes a further copy.
     return taken
 
 
@@ -114,27 +122,15 @@ def _blank_events(first: Int32s) -> Events:
     return Events(first, run, call, arrival, departure, np.empty(first[-1], np.uint8))
 
 
-@kernel
-def _fill_events(
-    calls: tuple[Int32s, Int32s, UInt8s], first_call: Int32s, shift: Int32s, events: Events
-) -> None:
-    arrival, departure, flags = calls
-    for run in range(len(shift)):
-        for at in range(events.first[run + 1] - events.first[run]):
-            event, call = np.uint32(events.first[run] + at), np.uint32(first_call[run] + at)
-            events.run[event], events.call[event], events.flags[event] = run, call, flags[call]
-            events.arrival[event] = arrival[call] + shift[run]
-            events.departure[event] = departure[call] + shift[run]
+def _in_batches(first: Int32s, start: Array) -> Iterator[tuple[slice, Array, Array]]:
+    """Stretches of some groups' items, with each item's place counted from `start`, and its group.
 
-
-@kernel
-def _copy_events(events: Events, start: Int32s, taken: Events) -> None:
-    for group in range(len(start)):
-        for at in range(taken.first[group + 1] - taken.first[group]):
-            new, old = np.uint32(taken.first[group] + at), np.uint32(start[group] + at)
-            taken.run[new], taken.call[new] = events.run[old], events.call[old]
-            taken.arrival[new], taken.departure[new] = events.arrival[old], events.departure[old]
-            taken.flags[new] = events.flags[old]
+    The positions of a whole city's events would take more memory and time than the events do.
+    """
+    for some in batches(len(start), _GROUPS_PER_BATCH):
+        bounds = first[some.start : some.stop + 1]
+        count, own = np.diff(bounds), slice(bounds[0], bounds[-1])
+        yield own, ranges(start[some], count), np.arange(some.start, some.stop).repeat(count)
 
 
 def close_events(events: Events, chosen: Array, start: float, end: float) -> None:

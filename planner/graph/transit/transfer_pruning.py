@@ -13,16 +13,24 @@ from planner.graph.transit.patterns import Patterns, event_at, run_count
 from planner.graph.transit.timetable import ALIGHT
 from planner.graph.transit.transfers import Transfers, gate_count
 from planner.jit import inline, kernel
+from planner.threads import side_by_side
 
 _ABSENT = 2**30
 
 
-def pruned_transfers(transfers: Transfers, forward: Patterns, backward: Patterns) -> Transfers:
-    """The transfers that a search by the timetable needs. Delays can make others useful too."""
-    mirrored, order = transfers.mirrored_with_order()
-    keep = _needed(transfers, forward, backward)
-    keep[order] &= _needed(mirrored, backward, forward)
-    return transfers.where(keep)
+def pruned_transfers(
+    transfers: Transfers, forward: Patterns, backward: Patterns
+) -> tuple[Transfers, Transfers]:
+    """The transfers that a search by the timetable needs, and their mirror image.
+
+    Delays can make others useful too.
+    """
+    (mirrored, order), keep = side_by_side(
+        transfers.mirrored_with_order, lambda: _needed(transfers, forward, backward)
+    )
+    keep_mirrored = keep[order] & _needed(mirrored, backward, forward)
+    keep[order] = keep_mirrored
+    return side_by_side(lambda: transfers.where(keep), lambda: mirrored.where(keep_mirrored))
 
 
 def _needed(transfers: Transfers, patterns: Patterns, mirror: Patterns) -> Bools:

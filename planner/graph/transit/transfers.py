@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Int32s, group_by, items_of, offsets_from_counts, owners
+from planner.arrays import Array, Bools, Int32s, group_by, items_of, owners
 from planner.jit import inline, kernel, widen
 
 # The columns of Transfers.hubs. Going forward, a hub leads only to gates from FIRST_GATE up to
@@ -47,8 +47,9 @@ class Transfers(NamedTuple):
 
     def where(self, keep: Array) -> "Transfers":
         """Only some of the transfers."""
-        columns = self.gate[keep], self.seconds[keep], self.walk_cm[keep], self.timed[keep]
-        return Transfers(offsets_from_counts(keep)[self.first], *columns, self.hubs)
+        row = np.flatnonzero(keep)
+        columns = self.gate[row], self.seconds[row], self.walk_cm[row], self.timed[row]
+        return Transfers(row.searchsorted(self.first).astype(np.int32), *columns, self.hubs)
 
     def between(self, source: int, target: int) -> int:
         """`transfer_between`, for use outside kernels."""

@@ -23,9 +23,11 @@ from planner.solvers.transit.transit_dijkstra import (
     Labels,
     NearbyStops,
     Transit,
+    label_sizes,
     new_labels,
     search,
 )
+from planner.threads import side_by_side
 
 
 class Service(Permanent):
@@ -73,12 +75,11 @@ class Service(Permanent):
 
     @property
     def labels(self) -> Spares[list[Labels]]:
-        """Three sets of labels that count rides, and one that does not."""
-        rides = self._options.max_rides
-        return self._tables.get(
-            ("labels", self.graph_key, rides),
-            lambda: Spares(partial(_new_label_sets, self.transit(FORWARD), rides)),
-        )
+        """Three sets of labels that count rides, and one that does not. Dates share them."""
+        graph, rides = self.transit(FORWARD), self._options.max_rides
+        key = "labels", label_sizes(graph), rides
+        spares: Spares[list[Labels]] = self._indexes.tables.get(key, lambda: Spares(list))
+        return spares.made_by(partial(_new_label_sets, graph, rides))
 
     def transit(self, direction: int) -> Transit:
         """The contracted graph for a search in `direction`."""
@@ -95,17 +96,12 @@ class Service(Permanent):
     def pruned(self, direction: int) -> Transit:
         """The same with only the transfers that a best journey by the timetable can need."""
 
-        def make() -> Transit:
-            backward = self._shared_schedule()[1].patterns(BACKWARD)
-            if direction != FORWARD:
-                forward = self.pruned(FORWARD)
-                return forward._replace(patterns=backward, transfers=forward.transfers.mirrored())
-            whole = self.transit(FORWARD)
-            return whole._replace(
-                transfers=pruned_transfers(whole.transfers, whole.patterns, backward)
-            )
+        def make() -> tuple[Transit, Transit]:
+            whole, backward = self.transit(FORWARD), self._shared_schedule()[1].patterns(BACKWARD)
+            kept, mirrored = pruned_transfers(whole.transfers, whole.patterns, backward)
+            return whole._replace(transfers=kept), Transit(backward, mirrored, whole.first_gate)
 
-        return self._tables.get(("pruned", self.graph_key, direction), make)
+        return self._tables.get(("pruned", self.graph_key), make)[direction != FORWARD]
 
     def bounds(self, direction: int) -> LowerBounds:
         """Goal direction for searches on `pruned`."""
@@ -146,16 +142,15 @@ class Service(Permanent):
         """The schedule of whichever date with these runs came first, and that date."""
 
         def make() -> tuple[int, Schedule]:
-            indexes = self._indexes
-            usable = usable_under(indexes.timetable, self._options)
-            return self.days[0], lay_out(
-                indexes.timetable,
-                indexes.calendar,
-                indexes.gates,
-                self._span,
-                usable,
-                self._disruptions,
+            indexes, options = self._indexes, self._options
+            network = indexes.timetable, indexes.calendar, indexes.gates
+            usable = usable_under(indexes.timetable, options)
+            # Every search needs the transfers too.
+            _, schedule = side_by_side(
+                partial(indexes.transfers, options, FORWARD),
+                partial(lay_out, *network, self._span, usable, self._disruptions),
             )
+            return self.days[0], schedule
 
         return self._tables.get(("schedule", self.schedule_key), make)
 

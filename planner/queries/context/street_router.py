@@ -9,20 +9,18 @@ from planner.arrays import Float64s, Int32s
 from planner.cache import Permanent, Spares
 from planner.graph.costs import FORWARD, Costs
 from planner.graph.streets.attaching import AttachingGrid, Served
-from planner.graph.streets.core import StreetCore
 from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import OFF_STREET, Sites
 from planner.graph.streets.streets import CAR
 from planner.queries.context.road_hierarchies import RoadHierarchies
 from planner.solvers.dijkstra import NO_POTENTIAL, TOUCHED, Potential, new_search
-from planner.solvers.streets.limited_trips import best_sources
+from planner.solvers.streets.core_search import CoreSearches
 from planner.solvers.streets.one_to_many import (
     Starts,
     Targets,
     new_found,
     one_to_many,
     targets_at,
-    with_upward_searches,
 )
 from planner.solvers.streets.one_to_one import (
     LONGEST_STRAIGHT_CM,
@@ -99,22 +97,14 @@ class StreetRouter(Permanent):
 
     def targets(self, sites: Sites, direction: int) -> Targets:
         """Index sites as the targets of many searches."""
-        targets = targets_at(self.graph.view(direction), sites)
         if self._core is None:
-            return targets
-        with self.searches.lend() as search:
-            return with_upward_searches(
-                targets,
-                StreetMetric(self._core.from_target[-direction], self._core.costs, 0.0),
-                search,
-            )
+            return targets_at(self.graph.view(direction), sites)
+        return self._core.targets(sites, direction)
 
     def one_to_many(self, travel: StreetMetric, starts: Starts, targets: Targets) -> Reached:
         """Run several searches, each to all the targets within its limit."""
         if self._core is not None:
-            view = self._core.from_source[travel.streets.graph.direction]
-            travel = StreetMetric(view, self._core.costs, travel.walk_cost_per_cm)
-            return self._by_dijkstra(travel, starts, targets)[0]
+            return Reached(*self._core.one_to_many(travel, starts, targets))
         label, count = float(starts.label.min(initial=np.inf)), len(starts.limit)
         if not self.hierarchies.sweep_pays(starts.limit.max(initial=-np.inf) - label, targets):
             return self._by_dijkstra(travel, starts, targets)[0]
@@ -137,10 +127,7 @@ class StreetRouter(Permanent):
     ) -> tuple[Int32s, Float64s]:
         """On foot or by bike, which of many sites reaches each target first, and its label."""
         assert self._core is not None
-        view = self._core.from_source[travel.streets.graph.direction]
-        travel = StreetMetric(view, self._core.costs, travel.walk_cost_per_cm)
-        with self.searches.lend() as search:
-            return best_sources(travel, NO_POTENTIAL, search, starts, targets, new_found(targets))
+        return self._core.best_sources(travel, starts, targets)
 
     def one_to_many_each(
         self, travel: StreetMetric, sites: Sites, targets: Targets, label: float, limit: float
@@ -171,8 +158,8 @@ class StreetRouter(Permanent):
         return np.append(by_segment, by_node)
 
     @cached_property
-    def _core(self) -> StreetCore | None:
-        return None if self.graph.mode == CAR else StreetCore(self.graph)
+    def _core(self) -> CoreSearches | None:
+        return None if self.graph.mode == CAR else CoreSearches(self.graph)
 
     @cached_property
     def _potential(self) -> Potential:

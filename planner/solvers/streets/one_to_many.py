@@ -1,4 +1,4 @@
-"""One-to-many Dijkstra on streets, with buckets where contracted. Its rules are `one_to_one`'s."""
+"""One-to-many Dijkstra on streets. Its rules are `one_to_one`'s."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from planner.graph.streets.snapping import OFF_STREET, Sites, meeting, meeting_c
 from planner.jit import inline, jit, kernel, widen
 from planner.solvers.dijkstra import (
     NO_NODE,
-    NO_POTENTIAL,
     TOUCHED,
     Potential,
     Search,
@@ -86,34 +85,6 @@ def targets_at(view: StreetView, sites: Sites) -> Targets:
     return Targets(sites, *entries, sites.lat[by_lat], by_lat, longest)
 
 
-def with_upward_searches(targets: Targets, back: StreetMetric, search: Search) -> Targets:
-    """Prepare targets for a contracted graph. `back` only goes upward, and links are free in it."""
-    site, node, cost = _upward_searches(back, NO_POTENTIAL, search, targets.sites)
-    first, order = group_by(node, len(search.label))
-    return targets._replace(first_bucket=first, bucket_site=site[order], bucket_cost=cost[order])
-
-
-@jit
-def _upward_searches(
-    back: StreetMetric, potential: Potential, search: Search, sites: Sites
-) -> tuple[Int32s, Int32s, Float64s]:
-    site, node, cost, size = np.empty(256, np.int32), np.empty(256, np.int32), np.empty(256), 0
-    for target in range(len(sites.lat)):
-        if sites.spot[target] == OFF_STREET:
-            continue
-        reset(search)
-        seed_from_site(back, potential, search, sites, target, np.float64(0))
-        settle(back.streets.graph, back.costs, potential, search, math.inf, widen(NO_NODE))
-        room = size + search.sizes[TOUCHED]
-        if room > len(site):
-            site, node = _grown(site, 2 * room), _grown(node, 2 * room)
-            cost = _grown(cost, 2 * room)
-        for at in range(search.sizes[TOUCHED]):
-            site[size], node[size] = target, search.touched[at]
-            cost[size], size = search.label[search.touched[at]], size + 1
-    return site[:size], node[:size], cost[:size]
-
-
 def new_found(targets: Targets) -> Found:
     """Scratch state for `one_to_many`."""
     count = len(targets.sites.lat)
@@ -154,8 +125,8 @@ def append_found(
     """Move what one search found to the ends of `target` and `reached`, which may have to grow."""
     size = first[turn]
     if size + count > len(target):
-        target = _grown(target, 2 * (size + count))
-        reached = _grown(reached, 2 * (size + count))
+        target = grown(target, 2 * (size + count))
+        reached = grown(reached, 2 * (size + count))
     for at in range(count):
         site = found.site[at]
         if found.label[site] <= limit:
@@ -201,12 +172,6 @@ def _collect(
     for at in range(search.sizes[TOUCHED]):
         node = search.touched[at]
         if search.label[node] > limit:
-            continue
-        if len(targets.first_bucket):
-            for entry in range(targets.first_bucket[node], targets.first_bucket[node + 1]):
-                site = targets.bucket_site[entry]
-                label = search.label[node] + targets.bucket_cost[entry]
-                count = record_target(found, count, site, label + end_cost(metric, sites, site))
             continue
         for entry in range(targets.first_entry[node], targets.first_entry[node + 1]):
             arc, site = targets.entry_arc[entry], targets.entry_site[entry]
@@ -280,7 +245,8 @@ def record_target(found: Found, count: int, site: int, label: float) -> int:
 
 
 @jit
-def _grown(values: Array, size: int) -> Array:
+def grown(values: Array, size: int) -> Array:
+    """A copy with room for more."""
     larger = np.empty(size, values.dtype)
     for at in range(len(values)):
         larger[at] = values[at]

@@ -86,17 +86,23 @@ class Labels(NamedTuple):
     tally: Int64s
 
 
+def label_sizes(transit: Transit) -> tuple[int, int, int]:
+    """Room for gates with hubs, slots and patterns. It is rounded up, so that dates share it."""
+    slots, patterns = len(transit.patterns.slot_gate), len(transit.patterns.first_slot)
+    return len(transit.transfers.first) - 1, 1 << slots.bit_length(), 1 << patterns.bit_length()
+
+
 def new_labels(transit: Transit, max_rides: int, capacity: int | None = None) -> Labels:
     """State for searches with up to `max_rides` rides, in either direction.
 
     With 0, rides are not counted: the search is quicker, and finds the best with any number.
     """
-    gates, slots = len(transit.transfers.first) - 1, len(transit.patterns.slot_gate)  # with hubs
+    gates, slots, patterns = label_sizes(transit)
     capacity, levels = capacity or 1024 + 16 * gates, max_rides + 1
     return Labels(
         np.full((levels, 2 * gates), NEVER, np.int32),
         np.full((slots, levels), NEVER, np.int32),
-        np.zeros(len(transit.patterns.first_slot), np.int32),
+        np.zeros(patterns, np.int32),
         np.full(gates, -1, np.int32),
         np.empty(levels, np.int32),
         np.empty(levels, np.int32),
