@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from importers.elevation.rasters import heights_at
-from planner.arrays import Bools, Float32s, Float64s, Int32s, offsets_from_counts, owners
+from planner.arrays import Array, Bools, Float32s, Float64s, Int32s, offsets_from_counts, owners
 from planner.graph.geo import distances_m
 from planner.graph.streets.ferries import FERRY
 from planner.graph.streets.slopes import STEEPEST, WHEELCHAIR_SLOPE, bike_factor, walk_factor
@@ -117,7 +117,7 @@ def _deck_heights(streets: Streets, ground: Float64s, is_off_ground: Bools) -> F
     return height
 
 
-def _along_ways(streets: Streets, rise: Float64s) -> Float64s:
+def _along_ways(streets: Streets, rise: Array) -> Float64s:
     """Sum each segment's rise with that of its neighbours in a way, as far as they all have one."""
     way, tail = streets.segment_way_id, streets.edge_tail
     goes_on = (way[1:] == way[:-1]) & (tail[2::2] == tail[1:-1:2]) & (rise[1:] * rise[:-1] > 0)

@@ -109,7 +109,8 @@ class StopAccess:
         reached = parking.streets.one_to_many(travel, starts, places)
         labels = np.full((len(due), len(places.sites.lat)), np.inf)
         labels[owners(reached.first), reached.target] = np.ceil(reached.label)
-        return labels + parking.seconds_at_place
+        labels += parking.seconds_at_place
+        return labels
 
     def bike_rides_from_stops(
         self, travel: StreetMetric, by_stop: Array, places: Targets, limit: int

@@ -67,4 +67,5 @@ def cm_to_sail(graph: StreetGraph, lat: Float64s, lon: Float64s) -> Float64s:
     landings = KDTree(positions_m(streets.point_lat[ends], streets.point_lon[ends]))
     placed = ~np.isnan(lat + lon)
     least[placed] = 99 * landings.query(positions_m(lat[placed], lon[placed]))[0]
-    return least + float(graph.costs.seconds[afloat].min()) / 2
+    least += float(graph.costs.seconds[afloat].min()) / 2
+    return least

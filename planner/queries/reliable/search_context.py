@@ -35,11 +35,10 @@ class SearchContext:
     """The graph and both ends of a request.
 
     `usual` is the timetable's journey. In "car+transit", every drive varies by the same shares as
-    its drive does. A drive from the last stop is given the time that suffices at the reliability,
-    and every egress the further seconds of `margin`.
+    its drive does. A drive from the last stop is given the time that suffices at the reliability.
     """
 
-    def __init__(self, query: TransitQuery, usual: Journey, margin: int = 0) -> None:
+    def __init__(self, query: TransitQuery, usual: Journey) -> None:
         self.request, self._access_egress = query.request, query.access_egress
         self._service, self.origin = query.service, query.service.schedule.origin
         self.network = random_transit(self.request.context, self._service)
@@ -56,9 +55,14 @@ class SearchContext:
             self._time_last_drives(usual)
         egress = self._by_stop(self._egress)
         if len(self._egress_excess):
-            rank = RANK_EDGE.searchsorted(self.request.options.reliability or 0.5) - 1
-            egress = self._egress_with(max(self._egress_excess[rank], 0), margin)
+            egress = self._egress_within(self.request.options.reliability or 0.5, 0)
         self.ends = AccessEgressTimes(seconds, egress, driven, drive_excess(self.request, trip))
+
+    def allowing(self, share: float, margin: int) -> "SearchContext":
+        """The same with last drives as on a `share` of days, and `margin` seconds on any egress."""
+        other = copy.copy(self)
+        other.ends = self.ends._replace(egress=self._egress_within(share, margin))
+        return other
 
     def span(self, seconds: int) -> tuple[int, int]:
         """The earliest departure and the latest arrival, within so long of the asked time."""
@@ -188,6 +192,10 @@ class SearchContext:
             departure = arrival - int(seconds[stop])
             trip = trip_leaving_at(request, "car", ends, departure, request.options.max_duration)
         self._egress_excess = drive_excess(request, trip)
+
+    def _egress_within(self, share: float, margin: int) -> Int32s:
+        excess = self._egress_excess[RANK_EDGE.searchsorted(share) - 1]
+        return self._egress_with(max(excess, 0), margin)
 
     def _egress_with(self, excess: float, margin: int) -> Int32s:
         """By stop, the egress on a day when drives take longer by a share."""

@@ -11,6 +11,7 @@ from planner.queries.journeys.transit_search import Itinerary
 from planner.queries.reliable.calibrated_rides import best_chance, calibrated_choice
 from planner.queries.reliable.forecasting import PlanForecaster
 from planner.queries.reliable.guaranteed_rides import best_guarantee, guaranteed_choice
+from planner.queries.reliable.last_drives import best_with_last_drive
 from planner.queries.reliable.promises import promising
 from planner.queries.reliable.ride_forecasts import ride_forecast
 from planner.queries.reliable.search_context import Choice, SearchContext, widening
@@ -26,28 +27,23 @@ def reliable_transit_journey(request: Request) -> Journey:
         return promising(usual, PlanForecaster().forecast(usual))
 
     # Walking or cycling all the way is certain, so riding has to beat it.
-    direct, margin = query.without_riding(), 0
+    search, direct = SearchContext(query, usual), query.without_riding()
     longest = query.seconds_to(direct) - 1 if direct else request.options.max_duration
-    while True:
-        search = SearchContext(query, usual, margin)
-        choice = _choose(search, query.seconds_to(usual), longest)
-        if choice is None:
-            if direct is None:
-                raise _out_of_reach(search)
-            return promising(direct, PlanForecaster().forecast(direct))
+
+    def solve(search: SearchContext) -> Journey | None:
+        if (choice := _choose(search, query.seconds_to(usual), longest)) is None:
+            return None
         rides = tuple(Ride(*ride) for ride in choice.plan.tolist())
         journey = query.writer.journey(Itinerary(search.origin + choice.departure, rides))
         forecast = ride_forecast(journey, query.writer, search.ends)
-        promised: float = search.origin + choice.arrival
-        if request.options.egress != "car":
-            return promising(journey, forecast, promised)
-        # The search gave the last drive a fixed time. Only the forecast shows that it was enough.
-        assert request.options.reliability is not None
-        needed = forecast.arrival.quantile(request.options.reliability)
-        last = request.time + (longest if request.direction == FORWARD else 0)
-        if needed <= last:
-            return promising(journey, forecast, max(needed, journey.arrival.timestamp()))
-        margin = 2 * margin + math.ceil(min(needed - promised, longest + 1))
+        return promising(journey, forecast, search.origin + choice.arrival)
+
+    drives_last = request.options.egress == "car"
+    if journey := best_with_last_drive(search, solve, longest) if drives_last else solve(search):
+        return journey
+    if direct is None:
+        raise _out_of_reach(search)
+    return promising(direct, PlanForecaster().forecast(direct))
 
 
 def _choose(search: SearchContext, least: int, longest: int) -> Choice | None:
