@@ -90,6 +90,7 @@ class Reply(NamedTuple):
     made: int | None
     is_right: bool
     resident_bytes: int | None
+    doubted: tuple[str, Any] | None = None  # the target and the answer, if that was not expected
 
 
 class Load(NamedTuple):
@@ -178,7 +179,25 @@ def load_test(
         clients = _Clients(process, port, expected, feed)
         began = time.perf_counter()
         replies = clients.ask(requests, least_snapshots)
-        return Load(replies, time.perf_counter() - began, changing)
+        seconds = time.perf_counter() - began
+    return Load(_rechecked(replies, network, feed, questions), seconds, changing)
+
+
+def _rechecked(
+    replies: list[Reply], network: leaveby.Network, feed: "_Feed", questions: list[Question]
+) -> list[Reply]:
+    """A promise depends on its snapshot's time as well as on the delays, which repeat."""
+    by_target, checked = {each.target: each for each in questions}, list(replies)
+    doubted = sorted((reply.made, at) for at, reply in enumerate(replies) if reply.doubted)
+    with warnings.catch_warnings(action="ignore", category=leaveby.LeavebyWarning):
+        for made, group in itertools.groupby(doubted, lambda each: each[0]):
+            state = network.with_realtime(feed.message_made_at(made), feed=feed.name)
+            for _, at in group:
+                target, answer = replies[at].doubted
+                checked[at] = replies[at]._replace(
+                    is_right=answer == by_target[target].answer(state)
+                )
+    return checked
 
 
 def _questions(
@@ -220,6 +239,9 @@ class _Feed:
 
     def next_message(self) -> bytes:
         return self.message(next(self._served))
+
+    def message_made_at(self, made: int) -> bytes:
+        return self.message(made - self._first_made)
 
     def state_of(self, made: int) -> int:
         return (made - self._first_made) % len(_DELAYS)
@@ -269,7 +291,8 @@ class _Clients:
         if "places" in answer:
             answer = [[each["kind"], each["lat"], each["lon"]] for each in answer["places"]]
         is_right = answer == self._expected[target][self._feed.state_of(made)]
-        return Reply(seconds, made, is_right, self._process.memory_info().rss if weighs else None)
+        resident = self._process.memory_info().rss if weighs else None
+        return Reply(seconds, made, is_right, resident, None if is_right else (target, answer))
 
 
 @contextmanager

@@ -272,14 +272,13 @@ class PlaceSchema(BaseModel):
     lat: float | None
     lon: float | None
     street: str | None = Field(description="The name of a street close by.")
+    address: str | None = Field(description="The nearest address, if one is close.")
+    address_metres: float | None = Field(description="How far away that is.")
+    landmark: str | None = Field(description="What /find gives at just this position.")
 
 
 class PlaceAnswer(Answer, PlaceSchema):
     """Where a place is."""
-
-    address: str | None = Field(description="The nearest address, if one is close.")
-    address_metres: float | None = Field(description="How far away that is.")
-    landmark: str | None = Field(description="What /find gives at just this position.")
 
 
 class FoundPlace(PlaceSchema):

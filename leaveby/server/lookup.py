@@ -33,16 +33,7 @@ class Lookup:
 
     def place(self, asked: PlaceQuestion) -> Json:
         """The name and position of a place, and the street and the address nearest to it."""
-        place, index = self._gazetteer.resolve(asked.place), self._gazetteer.index
-        address = named = None
-        if not math.isnan(place.lat + place.lon):
-            address = index.nearest_address(place.lat, place.lon, _ADDRESS_M)
-            named = index.named_at(place.lat, place.lon)
-        return self._described(asked.place, place) | {
-            "address": address and address.name,
-            "address_metres": address and round(address.metres_from(place.lat, place.lon), 1),
-            "landmark": named and named.name,
-        }
+        return self._described(asked.place, self._gazetteer.resolve(asked.place))
 
     def _found(self, hit: Hit) -> Json:
         """Anything but a stop is asked for by its position, which no other place shares."""
@@ -64,6 +55,17 @@ class Lookup:
         return self._described(text, place)
 
     def _described(self, text: str, place: Place) -> Json:
-        street = self._basemap.street_near(place.lat, place.lon)
-        position = {"lat": place.lat, "lon": place.lon}
-        return {"place": text, "name": place.name, **position, "street": street}
+        index, lat, lon = self._gazetteer.index, place.lat, place.lon
+        address = named = None
+        if not math.isnan(lat + lon):
+            address, named = index.nearest_address(lat, lon, _ADDRESS_M), index.named_at(lat, lon)
+        return {
+            "place": text,
+            "name": place.name,
+            "lat": lat,
+            "lon": lon,
+            "street": self._basemap.street_near(lat, lon),
+            "address": address and address.name,
+            "address_metres": address and round(address.metres_from(lat, lon), 1),
+            "landmark": named and named.name,
+        }

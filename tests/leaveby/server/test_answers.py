@@ -138,7 +138,14 @@ def drawn(client, bounds, zoom):
 
 
 def test_map_shows_more_as_one_zooms_and_stays_in_its_viewport(client, town):
-    assert drawn(client, town.network.bounds, 9)[0] == {"main", "line", "bus"}
+    assert drawn(client, town.network.bounds, 9)[0] == {
+        "main",
+        "line",
+        "bus",
+        "sea",
+        "coast",
+        "river",
+    }
     box = (-35.01, 35.99, -34.98, 36.005)
     kinds, found = drawn(client, box, 16)
     assert kinds >= {"main", "street", "path", "line", "bus", "stop", "station", "label"}
@@ -150,7 +157,7 @@ def test_map_shows_more_as_one_zooms_and_stays_in_its_viewport(client, town):
 def test_map_leaves_out_minor_streets_to_stay_in_size(client, town, monkeypatch):
     monkeypatch.setattr(limits, "MAP_POINTS", 400)
     kinds, found = drawn(client, town.network.bounds, 18)
-    lines = [each["geometry"] for each in found["features"] if each["geometry"]["type"] != "Point"]
+    lines = [each["geometry"] for each in found["features"] if "Line" in each["geometry"]["type"]]
     assert sum(len(part) for line in lines for part in line["coordinates"]) <= 400
     assert ("main" in kinds, "street" in kinds, found["complete"]) == (True, False, False)
 
