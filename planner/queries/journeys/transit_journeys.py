@@ -83,13 +83,14 @@ class TransitQuery:
                 )
         lines = options.vehicles or options.routes or options.exclude_routes
         filtered = lines or options.wheelchair or options.bike_on_board
+        has_bike = options.has_bike_at_origin or options.egress == "bike"
         return NoJourney(
             f"No journey leads from {request.origin.name} to {request.destination.name} within "
             f"{duration_text(options.max_duration)} "
             f"{'after' if request.direction == FORWARD else 'before'} "
             f"{request.context.local(request.time):%Y-%m-%d %H:%M}. Try another time, "
             f"{'fewer filters, ' if filtered else ''}"
-            "or a higher max_walk, max_rides or max_duration."
+            f"or a higher {'max_bike, ' if has_bike else ''}max_walk, max_rides or max_duration."
         )
 
     def _walk(self) -> Journey | None:
