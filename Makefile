@@ -37,7 +37,11 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# OSRM's bindings need a newer Python than Leaveby does, so they get an environment of their own.
+bench: export LEAVEBY_OSRM_PYTHON ?= .venv-osrm/$(SCRIPTS)/python$(EXE)
 bench: .venv/.installed-dev
+	-$(UV) venv --quiet --native-tls --allow-existing --python ">=3.12" .venv-osrm
+	-$(UV) pip install --quiet --native-tls --python .venv-osrm osrm-bindings
 	-$(INSTALL) --editable ".[bench]"
 	$(BIN)/python -m benchmarks
 

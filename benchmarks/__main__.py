@@ -8,6 +8,7 @@ from pathlib import Path
 TOPICS = (
     "peers",
     "agreement",
+    "cars",
     "scale",
     "new_york",
     "transfer_rules",

@@ -179,8 +179,12 @@ class JourneyEnd(StopAccess):
         roads, travel = self._context.street_travel("car", toward, time, self._options)
         place = roads.targets(self.vehicle_ends.take(self._own), toward)
         shift = toward * origin_time
-        labels = self.drives_from_stops(travel, by_stop + np.float64(shift), place, limit + shift)
-        return np.minimum(labels[:, 0] - shift, NEVER)
+        # Beyond a few rides, one more seldom changes any label, and then needs no search.
+        at_parks = by_stop[:, self.parking.stop]
+        is_new = np.append(True, (at_parks[1:] != at_parks[:-1]).any(axis=1))[: len(by_stop)]
+        rows = by_stop[is_new] + np.float64(shift)
+        labels = self.drives_from_stops(travel, rows, place, limit + shift)
+        return np.minimum(labels[is_new.cumsum() - 1, 0] - shift, NEVER)
 
     def nearest_member(self, stop: int) -> Place | int:
         """The stop of the place whose walk to or from `stop` is shortest, or else the point."""

@@ -110,8 +110,11 @@ class StreetRouter(Permanent):
             return self._by_dijkstra(travel, starts, targets)[0]
         if self.hierarchies.at(travel, label) is None:
             # One of the searches shows what all of them would cost.
-            first = starts._replace(first_site=starts.first_site[:2], limit=starts.limit[:1])
-            reached, nodes = self._by_dijkstra(travel, first, targets)
+            at = np.diff(starts.first_site).argmax()
+            one = starts._replace(
+                first_site=starts.first_site[at:][:2], limit=starts.limit[at:][:1]
+            )
+            reached, nodes = self._by_dijkstra(travel, one, targets)
             self.hierarchies.count(travel, label, nodes * count)
             if count == 1:
                 return reached
