@@ -11,6 +11,7 @@ TOPICS = (
     "cars",
     "scale",
     "new_york",
+    "transit_speed",
     "transfer_rules",
     "blocks",
     "caches",

@@ -81,3 +81,14 @@ def new_york(data: Path) -> City:
     folder = data / "new-york"
     files = folder / "manhattan_roads.osm.pbf", sorted(folder.glob("*.zip"))
     return City("New York", *files, "2026-10-14 08:00")
+
+
+def points_near_stops(network: leaveby.Network, count: int) -> pd.DataFrame:
+    """Seeded random points, each some 100 m from a served stop of any feed."""
+    indexes, chance = network.context.indexes, np.random.default_rng(1)
+    stop = chance.choice(np.flatnonzero(indexes.served_stops), count, replace=False)
+    lat, lon = (
+        axis[stop] + chance.normal(0, 0.001, count)
+        for axis in (indexes.timetable.stop_lat, indexes.timetable.stop_lon)
+    )
+    return pd.DataFrame({"id": [f"p{n}" for n in range(count)], "lat": lat, "lon": lon})

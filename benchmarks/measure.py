@@ -5,11 +5,14 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 Case = TypeVar("Case")
 
@@ -38,6 +41,25 @@ def median_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 def median_over(work: Callable[[Case], object], cases: Iterable[Case]) -> float:
     """The median wall time of one call on each case."""
     return statistics.median(seconds(lambda case=case: work(case)) for case in cases)  # type: ignore[misc]
+
+
+def best_seconds_each(
+    works: Sequence[Callable[..., object]], cases: Sequence[Sequence[object]], rounds: int
+) -> np.ndarray:
+    """Wall times [work, case], each the best of some rounds in which the works take turns."""
+    taken = [
+        [[seconds(partial(work, *case)) for case in cases] for work in works] for _ in range(rounds)
+    ]
+    return np.min(taken, axis=0)
+
+
+def mean_and_median(taken: np.ndarray, other: np.ndarray) -> str:
+    """How many times as long some cases take one way as another."""
+    return ", ".join(
+        f"{of(taken) / of(other):.1f}× by the {of.__name__} "
+        f"({time_text(of(taken))} against {time_text(of(other))})"
+        for of in (np.mean, np.median)
+    )
 
 
 def time_text(value: float) -> str:

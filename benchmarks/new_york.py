@@ -1,66 +1,144 @@
-"""All of New York: the time of each kind of query, and the peak memory of one process."""
+"""All of New York: the way to the first journey, each kind of query, memory, and pynigiri."""
 
+import importlib.util
 import tempfile
+import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import leaveby
-from benchmarks import cities
-from benchmarks.measure import Row, in_fresh_process, peak_megabytes, seconds, time_text
+from benchmarks import cities, nigiri_peer
+from benchmarks.measure import (
+    Row,
+    best_seconds_each,
+    in_fresh_process,
+    mean_and_median,
+    peak_megabytes,
+    seconds,
+    time_text,
+)
+from benchmarks.transit_speed import reliable_journeys
 
-MOST_MEGABYTES = 2500
+MOST_MEGABYTES, MOST_FIRST_SHARE, MOST_PLAIN_ORIGINS = 2500, 0.1, 40
 STAMFORD, BROOKLYN = (41.0466, -73.5428), (40.6925, -73.9904)
 DEADLINE = "2026-10-14 11:00"
+_STOP_PAIRS, _RELIABLE_PAIRS, _RELIABLE_ORIGINS = 100, 30, 20
 
 
-def run(data: Path | None) -> list[Row]:
-    """Build, save, load and ask, all in one fresh process."""
+class _Built(NamedTuple):
+    build_seconds: float
+    seconds_to_journey: float
+    megabytes: float
+    minute: int
+    stop_pairs: list[tuple[nigiri_peer.Stop, nigiri_peer.Stop]]
+    pair_seconds: np.ndarray
+    answered: float
+
+
+def run(data: Path | None) -> Iterator[Row]:
+    """One fresh process builds and saves, one loads and asks, and one runs the peer."""
     if data is None:
-        return []
-    return in_fresh_process(_measure, cities.new_york(data))
-
-
-def _measure(city: cities.City) -> list[Row]:
-    warnings.simplefilter("ignore")
-    saved, rows = Path(tempfile.mkdtemp(), "city"), []
-
-    def step(what: str, work: Callable[[], object], *, again: bool = True) -> None:
-        measured = time_text(seconds(work))
-        if again:
-            measured += f", then {time_text(seconds(work))}"
-        rows.append(Row(f"New York: {what}", f"{measured}; peak {peak_megabytes():,.0f} MB"))
-
-    def journey(**asked: Any) -> Callable[[], object]:
-        return lambda: network.route(STAMFORD, BROOKLYN, **asked)
-
-    step("build and save", lambda: city.build().save(saved), again=False)
-    step("load", lambda: leaveby.load(saved), again=False)
-    network = leaveby.load(saved)
-    step("Stamford to Brooklyn, depart at", journey(depart_at=city.time))
-    step("arrive by", journey(arrive_by=DEADLINE))
-    step("depart at, 95%", journey(depart_at=city.time, reliability=0.95))
-    step("arrive by, 95%", journey(arrive_by=DEADLINE, reliability=0.95))
-    step("the same, guaranteed", journey(arrive_by=DEADLINE, reliability=0.95, method="guaranteed"))
-    places = _near_stops(network, 1000)
-    step(
-        "1,000 × 1,000 matrix", lambda: network.matrix(places, depart_at=city.time, progress=False)
+        return
+    city = cities.new_york(data)
+    with tempfile.TemporaryDirectory() as folder:
+        saved = Path(folder, "city")
+        built = in_fresh_process(_build, city, saved)
+        yield from in_fresh_process(_ask, city, saved, built)
+    if not importlib.util.find_spec("pynigiri"):
+        yield Row("pynigiri is not installed", "skipped")
+        return
+    peer = in_fresh_process(nigiri_peer.measure, city, built.minute, built.stop_pairs)
+    (to_first, megabytes, taken, answered), ours = peer, built.seconds_to_journey
+    yield Row(
+        "New York: raw files to the first journey, in pynigiri's",
+        f"{ours / to_first:.2f}×: {time_text(ours)} and {built.megabytes:,.0f} MB for every date, "
+        f"against {time_text(to_first)} and {megabytes:,.0f} MB for three days",
+        "at most 1×",
+        ours <= to_first,
     )
-    peak = peak_megabytes()
-    target = f"{MOST_MEGABYTES:,} MB"
+    yield Row(
+        "New York: pynigiri's journey from stop to stop, in ours",
+        f"{mean_and_median(taken, built.pair_seconds)}; "
+        f"we answer {built.answered:.0%}, it {answered:.0%}",
+    )
+
+
+def _build(city: cities.City, saved: Path) -> _Built:
+    warnings.simplefilter("ignore")
+    start, network = time.perf_counter(), city.build()
+    build = time.perf_counter() - start
+    first = seconds(lambda: network.route(STAMFORD, BROOKLYN, depart_at=city.time))
+    megabytes, indexes = peak_megabytes(), network.context.indexes
+    network.save(saved)
+    table, served = indexes.timetable, np.flatnonzero(indexes.served_stops)
+    pairs = np.random.default_rng(1).choice(served, (_STOP_PAIRS, 2)).tolist()
+    pairs = [tuple((int(table.stop_feed[at]), table.stop_id[at]) for at in pair) for pair in pairs]
+
+    def is_answered(*ends: nigiri_peer.Stop) -> bool:
+        try:
+            names = (f"stop:{table.feed_name[feed]}:{stop}" for feed, stop in ends)
+            return bool(network.route(*names, depart_at=city.time).legs)
+        except leaveby.NoJourney:
+            return False
+
+    answered = float(np.mean([is_answered(*pair) for pair in pairs]))
+    minute = int(pd.Timestamp(city.time, tz=indexes.zone).timestamp()) // 60
+    taken = best_seconds_each([is_answered], pairs, 1)[0]
+    return _Built(build, build + first, megabytes, minute, pairs, taken, answered)
+
+
+def _ask(city: cities.City, saved: Path, built: _Built) -> list[Row]:
+    warnings.simplefilter("ignore")
+    start, network = time.perf_counter(), leaveby.load(saved)
+    load = time.perf_counter() - start
+    route = partial(network.route, STAMFORD, BROOKLYN)
+    first, build = seconds(partial(route, depart_at=city.time)), built.build_seconds
+    rows = [
+        Row("New York: build, and load", f"{time_text(build)}, {time_text(load)}"),
+        Row(
+            "New York: the first journey after loading, as a share of the build",
+            f"{first / build:.0%}: {time_text(first)}",
+            f"at most {MOST_FIRST_SHARE:.0%}",
+            first <= MOST_FIRST_SHARE * build,
+        ),
+    ]
+    for what, asked in {
+        "arrive by": {},
+        "arrive by, 95%": {"reliability": 0.95},
+        "the same, guaranteed": {"reliability": 0.95, "method": "guaranteed"},
+    }.items():
+        taken = (seconds(partial(route, arrive_by=DEADLINE, **asked)) for _ in range(2))
+        rows.append(
+            Row(f"New York: Stamford to Brooklyn, {what}", ", then ".join(map(time_text, taken)))
+        )
+    places = cities.points_near_stops(network, 1000)
+    rows.append(reliable_journeys(network, city, places, _RELIABLE_PAIRS))
+    rows += _matrices(network, city, places)
+    peak, target = max(peak_megabytes(), built.megabytes), f"{MOST_MEGABYTES:,} MB"
     return [*rows, Row("New York: peak memory", f"{peak:,.0f} MB", target, peak <= MOST_MEGABYTES)]
 
 
-def _near_stops(network: leaveby.Network, count: int) -> pd.DataFrame:
-    """Seeded random points, each some 100 m from a served stop of any feed."""
-    indexes, chance = network.context.indexes, np.random.default_rng(1)
-    stop = chance.choice(np.flatnonzero(indexes.served_stops), count, replace=False)
-    lat, lon = (
-        axis[stop] + chance.normal(0, 0.001, count)
-        for axis in (indexes.timetable.stop_lat, indexes.timetable.stop_lon)
-    )
-    return pd.DataFrame({"id": [f"p{n}" for n in range(count)], "lat": lat, "lon": lon})
+def _matrices(network: leaveby.Network, city: cities.City, places: pd.DataFrame) -> list[Row]:
+    def for_each_origin(count: int, reliability: float | None = None) -> float:
+        options = {"depart_at": city.time, "reliability": reliability, "progress": False}
+        return seconds(lambda: network.matrix(places[:count], places, **options)) / count
+
+    for_each_origin(1), for_each_origin(1, 0.9)
+    whole, few = for_each_origin(len(places)), for_each_origin(_RELIABLE_ORIGINS)
+    reliable = for_each_origin(_RELIABLE_ORIGINS, 0.9)
+    return [
+        Row("New York: 1,000 × 1,000 matrix", time_text(whole * len(places))),
+        Row(
+            "New York: an origin of a 90% matrix, in origins of that matrix",
+            f"{reliable / whole:.0f}×: {time_text(reliable)}; "
+            f"{reliable / few:.0f}× if both matrices have {_RELIABLE_ORIGINS} origins",
+            f"at most {MOST_PLAIN_ORIGINS}×",
+            reliable <= MOST_PLAIN_ORIGINS * whole,
+        ),
+    ]

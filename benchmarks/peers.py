@@ -15,8 +15,8 @@ from benchmarks import cities
 from benchmarks.contenders import CONTENDERS, Job
 from benchmarks.measure import (
     Row,
+    best_seconds_each,
     fresh_process,
-    median_over,
     peak_megabytes,
     time_text,
 )
@@ -56,14 +56,19 @@ class _Runner:
             if next(each for each in KINDS[::-1] if each in what) != kind:
                 continue
             if kind == "journey":
-                taken = median_over(lambda pair, job=job: job.work(*pair), self._pairs)
+                each = best_seconds_each([job.work], self._pairs, 1)
+                taken = float(np.median(each))
+                self._keep_best(f"mean {what}", float(each.mean()))
             else:
                 start, answer = time.perf_counter(), job.work()
                 taken = time.perf_counter() - start
                 if job.minutes is not None and what not in self._results.minutes:
                     self._results.minutes[what] = job.minutes(answer).astype(np.float32)
                 del answer
-            self._results.seconds[what] = min(taken, self._results.seconds.get(what, taken))
+            self._keep_best(what, taken)
+
+    def _keep_best(self, what: str, taken: float) -> None:
+        self._results.seconds[what] = min(taken, self._results.seconds.get(what, taken))
 
     def results(self) -> Results:
         return self._results._replace(megabytes=peak_megabytes())
@@ -139,6 +144,7 @@ def compare_on(city: cities.City, peers: list[str]) -> list[Row]:
         faster(
             "the same, ferrobus's points prepared", "journey", ["ferrobus"], 2, "prepared journey"
         ),
+        faster("the same by the mean", "mean journey", ["ferrobus"], 2, "mean prepared journey"),
         faster("the same beside cafein", "journey", ["cafein"], 1),
         share("arrive-by journey", "arrive-by journey", "journey", 1.3),
         faster(f"matrix of {len(places):,} points", "matrix", ["cafein", "ferrobus"], 4),

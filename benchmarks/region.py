@@ -1,4 +1,4 @@
-"""A synthetic region: copies of one city's streets and timetable, side by side and joined."""
+"""Synthetic regions: copies of one city, side by side and joined; and roads for a railway."""
 
 import zipfile
 from pathlib import Path
@@ -6,8 +6,11 @@ from pathlib import Path
 import numpy as np
 import osmium
 import pandas as pd
+from scipy.sparse.csgraph import minimum_spanning_tree
 
+import leaveby
 from benchmarks.cities import City
+from planner.graph.geo import distances_m
 
 _ID_STEP = 10**11
 _COLUMNS = 5
@@ -35,6 +38,21 @@ def write_region(city: City, copies: int, folder: Path) -> City:
         feeds,
         city.time,
     )
+
+
+def write_railway(feed: Path, folder: Path) -> City:
+    """A sparse network: Belgium's trains, and synthetic roads from station to station."""
+    indexes = leaveby.build(gtfs=feed).context.indexes
+    table, served = indexes.timetable, indexes.served_stops
+    lat, lon = np.unique([table.stop_lat[served], table.stop_lon[served]], axis=1)
+    roads = minimum_spanning_tree(distances_m(lat[:, None], lon[:, None], lat, lon))
+    mutable, target = osmium.osm.mutable, folder / "roads.osm.pbf"
+    with osmium.SimpleWriter(target) as writer:
+        for node, location in enumerate(zip(lon, lat, strict=True), 1):
+            writer.add_node(mutable.Node(id=node, location=location))
+        for way, ends in enumerate((np.transpose(roads.nonzero()) + 1).tolist(), 1):
+            writer.add_way(mutable.Way(id=way, nodes=ends, tags={"highway": "residential"}))
+    return City("Belgian rail with synthetic roads", target, [feed], "2019-03-13 14:00")
 
 
 def _write_streets(source: Path, shifts: list[np.ndarray], target: Path) -> None:

@@ -113,6 +113,27 @@ def next_row_near(patterns: Patterns, slot: int, time: int, end: int, guess: int
     return next_row(patterns, slot, time, end)
 
 
+def window_of(patterns: Patterns, start: int, end: int) -> tuple[Int32s, int]:
+    """Numbers for only the events of runs under way in a span of time, for a search's own tables.
+
+    Returns by pattern what to add to an event to get its number, and how many numbers there are.
+    """
+    shift = np.empty(len(patterns.first_slot) - 1, np.int32)
+    return shift, _number_window(patterns, int(start), int(end), shift)
+
+
+@kernel
+def _number_window(patterns: Patterns, start: int, end: int, shift: Int32s) -> int:
+    count = 0
+    for pattern in range(len(shift)):
+        first, last = patterns.first_slot[pattern], patterns.first_slot[pattern + 1] - 1
+        end_row = next_row(patterns, first, end + 1, run_count(patterns, pattern))
+        first_row = next_row(patterns, last, start, end_row)
+        shift[pattern] = count - event_at(patterns, first, first_row)
+        count += (end_row - first_row) * slot_count(patterns, pattern)
+    return count
+
+
 class Rows(NamedTuple):
     """Runs to be grouped. `place` is what must be equal within a pattern, event by event."""
 

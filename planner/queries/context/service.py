@@ -29,6 +29,8 @@ from planner.solvers.transit.transit_dijkstra import (
 )
 from planner.threads import side_by_side
 
+UNCOUNTED = 3  # the turn whose labels do not count rides
+
 
 class Service(Permanent):
     """A schedule with the transfers that some options allow, and scratch state to search it.

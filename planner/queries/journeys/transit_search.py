@@ -15,12 +15,10 @@ from planner.arrays import Array
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
-from planner.queries.context.service import Service
+from planner.queries.context.service import UNCOUNTED, Service
 from planner.queries.journeys.plan import Ride
 from planner.solvers.transit import transit_dijkstra
 from planner.solvers.transit.transit_dijkstra import DijkstraQuery, Labels
-
-_UNCOUNTED = 3  # the turn whose labels do not count rides
 
 
 class Itinerary(NamedTuple):
@@ -48,14 +46,14 @@ class TransitSearch:
         if not by_rides:
             end = int(
                 self._search(
-                    _UNCOUNTED,
+                    UNCOUNTED,
                     direction,
                     DijkstraQuery(transit_dijkstra.EARLIEST, start, start + longest, 0),
                 )[0]
             )
             if end > start + longest:
                 return
-            if found := self._tightened(_UNCOUNTED, start, end, most_rides):
+            if found := self._tightened(UNCOUNTED, start, end, most_rides):
                 yield found
                 return
         wanted = transit_dijkstra.EARLIEST_BY_RIDES if by_rides else transit_dijkstra.EARLIEST

@@ -8,6 +8,7 @@ import numpy as np
 from planner.arrays import Array, Float64s, Int32s, Int64s
 from planner.graph.costs import FORWARD
 from planner.graph.streets.streets import CAR
+from planner.queries.context.service import UNCOUNTED
 from planner.queries.journeys.plan import StreetTrip, plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.journeys.transit_journeys import TransitQuery
@@ -21,6 +22,9 @@ from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
 from planner.solvers.transit import transit_dijkstra
 from planner.solvers.transit.transit_dijkstra import NEVER, DijkstraQuery, NearbyStops
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT
+
+# With so many allowed, counting rides narrows a corridor too little to repay its time.
+_AMPLE_RIDES = 6
 
 
 class Choice(NamedTuple):
@@ -79,17 +83,27 @@ class SearchContext:
         )
 
     def reach(self, direction: int, span: tuple[int, int]) -> Int32s:
-        """The timetable's best labels, by rides and node, from one end of a span to the other."""
+        """The timetable's best labels, by rides and node, from one end of a span to the other.
+
+        Nodes that lower bounds show to be too far from the other end are left out.
+        """
         start, limit = (direction * time for time in span[::direction])
         near = self._egress
         if direction == FORWARD:
             near = self._access_egress.access.at(self.origin + start)
         graph, max_rides = self._service.transit(direction), self.request.options.max_rides
         question = DijkstraQuery(transit_dijkstra.EARLIEST, start, limit, max_rides)
+        far = self._access_egress.egress if direction == FORWARD else self._access_egress.access
+        if far.vehicle != "car":
+            bounds = self._service.bounds(direction)
+            question = question._replace(lower_bound=bounds.lower_bound(far.constant))
+        ends = near, transit_dijkstra.NO_END
         with self._service.labels.lend() as labels:
-            return self._service.search(
-                graph, question, (near, transit_dijkstra.NO_END), labels
-            ).best.copy()
+            if max_rides < _AMPLE_RIDES:
+                return self._service.search(graph, question, ends, labels).best.copy()
+            question = question._replace(max_rides=0)
+            best = self._service.search(graph, question, ends, labels, UNCOUNTED).best
+            return best.repeat(max_rides + 1, axis=0)
 
     def plans(self, span: tuple[int, int]) -> Int32s:
         """The plans worth forecasting within a span of time, searched from the asked one."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Float64s, Int32s, UInt8s
-from planner.graph.transit.patterns import event_at, next_row, run_count
+from planner.graph.transit.patterns import event_at, next_row, run_count, window_of
 from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
 from planner.solvers.algorithm4.plain_graphs import DEFAULT_STEPS
@@ -50,7 +50,8 @@ class _RiskLabels(NamedTuple):
     opposite: Int32s
     best: Int32s  # [node, steps]
     best_due: Int32s  # [node, steps]: the timetabled time of that label
-    ridden: UInt8s  # [event, steps]: RANKS less the lowest rank at which it was arrived at
+    shift: Int32s  # by pattern: from an event to its row in `ridden`
+    ridden: UInt8s  # [row, steps]: RANKS less the lowest rank at which it was arrived at
     store: Int32s  # [label, column]
     state: Int32s
     onward: Int32s
@@ -70,13 +71,15 @@ def guaranteed_plan(
     for each number of rides that is allowed.
     """
     chance, capacity = probability ** (np.arange(steps + 1) / steps), 2**16
+    shift, events = window_of(network.transit.patterns, *span)
     while True:
         search = _RiskLabels(
             chance,
             opposite,
             np.full((opposite.shape[1], steps + 1), NEVER, np.int32),
             np.zeros((opposite.shape[1], steps + 1), np.int32),
-            np.zeros((len(network.event_run), steps + 1), np.uint8),
+            shift,
+            np.zeros((events, steps + 1), np.uint8),
             np.empty((capacity, 8), np.int32),
             np.array([0, span[1], NO_LABEL, len(opposite) - 1], np.int32),
             new_onward(network.transit.transfers),
@@ -193,16 +196,17 @@ def _ride(
     shift, least = rules.delay_from_rider(network, boarded, widen(search.store[label, _TIME]))
     least = max(least, 0)  # Labels are never earlier than the timetable.
     is_independent = least == 0 and not rules.on_headway(network, boarded)  # of the rider's time
-    for hops in range(1, patterns.first_slot[patterns.slot_pattern[slot] + 1] - slot):
+    pattern = patterns.slot_pattern[slot]
+    for hops in range(1, patterns.first_slot[pattern + 1] - slot):
         event = boarded + hops
-        due = widen(patterns.arrival[event])
+        due, row = widen(patterns.arrival[event]), event + search.shift[pattern]
         if due > search.state[_LIMIT]:
             return
         if is_independent:
-            if search.ridden[event, steps] >= RANKS - rank:
+            if search.ridden[row, steps] >= RANKS - rank:
                 return
             for more in range(steps, len(search.chance)):
-                search.ridden[event, more] = max(search.ridden[event, more], RANKS - rank)
+                search.ridden[row, more] = max(search.ridden[row, more], RANKS - rank)
         if patterns.slot_flags[slot + hops] & ALIGHT:
             time = rules.arrives_at(
                 due, widen(delays.rows.arrival[delays.row[event], rank]), shift, least

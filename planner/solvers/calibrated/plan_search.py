@@ -12,7 +12,7 @@ import numpy as np
 
 from planner.arrays import Array, Float64s, Int32s
 from planner.graph.costs import FORWARD
-from planner.graph.transit.patterns import event_at, next_row, run_count
+from planner.graph.transit.patterns import event_at, next_row, run_count, window_of
 from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
 from planner.solvers.calibrated.earlier_runs import with_earlier_runs
@@ -61,8 +61,9 @@ class _ScoredLabels(NamedTuple):
     patience: int
     store: Int32s  # [label, column]
     score: Float64s  # by label
-    best: Float64s  # by event: the best score of a rider who arrives there
-    label_at: Int32s  # by event: 1 more than that rider's label
+    shift: Int32s  # by pattern: from an event to its position in the next two
+    best: Float64s  # the best score of a rider who arrives there
+    label_at: Int32s  # 1 more than that rider's label
     waiting: Int32s  # [gate, rider, column]
     waiting_count: Int32s
     sizes: Int32s  # of all labels, and of those from earlier rounds
@@ -91,13 +92,15 @@ def _searched(
     network: RandomTransit, corridor: Corridor, near: Int32s, patience: int, capacity: int
 ) -> Int32s | None:
     """The labels of one search, or None if there are too many."""
-    events, gates = len(network.event_run), len(network.gate_stop)
+    shift, events = window_of(corridor.transit.patterns, corridor.start, corridor.limit)
+    gates = len(network.gate_stop)
     labels = _ScoredLabels(
         patience == _EXHAUSTIVE,
         patience,
         np.empty((capacity, 4), np.int32),
         np.empty(capacity),
-        np.zeros(events),
+        shift,
+        np.zeros(events + 1),
         np.zeros(events, np.int32),
         np.empty((gates, _MOST_WAITING, 5), np.int32),
         np.zeros(gates, np.int32),
@@ -145,6 +148,8 @@ def _search(
         rides_left, sizes[1] = rides_left - 1, sizes[0]
         for label in range(first, sizes[1]):
             _transfer(network, corridor, labels, label, rides_left)
+            if sizes[0] == len(labels.score):
+                return False
         for gate in range(len(network.gate_stop)):
             for at in range(labels.waiting_count[gate]):
                 label = labels.waiting[gate, at, _LABEL]
@@ -232,17 +237,17 @@ def _board(
         ready, before = patterns.arrival[alighted] + seconds, _forward(network, forward, alighted)
         timed = _is_timed(network, forward, source, gate)
         score, hold = score * _PER_RIDE * labels.score[label], rules.hold_seconds(timed)
-    latest = -corridor.opposite[rides_left, 2 * gate + READY ^ 1]
+    latest = min(-corridor.opposite[rides_left, 2 * gate + READY ^ 1], corridor.limit)
     for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
         slot = patterns.boarding_slot[boarding]
         pattern = patterns.slot_pattern[slot]
-        rows = run_count(patterns, pattern)
+        rows, shift = run_count(patterns, pattern), labels.shift[pattern]
         for row in range(next_row(patterns, slot, ready, rows), rows):
             event = event_at(patterns, slot, row)
             if patterns.departure[event] > latest:
                 break
             after = _forward(network, forward, event)
-            beaten = 0.0 if labels.exhaustive else labels.best[event + 1] * _LEAST_GAIN
+            beaten = 0.0 if labels.exhaustive else labels.best[event + shift + 1] * _LEAST_GAIN
             if score <= beaten or (
                 label != NO_LABEL and network.event_run[before] == network.event_run[after]
             ):
@@ -317,19 +322,20 @@ def _ride(
 ) -> None:
     """Stay aboard for as long as nobody on this run has a better score."""
     patterns, store, count = corridor.transit.patterns, labels.store, labels.sizes
-    for hops in range(1, patterns.first_slot[patterns.slot_pattern[slot] + 1] - slot):
+    pattern = patterns.slot_pattern[slot]
+    for hops in range(1, patterns.first_slot[pattern + 1] - slot):
         event, gate = boarded + hops, patterns.slot_gate[slot + hops]
-        arrival = patterns.arrival[event]
+        arrival, own = patterns.arrival[event], event + labels.shift[pattern]
         if arrival > corridor.limit or count[0] == len(store):
             return
-        if not labels.exhaustive and score <= labels.best[event] * _LEAST_GAIN:
+        if not labels.exhaustive and score <= labels.best[own] * _LEAST_GAIN:
             return
-        labels.best[event] = score
+        labels.best[own] = score
         in_time = corridor.opposite[rides_left, 2 * gate + ARRIVED ^ 1] + arrival <= 0
         if in_time and patterns.slot_flags[slot + hops] & ALIGHT:
-            if labels.exhaustive or labels.label_at[event] <= count[1]:
+            if labels.exhaustive or labels.label_at[own] <= count[1]:
                 count[0] += 1
-                labels.label_at[event] = count[0]
-            label = labels.label_at[event] - 1
+                labels.label_at[own] = count[0]
+            label = labels.label_at[own] - 1
             store[label, _PARENT], store[label, _GATE], labels.score[label] = parent, gate, score
             store[label, _BOARDED], store[label, _ALIGHTED] = boarded, event
