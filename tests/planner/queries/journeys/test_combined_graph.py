@@ -21,7 +21,7 @@ TO_METRES = pyproj.Proj(proj="aeqd", lat_0=ORIGIN[0], lon_0=ORIGIN[1], R=6_371_0
 
 
 def reference_walk_m(net, start, end):
-    """Cut both places into a copy of the walking graph, and ask NetworkX."""
+    """Cut both places into the nearest street and those up to 15 m farther, and ask NetworkX."""
     streets, graph = net.context.indexes.streets, nx.MultiGraph()
     xy = np.column_stack(TO_METRES(streets.point_lon, streets.point_lat))
     lines = [shapely.LineString(xy[a:b]) for a, b in pairwise(streets.first_point)]
@@ -31,19 +31,19 @@ def reference_walk_m(net, start, end):
     ]
     points, links = [shapely.Point(TO_METRES(lon, lat)) for lat, lon in (start, end)], 0
     for name, point in zip(("start", "end"), points, strict=True):
-        segment = min(
-            np.flatnonzero(streets.segment_snaps & 1), key=lambda s: lines[s].distance(point)
-        )
-        cuts[segment].append((lines[segment].project(point), name))
-        links += lines[segment].distance(point)
+        away = {s: lines[s].distance(point) for s in np.flatnonzero(streets.segment_snaps & 1)}
+        nearest, *others = sorted(away, key=away.get)
+        beside = [s for s in others if 0 < lines[s].project(point) < lines[s].length]
+        for segment in [nearest, *(s for s in beside[:4] if away[s] <= away[nearest] + 15)]:
+            cuts[segment].append((lines[segment].project(point), (name, segment)))
+            graph.add_edge(name, (name, segment), weight=away[segment])
+        links += away[nearest]
     for stations in cuts:
         for (a, tail), (b, head) in pairwise(sorted(stations, key=lambda cut: cut[0])):
             graph.add_edge(tail, head, weight=b - a)
     straight = points[0].distance(points[1])
     return (
-        straight
-        if straight <= links
-        else links + nx.shortest_path_length(graph, "start", "end", "weight")
+        straight if straight <= links else nx.shortest_path_length(graph, "start", "end", "weight")
     )
 
 

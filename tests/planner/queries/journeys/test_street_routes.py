@@ -167,7 +167,10 @@ def test_a_ferry_takes_its_duration_for_everyone(mode, route, tmp_path):
     ways = {"A B": "", "B I": "route=ferry duration=00:20 motor_vehicle=yes", "I J": ""}
     town = street_map(nodes, ways)
     network = leaveby.build(osm=town.write(tmp_path))
-    assert seconds(route(network, town["B"], town["I"], mode)) == pytest.approx(1200, abs=1)
+    journey = route(network, town["B"], town["I"], mode)
+    (crossing,) = (leg for leg in journey.legs if leg.mode == "ferry")
+    assert crossing.duration.total_seconds() == pytest.approx(1200, abs=1)
+    assert seconds(journey) == pytest.approx(300 + 1200, abs=1)  # with the assumed wait
 
 
 def test_limits_rush_hours_and_the_users_speeds_set_the_time(route, tmp_path):
