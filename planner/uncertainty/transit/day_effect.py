@@ -100,7 +100,7 @@ def with_day_effect(
     )
     row = delays.row.copy()
     row[events] = len(rows.learned) + kind
-    joined = DelayRows._make(map(np.concatenate, zip(rows, today, strict=True)))
+    joined = DelayRows._make(np.concatenate([rows[at], today[at]]) for at in range(len(rows)))
     return delays._replace(rows=joined, row=row)
 
 
@@ -177,7 +177,7 @@ def _shares_around(usual: Int32s, delay: Array) -> Float64s:
     is_late = delay > ordinary
     below = is_late & (usual < least)
     within = usual <= np.where(is_late, delay + _ROUNDING_SECONDS, ordinary)
-    return RANK_EDGE[np.stack([below, within]).sum(axis=2)]
+    return np.asarray(RANK_EDGE[np.stack([below, within]).sum(axis=2)])
 
 
 def _likeliest(shares: Float64s, group: Array, expected: Float64s, worth: float) -> Float64s:
