@@ -140,3 +140,15 @@ def test_evicted_tables_are_freed_at_once_though_journeys_are_kept(
     assert sum(each() is not None for each in layouts) <= 3 < len(layouts)
     assert kept[0].forecast.boardings == expected.boardings
     assert np.array_equal(kept[0].forecast.arrival.times, expected.arrival.times)
+
+
+def test_schedules_of_about_one_size_share_their_labels(town):
+    net = town[0]
+    time, reaches = parse_time("2027-03-10 08:10", net.timezone), ("24h", "48h")
+    one, other = (net.context.service(time, Options.parse({"max_duration": r})) for r in reaches)
+    assert one.schedule_key != other.schedule_key
+    with one.labels.lend() as first:
+        pass
+    with other.labels.lend() as second, one.labels.lend() as third:
+        assert second is first
+        assert third is not first

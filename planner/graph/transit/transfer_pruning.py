@@ -19,16 +19,17 @@ _ABSENT = 2**30
 
 
 def pruned_transfers(
-    transfers: Transfers, forward: Patterns, backward: Patterns
+    transfers: Transfers, mirror: tuple[Transfers, Int32s], forward: Patterns, backward: Patterns
 ) -> tuple[Transfers, Transfers]:
     """The transfers that a search by the timetable needs, and their mirror image.
 
-    Delays can make others useful too.
+    `mirror` is `transfers.mirrored()`. Delays can make other transfers useful too.
     """
-    (mirrored, order), keep = side_by_side(
-        transfers.mirrored_with_order, lambda: _needed(transfers, forward, backward)
+    mirrored, order = mirror
+    keep, keep_mirrored = side_by_side(
+        lambda: _needed(transfers, forward, backward), lambda: _needed(mirrored, backward, forward)
     )
-    keep_mirrored = keep[order] & _needed(mirrored, backward, forward)
+    keep_mirrored &= keep[order]
     keep[order] = keep_mirrored
     return side_by_side(lambda: transfers.where(keep), lambda: mirrored.where(keep_mirrored))
 

@@ -35,12 +35,8 @@ class Transfers(NamedTuple):
         gate, seconds, cm = (each[order].astype(np.int32, copy=False) for each in columns[:3])
         return cls(first, gate, seconds, cm, columns[3][order], hubs)
 
-    def mirrored(self) -> "Transfers":
-        """The same transfers for a backward search."""
-        return self.mirrored_with_order()[0]
-
-    def mirrored_with_order(self) -> tuple["Transfers", Int32s]:
-        """The mirrored table, and the row here of each of its rows."""
+    def mirrored(self) -> tuple["Transfers", Int32s]:
+        """The same transfers for a backward search, and the row here of each of their rows."""
         first, order = _quickest_first(self.gate, self.seconds, len(self.first) - 1)
         columns = self.seconds[order], self.walk_cm[order], self.timed[order]
         return Transfers(first, owners(self.first)[order], *columns, self.hubs[::-1].copy()), order

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from planner.arrays import Bools
+from planner.arrays import Bools, Int32s
 from planner.cache import Cache, Permanent
 from planner.errors import InputError, LeavebyWarning
 from planner.graph.clock import date_of, zone_named
@@ -194,10 +194,10 @@ class Indexes(Permanent):
 
     def transfers(self, options: Options, direction: int) -> Transfers:
         """The transfers between vehicles that the options allow."""
+        if direction != FORWARD:
+            return self.mirrored_transfers(options)[0]
 
         def make() -> Transfers:
-            if direction != FORWARD:
-                return self.transfers(options, FORWARD).mirrored()
             links = self.links(options.foot_mode)
             walks = links.between_stops(options.walk_limit.cm)
             walks = walks.where(self.served_stops[walks.source] & self.served_stops[walks.target])
@@ -209,8 +209,14 @@ class Indexes(Permanent):
                 one_stop_only=options.walk_limit.one_stop_only,
             )
 
-        key = (options.foot_mode, options.walk_limit, options.walk_speed, options.transfer_slack)
-        return self.tables.get(("transfers", key, direction), make)
+        return self.tables.get(("transfers", _transfers_key(options)), make)
+
+    def mirrored_transfers(self, options: Options) -> tuple[Transfers, Int32s]:
+        """The transfers for a backward search, and the forward row of each."""
+        return self.tables.get(
+            ("mirrored transfers", _transfers_key(options)),
+            lambda: self.transfers(options, FORWARD).mirrored(),
+        )
 
     def nearest_stop(self, lat: float, lon: float) -> tuple[int, float]:
         """The served stop nearest to a point, and its distance in metres, which may be infinite."""
@@ -251,3 +257,7 @@ class Indexes(Permanent):
                 f"This network has no streets for mode {name!r}. "
                 "Build it with an OpenStreetMap extract, or ask for another mode."
             )
+
+
+def _transfers_key(options: Options) -> Hashable:
+    return options.foot_mode, options.walk_limit, options.walk_speed, options.transfer_slack

@@ -100,7 +100,8 @@ class Service(Permanent):
 
         def make() -> tuple[Transit, Transit]:
             whole, backward = self.transit(FORWARD), self._shared_schedule()[1].patterns(BACKWARD)
-            kept, mirrored = pruned_transfers(whole.transfers, whole.patterns, backward)
+            mirror = self._indexes.mirrored_transfers(self._options)
+            kept, mirrored = pruned_transfers(whole.transfers, mirror, whole.patterns, backward)
             return whole._replace(transfers=kept), Transit(backward, mirrored, whole.first_gate)
 
         return self._tables.get(("pruned", self.graph_key), make)[direction != FORWARD]
@@ -147,9 +148,9 @@ class Service(Permanent):
             indexes, options = self._indexes, self._options
             network = indexes.timetable, indexes.calendar, indexes.gates
             usable = usable_under(indexes.timetable, options)
-            # Every search needs the transfers too.
+            # Every search needs the transfers too, in both directions.
             _, schedule = side_by_side(
-                partial(indexes.transfers, options, FORWARD),
+                partial(indexes.mirrored_transfers, options),
                 partial(lay_out, *network, self._span, usable, self._disruptions),
             )
             return self.days[0], schedule
