@@ -7,7 +7,7 @@ import sys
 
 import osmium
 
-_WAY_KEYS = (
+STREET_KEYS = (
     *("highway", "route", "railway", "public_transport", "park_ride"),
     *("man_made", "barrier", "waterway"),
 )
@@ -24,7 +24,7 @@ class _Rings:
 
     def __init__(self) -> None:
         self.ids: set[int] = set()
-        self._keys = (*_WAY_KEYS, *PLACE_KEYS)
+        self._keys = (*STREET_KEYS, *PLACE_KEYS)
 
     def relation(self, relation: osmium.osm.Relation) -> None:
         tags = relation.tags
@@ -45,7 +45,7 @@ class _Rings:
 
 def write_opl(source: str, file_format: str, target: str) -> str | None:
     """Keep every node, and the ways and relations that may matter. Return the fault, if any."""
-    ways = osmium.filter.KeyFilter(*_WAY_KEYS, *PLACE_KEYS).enable_for(osmium.osm.WAY)
+    ways = osmium.filter.KeyFilter(*STREET_KEYS, *PLACE_KEYS).enable_for(osmium.osm.WAY)
     relations = osmium.filter.TagFilter(*_RELATION_TAGS)
     relations.enable_for(osmium.osm.RELATION)
     rings = _Rings()

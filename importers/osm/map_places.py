@@ -196,6 +196,7 @@ def _distinct(first: Array, second: Array) -> tuple[Int32s, Int32s]:
 
 def _ranks(tags: TagColumns, is_landmark: Bools) -> Array:
     rank = np.full(tags.count, map_places.ORDINARY, np.uint8)
+    rank[tags.has("highway")] = map_places.MINOR  # The street of that name stands for it.
     rank[tags.has("wikidata|wikipedia")] = map_places.NOTABLE
     rank[tags.has("highway|railway|public_transport") & ~is_landmark] = map_places.MINOR
     # These are commonly named after the street or the sight beside them.

@@ -15,11 +15,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from importers.osm.convert import STREET_KEYS
 from importers.osm.map_places import TaggedNodes, TaggedWays, read_map_places
 from importers.osm.raw import CONTROLS, SETTING_KEYS, Member, RawMap, Relation, Tags
-from importers.osm.tag_columns import unescape
+from importers.osm.tag_columns import matching, unescape
 from importers.osm.tags import OBSTACLE_KEYS, WAY_KEYS, is_obstacle, is_park_and_ride
-from planner.arrays import Array, Float64s, Int32s, Int64s, offsets_from_counts, owners
+from planner.arrays import Array, Float64s, Int32s, Int64s, items_of, offsets_from_counts, owners
 from planner.report import Report
 
 _BLOCK_BYTES = 1 << 24
@@ -58,21 +59,24 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
     point_id = _numbers(references, pa.int64())
     nodes = _Nodes(*map(np.concatenate, zip(*node_blocks, strict=True)))
     point_lat, point_lon = _locate(point_id, nodes)
-    tag_set_of_way, tag_sets, way_name, names = _distinct_tags(way_tags)
     relations = [_parse_relation(line) for line in relation_lines]
     areas = [f"relation {each.id}" for each in relations if is_park_and_ride(each.tags)]
     report.add(source, "ignored", "car parks mapped as relations", len(areas), *areas[:1])
     ways = TaggedWays(way_id, way_tags, first_point, point_lat, point_lon)
     relation_tags = [line.split(" ")[1] for line in relation_lines]
+    places = read_map_places(tagged_blocks, ways, relations, relation_tags)
+    kept = _ways_for_streets(ways, relations)
+    point = items_of(first_point, kept)[0]
+    tag_set_of_way, tag_sets, way_name, names = _distinct_tags(way_tags.take(kept))
     return RawMap(
         source=source,
-        way_id=way_id,
+        way_id=way_id[kept],
         way_tags=tag_set_of_way,
         way_name=way_name,
-        first_point=first_point,
-        point_id=point_id,
-        point_lat=point_lat,
-        point_lon=point_lon,
+        first_point=offsets_from_counts(np.diff(first_point)[kept]),
+        point_id=point_id[point],
+        point_lat=point_lat[point],
+        point_lon=point_lon[point],
         tag_sets=tag_sets,
         names=names,
         barriers=barriers,
@@ -80,8 +84,15 @@ def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> Raw
         multipolygons=[each for each in relations if each.tags.get("type") == "multipolygon"],
         car_parks=car_parks,
         controls=controls,
-        places=read_map_places(tagged_blocks, ways, relations, relation_tags),
+        places=places,
     )
+
+
+def _ways_for_streets(ways: TaggedWays, relations: list[Relation]) -> Array:
+    """Buildings outnumber streets, and have served their purpose once the places are read."""
+    members = [member.id for each in relations for member in each.members if member.kind == "w"]
+    is_street = matching(ways.tags, f"(^T|,)({'|'.join(STREET_KEYS)})=")
+    return np.flatnonzero(is_street | np.isin(ways.id, members))
 
 
 def _line_blocks(path: Path, deleted: list[str]) -> Iterator[pa.Array]:

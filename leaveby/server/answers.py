@@ -283,7 +283,7 @@ class PlaceAnswer(Answer, PlaceSchema):
 
 class FoundPlace(PlaceSchema):
     kind: Literal["stop", "street", "address", "landmark", "district"]
-    locality: str | None = Field(description="Its district and town.")
+    locality: str | None = Field(description="Its district and town, or else its bearing.")
 
 
 class FoundPlaces(Answer):

@@ -3,23 +3,32 @@
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from leaveby.server import limits
 from leaveby.server.basemap import Basemap
 from leaveby.server.planning import Json
 from leaveby.server.questions import FindQuestion, PlaceQuestion, StopQuestion
 from planner.errors import InputError
+from planner.queries.context.indexes import Indexes
 from planner.queries.finding.choosing import is_wanting
 from planner.queries.finding.place_index import Hit
-from planner.queries.inputs.places import Gazetteer, Place
+from planner.queries.inputs.places import Place
 
 _ADDRESS_M = 120
+_CENTRE_M = 1000
+_WINDS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 class Lookup:
     """Places by name, and what a place is called. Live updates change neither."""
 
-    def __init__(self, gazetteer: Gazetteer, basemap: Basemap) -> None:
-        self._gazetteer, self._basemap = gazetteer, basemap
+    def __init__(self, indexes: Indexes, basemap: Basemap) -> None:
+        self._gazetteer, self._basemap = indexes.gazetteer, basemap
+        table, streets = indexes.timetable, indexes.streets
+        points = np.array([table.stop_lat, table.stop_lon])[:, ~np.isnan(table.stop_lat)]
+        points = points if points.size else np.array([streets.point_lat, streets.point_lon])
+        self._centre: list[float] = np.median(points, axis=1).tolist() if points.size else []
 
     def find(self, asked: FindQuestion) -> Json:
         """The stops, streets, addresses, landmarks and districts that some text may mean."""
@@ -43,7 +52,16 @@ class Lookup:
         else:
             text = f"{hit.lat:.7f},{hit.lon:.7f}"
             described = self._described(text, self._gazetteer.place_found(hit))
-        return described | {"kind": hit.kind, "locality": hit.locality or None}
+        return described | {"kind": hit.kind, "locality": hit.locality or self._bearing(hit)}
+
+    def _bearing(self, hit: Hit) -> str | None:
+        """What tells namesakes apart on a map that names no towns."""
+        if not self._centre or math.isnan(hit.lat + hit.lon):
+            return None
+        (lat, lon), metres = self._centre, hit.metres_from(*self._centre)
+        angle = math.atan2((hit.lon - lon) * math.cos(math.radians(lat)), hit.lat - lat)
+        wind = _WINDS[round(angle / math.tau * len(_WINDS)) % len(_WINDS)]
+        return "central" if metres < _CENTRE_M else f"{metres / 1000:.0f} km {wind} of the centre"
 
     def _stop(self, stops: list[int]) -> Json:
         """A name stands for both sides of a street, so it is preferred where it is not shared."""

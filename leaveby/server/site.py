@@ -47,7 +47,7 @@ class Site:
         self.look, self.policy = look, content_policy(look.tiles)
         self.live = LiveNetwork(network, sources)
         self.basemap = Basemap(indexes.streets, indexes.timetable, indexes.data.places)
-        self.lookup = Lookup(indexes.gazetteer, self.basemap)
+        self.lookup = Lookup(indexes, self.basemap)
         self._example: dict[str, str] | None = None
         with suppress(InputError):  # A network in which no journey is found is still served.
             _, origin, destination, depart_at, arrive_by = example or example_in(network)

@@ -11,7 +11,7 @@ const PLAIN_WORDS = [
     /(places have it\.) Choose from: .*/,
     "$1 Type it again and choose from the list, or click the map.",
   ],
-  [/(places fit it\.) Add the town.*/, "$1 Type it again and choose from the list."],
+  [/(places fit it\.) Add the town.*/, "$1 Click its field, and choose from the list."],
   [/ \(\w+, at [-\d.,]+\)/g, ""],
   [/Add an offset: .*/, "Choose a time before or after the change."],
   [/\bmax_walk\b/g, "the longest walk"],

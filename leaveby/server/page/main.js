@@ -141,7 +141,7 @@ async function showEnd(end, ask) {
   const place = query[end] ? await ask("place", { place: query[end] }) : null;
   if (!place || place instanceof Refusal) ends[end] = query[end];
   else ends[end] = names.get(query[end]) ?? nameOf(place);
-  form.label[end](ends[end]);
+  form.label[end](ends[end], place instanceof Refusal);
   map.showPin(end, place);
 }
 

@@ -105,11 +105,14 @@ function traceLayers(mode, journey) {
   const [legs, color] = [drawable(journey), MODE_COLORS[familyOf(mode)]];
   if (legs.length === 0) return [];
   const tag = element("span", { class: "badge trace", style: { "--leg": color } }, icons(mode));
+  const points = legs.flatMap(pointsOf);
+  // The middle is where a ride along the same streets has its badge.
+  const firstHalf = points.slice(0, Math.ceil(points.length / 2) + 1);
   return [
     ...legs.map((leg) =>
       line(leg, { color, weight: 3, opacity: 0.75, dashArray: "7 6", lineCap: "butt" }),
     ),
-    label(middleOf(legs.flatMap(pointsOf)), tag, "shadowPane"),
+    label(middleOf(firstHalf), tag, "shadowPane"),
   ];
 }
 

@@ -11,6 +11,7 @@ export function placeField(input, choose) {
   const list = element("ul", { id: `${input.id}-places`, class: "suggestions", role: "listbox" });
   const newRound = newestOnly();
   let [places, active, label, timer] = [[], -1, "", null];
+  let isUnknown = false; // The server found no single place for the label.
 
   function suggest(found, at = -1, note = null) {
     [places, active] = [found, at];
@@ -42,7 +43,7 @@ export function placeField(input, choose) {
     choose(place, name);
   }
 
-  input.addEventListener("input", () => {
+  function search() {
     const [ask, q] = [newRound(), input.value.trim()];
     clearTimeout(timer);
     suggest(q ? places : []);
@@ -55,7 +56,9 @@ export function placeField(input, choose) {
       const nothing = found?.length === 0 && "Nothing found.";
       suggest(found ?? [], isShared ? -1 : 0, [nothing, note].filter(Boolean).join(" "));
     }, TYPING_PAUSE);
-  });
+  }
+
+  input.addEventListener("input", search);
 
   input.addEventListener("keydown", (event) => {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
@@ -69,7 +72,10 @@ export function placeField(input, choose) {
     event.preventDefault();
   });
 
-  input.addEventListener("focus", () => input.select());
+  input.addEventListener("focus", () => {
+    input.select();
+    if (isUnknown) search();
+  });
   input.addEventListener("blur", () => {
     if (input.value === label) close();
     else if (places[active]) pick(places[active].place, places[active].name);
@@ -83,7 +89,8 @@ export function placeField(input, choose) {
   input.after(list);
   suggest([]);
 
-  return (text) => {
+  return (text, isRefused) => {
+    isUnknown = isRefused;
     const isBeingEdited = document.activeElement === input && input.value !== label;
     label = text;
     if (!isBeingEdited) input.value = text;

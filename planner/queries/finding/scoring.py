@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Array
-from planner.queries.finding.entries import ADDRESS, DISTRICT, Entries
+from planner.graph.map_places import NOTABLE
+from planner.queries.finding.entries import ADDRESS, DISTRICT, LANDMARK, Entries
 from planner.queries.finding.words import ABSENT, BEGUN, MOST_WORDS, SAME, SLIP, WordIndex
 
 # EXACT is a whole name. NEAR has one slip, shortened or reordered words, or only some of the words.
@@ -19,6 +20,7 @@ EXACT, NEAR, PART, LOOSE = range(4)
 _WORD_COST = np.array([0, 1.5, 2.4, np.inf])
 _LOCALITY_COST, _PART_COST, _MISSING_WORD_COST, _DISORDER_COST = 0.4, 1.4, 0.3, 0.5
 _KIND_COST, _RANK_COST, _ALIAS_COST, _LETTER_COST = 0.02, 0.12, 0.25, 0.004
+_SIGHT_GAIN = 0.6  # People call well-known places by a part of their name.
 _SHORTEST_NEAR = 5  # letters; a slip in fewer could mean almost anything
 _MOST_CHECKED = 200
 
@@ -30,6 +32,7 @@ class Listings(NamedTuple):
     name: Array
     locality: Array  # a row each for the town, the district, and a landmark's own address
     cost: Array
+    is_sight: Array
     of_kind: tuple[Array, Array]  # those of named places, and those of addresses
     texts_of_kind: tuple[Array, ...]  # for each of those, the rows of its names and localities
     district_aliases: tuple[Array, Array]  # names of towns and districts, and their other names
@@ -48,6 +51,7 @@ class Listings(NamedTuple):
             name.astype(np.intp),
             locality,
             _KIND_COST * own.kind + _RANK_COST * own.rank.clip(min=3) + _ALIAS_COST * is_alias,
+            (own.kind == LANDMARK) & (own.rank == NOTABLE),
             (np.flatnonzero(~is_house), np.flatnonzero(is_house)),
             (texts.compress(~is_house, axis=1), texts[:4].compress(is_house, axis=1)),
             (own.name[of_district], name[of_district]),
@@ -144,7 +148,8 @@ class Scorer:
             begun += how == BEGUN
             slips += how == SLIP
         missing = np.bitwise_count(self._index.all_words[name] & ~covered)
-        cost += _PART_COST * (missing > 0) + _MISSING_WORD_COST * missing
+        part_cost = _PART_COST - _SIGHT_GAIN * self._listings.is_sight[listing]
+        cost += part_cost * (missing > 0) + _MISSING_WORD_COST * missing
         is_whole = missing == 0
         is_near = is_whole & (slips == 1) & (begun == 0)
         is_near |= (same > 0) & (slips == 0) & (is_whole | (begun == 0))

@@ -163,6 +163,12 @@ def test_a_stop_wins_by_its_name_or_by_a_word_of_it(net):
         assert ends(net, "Union") == where("C")
 
 
+def test_no_index_is_made_for_stops_and_coordinates(net, tmp_path, monkeypatch):
+    monkeypatch.setattr("planner.queries.inputs.places.PlaceIndex", None)
+    net.save(tmp_path / "saved")
+    assert ends(leaveby.load(tmp_path / "saved"), "Harbour") == where("A")
+
+
 def test_tables_of_places_may_hold_text(net, tmp_path):
     texts, nodes = ["mill lane 12b", "clerics tower", "Harbour"], ["burton 12b", "tower", "A"]
     points = pd.DataFrame([position(*NODES[node][:2]) for node in nodes], columns=["lat", "lon"])
