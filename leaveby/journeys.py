@@ -35,7 +35,7 @@ class JourneyQueries(NetworkBase):
         Parameters
         ----------
         origin, destination
-            `(lat, lon)`, a shapely `Point`, `"stop:ID"`, or a stop's name.
+            `(lat, lon)`, a shapely `Point`, `"stop:ID"`, a stop's name, an address or a landmark.
         depart_at
             Gives the earliest arrival; among equals, the fewest rides, then the latest departure,
             then the least walking. With a reliability, the earliest time met that often.

@@ -35,7 +35,7 @@ class TreeQueries(NetworkBase):
         Parameters
         ----------
         root
-            `(lat, lon)`, a shapely `Point`, `"stop:ID"`, or a stop's name.
+            `(lat, lon)`, a shapely `Point`, `"stop:ID"`, a stop's name, an address or a landmark.
         depart_at, arrive_by
             When the root is left, or has to be reached. Give exactly one of the two.
 

@@ -17,8 +17,8 @@ NetworkFile = Annotated[
 Model = Annotated[
     Path | None, typer.Option(help="A file from `leaveby learn`, instead of the default priors.")
 ]
-Origin = Annotated[str, typer.Option("--from", help="LAT,LON, a stop's name, or stop:ID.")]
-Destination = Annotated[str, typer.Option("--to", help="LAT,LON, a stop's name, or stop:ID.")]
+Origin = Annotated[str, typer.Option("--from", help="LAT,LON, stop:ID, a name or an address.")]
+Destination = Annotated[str, typer.Option("--to", help="LAT,LON, stop:ID, a name or an address.")]
 DepartAt = Annotated[str | None, typer.Option(help="Local time, such as '2019-05-13 14:00'.")]
 ArriveBy = Annotated[str | None, typer.Option(help="The deadline, instead of --depart-at.")]
 MapFile = Annotated[Path | None, typer.Option("--map", help="Also write an HTML map.")]

@@ -111,7 +111,7 @@ def isochrones(
     network: NetworkFile,
     place: Annotated[
         str | None,
-        typer.Option("--place", "--from", "--to", help="LAT,LON, a stop's name, or stop:ID."),
+        typer.Option("--place", "--from", "--to", help="LAT,LON, stop:ID, a name or an address."),
     ] = None,
     places: Annotated[Path | None, typer.Option(help=f"Instead of --place. {_PLACES}")] = None,
     cutoffs: Cutoffs = "15min,30min,45min",
