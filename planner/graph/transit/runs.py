@@ -1,7 +1,7 @@
 """Trips laid out on real dates: a *run* is one vehicle's trip, an *event* one of its calls."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,9 +111,11 @@ def events_of(timetable: Timetable, runs: Runs) -> Events:
 def events_from(events: Events, start: Array, count: Array) -> Events:
     """A copy of some events, in a group of `count` from each `start`."""
     taken = _blank_events(offsets_from_counts(count))
+    columns: list[tuple[Any, Any]] = list(zip(taken[1:], events[1:], strict=True))
     for own, event, _ in _in_batches(taken.first, start):
-        for new, old in zip(taken[1:], events[1:], strict=True):
-            old.take(event, out=new[own], mode="clip")  # The default mode makes a further copy.
+        for new, old in columns:
+            # The default mode makes a further copy.
+            np.take(old, event, out=new[own], mode="clip")
     return taken
 
 

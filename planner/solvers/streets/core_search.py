@@ -218,7 +218,7 @@ def _collect_buckets(metric: StreetMetric, search: Search, targets: Targets, fou
         node = search.touched[at]
         label = search.label[node]
         for entry in range(np.uint32(first[node]), np.uint32(first[node + 1])):
-            site = np.uint32(targets.bucket_site[entry])
+            site = widen(np.uint32(targets.bucket_site[entry]))
             count = record_target(found, count, site, label + targets.bucket_cost[entry])
     for at in range(count):
         found.label[found.site[at]] += end_cost(metric, targets.sites, found.site[at])
