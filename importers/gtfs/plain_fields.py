@@ -16,7 +16,7 @@ _HEADROOM = np.frombuffer(bytes(127 - most for most in (9, 9, 0, 5, 9, 0, 5, 9))
 
 
 def plain_digits(table: Table, column: str, highest: int) -> UInt8s | None:
-    """A column of single digits up to `highest`."""
+    """A column of single digits up to `highest`, in which a blank is 0."""
     parts = []
     for words in table.words(column, 1) if column in table else ():
         if words is None or (digits := words ^ np.uint8(ord("0"))).max() > highest:
@@ -26,7 +26,7 @@ def plain_digits(table: Table, column: str, highest: int) -> UInt8s | None:
 
 
 def plain_clock_seconds(table: Table, column: str) -> Int32s | None:
-    """A column of `HH:MM:SS`, in seconds."""
+    """A column of `HH:MM:SS` or `H:MM:SS`, in seconds."""
     parts = []
     for words in table.words(column, 8) if column in table else ():
         if words is None:

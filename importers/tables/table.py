@@ -117,16 +117,22 @@ class Table:
     def words(self, column: str, width: int) -> Iterator[Array | None]:
         """Stretches of a column, each text as a little-endian integer of `width` bytes.
 
-        A stretch is None unless all its texts are that long. Nothing is trimmed or copied.
+        A text that is one byte short gains a leading "0". A stretch with any other is None.
         """
         for chunk in self.columns[column].chunks:
             if chunk.type != pa.string() or chunk.null_count or not len(chunk):
                 yield None
                 continue
-            _, offsets, text = chunk.buffers()
-            first = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
-            is_even = (np.diff(first) == width).all()
-            yield np.frombuffer(text, f"<u{width}", len(chunk), first[0]) if is_even else None
+            shortest, longest = (
+                each.as_py() for each in pc.min_max(pc.binary_length(chunk)).values()
+            )
+            if shortest < width - 1 or longest > width:
+                yield None
+                continue
+            even = chunk if shortest == width else pc.ascii_lpad(chunk, width, "0")
+            _, offsets, text = even.buffers()
+            start = np.frombuffer(offsets, np.int32, 1, 4 * even.offset)[0]
+            yield np.frombuffer(text, f"<u{width}", len(even), start)
 
     def filled(self, column: str) -> Bools:
         """Which rows hold some text."""
