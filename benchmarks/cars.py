@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -20,35 +21,40 @@ import leaveby
 from benchmarks import cities
 from benchmarks.measure import Row, median_seconds, seconds, time_text
 from benchmarks.region import write_region
+from planner.queries.context.indexes import Indexes
+from planner.queries.context.routing_context import RoutingContext
 
 POINTS = 1000
-JOURNEYS = 160
-FIRST = 80  # So many journeys of each kind are reported apart from the later ones.
+JOURNEYS = 100
+FIRST = 60  # So many journeys of each kind are reported apart from the later ones.
 COPIES = 3
-WINDOW_CHECKED = 32  # origins
+BLOCK = 32
+WINDOW_ORIGINS = 128
+WINDOW_CHECKED = 4  # origins
 RUSH_HOUR = "07:00"
 
 
-def run(data: Path | None) -> list[Row]:
+def run(data: Path | None) -> Iterator[Row]:
     """Porto, and a synthetic region of its copies; or else the demo town."""
     warnings.simplefilter("ignore", leaveby.LeavebyWarning)
     with tempfile.TemporaryDirectory() as folder:
         if data is None:
             town = cities.demo_town(Path(folder))
-            return rows_of(town, town.build(), with_osrm=False)
+            yield from rows_of(town, town.build(), with_osrm=False)
+            return
         porto = cities.porto(data)
-        rows = rows_of(porto, porto.build(), with_osrm=True)
+        yield from rows_of(porto, porto.build(), with_osrm=True)
         region = write_region(porto, COPIES, Path(folder))
-        return rows + rows_of(region, region.build(), with_osrm=False)
+        yield from rows_of(region, region.build(), with_osrm=False)
 
 
 def rows_of(city: cities.City, network: leaveby.Network, *, with_osrm: bool) -> list[Row]:
-    """Every row for one city. Each query first meets roads that are not contracted."""
+    """Every row for one city. Matrices and journeys each begin on roads not yet contracted."""
     places = city.places(network, POINTS)
     pairs = np.random.default_rng(1).integers(len(places), size=(20 * JOURNEYS, 2)).tolist()
     rows, matrix = _matrix_rows(network, city.time, places)
-    next_day = str(pd.Timestamp(city.time) + pd.Timedelta(days=1))
-    journey_rows, drives = _journey_rows(network, next_day, places, pairs)
+    unused = leaveby.Network(RoutingContext(Indexes(network.context.indexes.data)))
+    journey_rows, drives = _journey_rows(unused, city.time, places, pairs)
     if with_osrm:
         rows += _osrm_rows(city, places, pairs[FIRST:JOURNEYS], matrix, drives)
     return [row._replace(what=f"{city.name}: {row.what}") for row in rows + journey_rows]
@@ -71,20 +77,23 @@ def _matrix_rows(
 ) -> tuple[list[Row], float]:
     matrix = partial(network.matrix, places, depart_at=time, progress=False)
     by_car = partial(matrix, mode="car")
-    matrix()
-    by_car(depart_at=f"{time[:10]} 02:00")  # loads the kernels
-    transit, first, car = median_seconds(matrix), seconds(by_car), median_seconds(by_car)
+    for mode in ("transit", "car"):  # This loads the kernels, and the tables of the date.
+        network.matrix(
+            places[:BLOCK], places, depart_at=f"{time[:10]} 22:00", mode=mode, progress=False
+        )
+    transit, first, car = median_seconds(matrix), seconds(by_car), median_seconds(by_car, 2)
     rows = [
         _ratio(f"car matrix of {len(places):,} points, in transit matrices", car, transit, 8),
         _ratio("the first of its hours, which contracts the roads", first, transit),
     ]
+    few = partial(network.matrix, places[:WINDOW_ORIGINS], places, mode="car", progress=False)
     for hour in (time[11:], RUSH_HOUR):
-        asked = {"mode": "car", "depart_at": f"{time[:10]} {hour}"}
-        single = min(seconds(partial(matrix, **asked)) for _ in range(2))
-        window = partial(network.matrix, window="1h", percentiles=[5, 50, 95], **asked)
-        taken = seconds(partial(window, places, progress=False))
-        rows.append(_ratio(f"60-minute car window at {hour}, in car matrices", taken, single, 15))
-    some = partial(window, places[:WINDOW_CHECKED], places, progress=False)
+        single = partial(few, depart_at=f"{time[:10]} {hour}")
+        window = partial(single, window="1h", percentiles=[5, 50, 95])
+        base = min(seconds(single) for _ in range(2))
+        what = f"60-minute car window at {hour} from {WINDOW_ORIGINS} points, in car matrices"
+        rows.append(_ratio(what, seconds(window), base, 15))
+    some = partial(network.matrix, places[:WINDOW_CHECKED], places, **window.keywords)
     off = 60 * (some().iloc[:, 2:] - some(window_error="0s").iloc[:, 2:]).abs().to_numpy()
     text = f"{np.nanmean(off):.2f} s on average, at most {np.nanmax(off):.0f} s"
     return [*rows, Row("that window's percentiles are off by", text)], car

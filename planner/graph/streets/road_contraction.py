@@ -249,7 +249,7 @@ def _join(
 
 @inline
 def _slot_for(graph: _Graph, node: int, other: int) -> int:
-    slot = _slot_of(graph, node, other)
+    slot: int = _slot_of(graph, node, other)
     if slot != _NONE:
         return slot
     if graph.degree[node] == graph.room[node]:
