@@ -188,7 +188,7 @@ class Backtest:
     def __repr__(self) -> str:
         lines = [
             f"{self._size()}. The timetable's plan is on time in {self.timetable_on_time:.1%}.",
-            "asked  answered  replayed  stated  achieved    95% interval",
+            "asked  answered  replayed  stated  achieved      95% interval",
         ]
         rows = self.table.to_dict("records")
         for row in rows:
@@ -196,7 +196,7 @@ class Backtest:
             lines.append(
                 f"{row['reliability'] * 100:4g}%  {row['answered']:8.1%}  {row['replayed']:8,}  "
                 f"{_cell(row['stated'], 6, '.1%')}  {_cell(row['achieved'], 8, '.1%')}"
-                f"{interval:>16}"
+                f"{interval:>18}"
             )
         lines += [
             "Against the best mix of a padded deadline and longer transfers that is as punctual.",
