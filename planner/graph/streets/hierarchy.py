@@ -22,7 +22,7 @@ from planner.graph.costs import (
 )
 from planner.graph.streets.road_contraction import (
     IN_CORE,
-    Alternatives,
+    EdgeAlternatives,
     Edges,
     contract_between_bounds,
 )
@@ -119,7 +119,7 @@ def hierarchies(roads: Adjacency, costs: Costs, slots: range) -> dict[int, Hiera
 
 def _contracted(
     roads: Adjacency, costs: Costs, shares: Float64s, uses: Array, is_plain: Bools
-) -> tuple[Int32s, Edges, Alternatives]:
+) -> tuple[Int32s, Edges, EdgeAlternatives]:
     """Contract with bounds that are measured on a clock which runs at the usual road's pace.
 
     The quickest way is the same on any clock. On this one, a rush hour that slows all roads alike
@@ -137,7 +137,7 @@ def _contracted(
     return contract_between_bounds(arcs, chosen, is_kept, SLOT_SECONDS * pace.min())
 
 
-def _numbered(made: Alternatives, tail: Int32s, in_core: Bools) -> Int32s:
+def _numbered(made: EdgeAlternatives, tail: Int32s, in_core: Bools) -> Int32s:
     """New numbers for the edges: the core's by tail, and then the others depth first."""
     core = np.flatnonzero(in_core)
     number = np.full(len(tail), -1, np.int32)
@@ -163,7 +163,7 @@ def _number_parts(first: Int32s, second: Int32s, number: Int32s, count: int, sta
 
 
 @kernel
-def _fill_parts(made: Alternatives, number: Int32s, part: Int32s, free_row: int) -> None:
+def _fill_parts(made: EdgeAlternatives, number: Int32s, part: Int32s, free_row: int) -> None:
     for at in range(len(made.edge)):
         row = widen(number[made.edge[at]])
         if part[row, 0] != NO_ROW:
@@ -176,7 +176,7 @@ def _fill_parts(made: Alternatives, number: Int32s, part: Int32s, free_row: int)
 
 @kernel
 def _add_up(
-    made: Alternatives,
+    made: EdgeAlternatives,
     number: Int32s,
     seconds: Float64s,
     table: Int32s,

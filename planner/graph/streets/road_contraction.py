@@ -31,7 +31,7 @@ class Edges(NamedTuple):
     branches: Int32s  # at most so many arcs can lie at one point of the way along it
 
 
-class Alternatives(NamedTuple):
+class EdgeAlternatives(NamedTuple):
     """Each comes after all those of its two parts. For an arc, both parts are its complement."""
 
     edge: Int32s
@@ -51,7 +51,7 @@ class _Graph(NamedTuple):
     edge_in: Int32s
     high_out: Float64s
     edges: Edges
-    alternatives: Alternatives
+    alternatives: EdgeAlternatives
     used: Int64s
 
 
@@ -64,7 +64,7 @@ class _Witnesses(NamedTuple):
 
 def contract_between_bounds(
     arcs: Edges, chosen: Int32s, is_kept: Bools, longest: float
-) -> tuple[Int32s, Edges, Alternatives]:
+) -> tuple[Int32s, Edges, EdgeAlternatives]:
     """The rank of each node, and the edges made of the `chosen` arcs.
 
     Nodes that are `is_kept` stay in the core, and no shortcut's highest cost exceeds `longest`.
@@ -86,7 +86,7 @@ def contract_between_bounds(
         slots[2],
         slots[3],
         Edges._make(columns(most, "iiffi")),
-        Alternatives._make(columns(most, "iiif")),
+        EdgeAlternatives._make(columns(most, "iiif")),
         np.array([0, 0, start[-1]], np.int64),
     )
     witnesses = _Witnesses(np.full(count, np.inf), np.empty(32 * _WITNESS_SCANS, np.int32))
@@ -94,9 +94,11 @@ def contract_between_bounds(
     waiting = np.flatnonzero(~is_kept).astype(np.int32)
     _contract(graph, arcs, chosen, witnesses, waiting, busy, rank, float(longest))
     edges = Edges._make(column[: graph.used[_EDGES]] for column in graph.edges)
-    made = Alternatives._make(column[: graph.used[_ALTERNATIVES]] for column in graph.alternatives)
+    made = EdgeAlternatives._make(
+        column[: graph.used[_ALTERNATIVES]] for column in graph.alternatives
+    )
     can_be_best = made.low <= edges.high[made.edge]
-    return rank, edges, Alternatives._make(column[can_be_best] for column in made)
+    return rank, edges, EdgeAlternatives._make(column[can_be_best] for column in made)
 
 
 @kernel

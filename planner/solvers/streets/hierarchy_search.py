@@ -48,7 +48,7 @@ from planner.solvers.streets.one_to_many import (
 from planner.solvers.streets.one_to_one import StreetMetric, seed_from_site
 
 
-class Scratch(NamedTuple):
+class SweepState(NamedTuple):
     """The state of one search beyond Dijkstra's. All flags are clear between searches."""
 
     search: Search  # the labels of the hierarchy's own nodes
@@ -77,10 +77,10 @@ class Sweep(NamedTuple):
     has_slot: Bools
 
 
-def new_scratch(hierarchy: Hierarchy) -> Scratch:
+def new_scratch(hierarchy: Hierarchy) -> SweepState:
     """The state for searches on a hierarchy, in either direction."""
     nodes, edges = len(hierarchy.own_node), len(hierarchy.upward.tail)
-    return Scratch(
+    return SweepState(
         new_search(nodes),
         new_search(nodes),
         np.full(nodes, NO_EDGE, np.int32),
@@ -99,7 +99,7 @@ def new_scratch(hierarchy: Hierarchy) -> Scratch:
 @jit
 def sweep_to_many(
     hierarchy: Hierarchy,
-    scratch: Scratch,
+    scratch: SweepState,
     metric: StreetMetric,
     potential: Potential,
     search: Search,
@@ -127,7 +127,7 @@ def sweep_to_many(
 @jit
 def corridor(
     hierarchy: Hierarchy,
-    scratch: Scratch,
+    scratch: SweepState,
     metric: StreetMetric,
     potential: Potential,
     search: Search,
@@ -163,7 +163,7 @@ def corridor(
 @kernel
 def _search(
     hierarchy: Hierarchy,
-    scratch: Scratch,
+    scratch: SweepState,
     costs: Costs,
     potential: Potential,
     seeded: Search,
@@ -201,7 +201,7 @@ def _search(
 @inline
 def _go_up(
     hierarchy: Hierarchy,
-    scratch: Scratch,
+    scratch: SweepState,
     costs: Costs,
     potential: Potential,
     node: int,
@@ -235,7 +235,7 @@ def _go_up(
 
 
 @inline
-def _catch_up(hierarchy: Hierarchy, scratch: Scratch, costs: Costs, node: int) -> None:
+def _catch_up(hierarchy: Hierarchy, scratch: SweepState, costs: Costs, node: int) -> None:
     """Unpack the edges into a node that were put off, first the one with the lowest bound."""
     likeliest, at = widen(scratch.queue.parent_edge[node]), scratch.last_put_off[node]
     if at == NO_EDGE:
@@ -251,7 +251,7 @@ def _catch_up(hierarchy: Hierarchy, scratch: Scratch, costs: Costs, node: int) -
 
 
 @inline
-def _relax_exactly(hierarchy: Hierarchy, scratch: Scratch, costs: Costs, edge: int) -> None:
+def _relax_exactly(hierarchy: Hierarchy, scratch: SweepState, costs: Costs, edge: int) -> None:
     search = scratch.search
     label, head = search.label[hierarchy.upward.tail[edge]], widen(hierarchy.upward.head[edge])
     reached = cross_between_slots(hierarchy, costs, scratch.stack, edge, label, search.label[head])
@@ -269,7 +269,7 @@ def _lower(search: Search, node: int, label: float, edge: int) -> None:
 
 @inline
 def _come_down(
-    hierarchy: Hierarchy, scratch: Scratch, costs: Costs, sweep: Sweep, at: int, limit: float
+    hierarchy: Hierarchy, scratch: SweepState, costs: Costs, sweep: Sweep, at: int, limit: float
 ) -> None:
     """Give a node its label. Edges are unpacked only if a slot ends before the best of them."""
     search, node = scratch.search, widen(sweep.node[at])
@@ -304,7 +304,7 @@ def _come_down(
 
 
 @jit
-def _select(hierarchy: Hierarchy, scratch: Scratch, arc_tail: Int32s, arcs: Int32s) -> Sweep:
+def _select(hierarchy: Hierarchy, scratch: SweepState, arc_tail: Int32s, arcs: Int32s) -> Sweep:
     """The sweep to the tails of some arcs. Its nodes stay flagged until `_unselect`."""
     down, count, edge_count, core_count = hierarchy.downward, 0, 0, 0
     for arc in arcs:
@@ -328,7 +328,7 @@ def _select(hierarchy: Hierarchy, scratch: Scratch, arc_tail: Int32s, arcs: Int3
 
 
 @inline
-def _list_above(hierarchy: Hierarchy, scratch: Scratch, node: int, count: int) -> int:
+def _list_above(hierarchy: Hierarchy, scratch: SweepState, node: int, count: int) -> int:
     """Depth-first search upward, which lists a node once all above it are listed."""
     down, trail = hierarchy.downward, scratch.trail
     if scratch.is_selected[node]:
@@ -348,13 +348,13 @@ def _list_above(hierarchy: Hierarchy, scratch: Scratch, node: int, count: int) -
 
 
 @inline
-def _unselect(scratch: Scratch, sweep: Sweep) -> None:
+def _unselect(scratch: SweepState, sweep: Sweep) -> None:
     for at in range(len(sweep.node)):
         scratch.is_selected[sweep.node[at]] = False
 
 
 @inline
-def _unpack(hierarchy: Hierarchy, scratch: Scratch, count: int) -> int:
+def _unpack(hierarchy: Hierarchy, scratch: SweepState, count: int) -> int:
     """Add to the listed edges the parts of all their alternatives, and theirs."""
     done = 0
     while done < count:
@@ -368,7 +368,7 @@ def _unpack(hierarchy: Hierarchy, scratch: Scratch, count: int) -> int:
 
 
 @inline
-def _list(scratch: Scratch, count: int, edge: int) -> int:
+def _list(scratch: SweepState, count: int, edge: int) -> int:
     if scratch.is_listed[edge]:
         return count
     scratch.is_listed[edge], scratch.listed[count] = True, edge
