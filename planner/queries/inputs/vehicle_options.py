@@ -13,7 +13,12 @@ def settle_vehicles(values: dict[str, Any]) -> None:
     if on_board not in (False, True):
         raise InputError(f"bike_on_board must be True or False, not {on_board!r}.")
     if not mode.endswith("transit"):
-        for name, value in (("access", access), ("egress", egress), ("bike_on_board", on_board)):
+        for name, value in (
+            ("access", access),
+            ("egress", egress),
+            ("bike_on_board", on_board),
+            ("max_direct_walk", values["max_direct_walk"] is not None),
+        ):
             if value:
                 raise InputError(f"{name} is for journeys by transit, not mode {mode!r}.")
     elif "+" in mode:

@@ -12,6 +12,7 @@ from planner.graph.streets.ferries import FERRY, MEAN_WAIT_SHARE
 from planner.graph.streets.mode_graph import usual_kmh
 from planner.graph.streets.streets import SHUTTLE_TRAIN, TIMETABLED, Streets
 from planner.queries.context.request import Request
+from planner.results.journey import Journey
 from planner.results.leg import Leg
 from planner.times import duration_text
 
@@ -24,12 +25,27 @@ def is_map_ferry(leg: Leg) -> bool:
     return leg.trip_id is None and leg.mode in ("ferry", "rail")
 
 
-def with_ferry_legs(request: Request, mode: str, legs: Sequence[Leg]) -> list[Leg]:
-    """Legs by a street `mode`, with each ferry as a leg of its own. Its wait is the gap before."""
+def wait_before(journey: Journey, ferry: Leg) -> float:
+    """The seconds that a journey allows for the wait for one of its ferries."""
+    at = next(at for at, leg in enumerate(journey.legs) if leg is ferry)
+    ready = journey.legs[at - 1].arrival if at else journey.departure
+    return ferry.departure.timestamp() - ready.timestamp()
+
+
+def with_ferry_legs(
+    request: Request, mode: str, legs: Sequence[Leg], first_edge: int | None = None
+) -> list[Leg]:
+    """Legs by a street `mode`, with each ferry as a leg of its own. Its wait is the gap before.
+
+    `first_edge` is that of a trip which starts partway along it, perhaps on the water.
+    """
     indexes = request.context.indexes
     if not indexes.has_ferries:
         return list(legs)
     pieces = indexes.tables.get("ferry pieces", lambda: _ferry_pieces(indexes.streets))
+    if legs and first_edge is not None and indexes.streets.segment_class[first_edge >> 1] == FERRY:
+        steps = [step for step in pairwise(_points(legs[0].coordinates)) if step[0] != step[1]]
+        pieces = pieces | dict.fromkeys(steps[:1], first_edge)
     return [part for leg in legs for part in _split(request, mode, leg, pieces)]
 
 

@@ -46,6 +46,7 @@ class Resumption(NamedTuple):
 
     got_off: GotOff | None
     is_aboard: bool = False
+    seconds_waited: int = 0  # for the ferry of the street map that comes next
 
 
 class Plan(NamedTuple):

@@ -122,7 +122,10 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
         time += taken
     if legs and (notes := steep_notes(streets.graph, trip.path)):
         legs[0] = replace(legs[0], notes=notes)
-    return with_ferry_legs(request, trip.mode, legs)
+    first_edge = None
+    if trip.is_under_way and len(trip.path.arcs) and trip.path.start < 1:
+        first_edge = int(streets.graph.arcs.street_edge[trip.path.arcs[0]])
+    return with_ferry_legs(request, trip.mode, legs, first_edge)
 
 
 def speed_notes(request: Request, trip: StreetTrip | None) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options
+from planner.queries.journeys.ferry_legs import is_map_ferry
 from planner.queries.journeys.plan import Plan, Resumption, Ride, plan_of
 from planner.queries.journeys.ride_details import request_notes
 from planner.queries.journeys.street_journeys import speed_notes
@@ -118,9 +119,17 @@ def _rest_of_the_way(request: Request, where: Whereabouts) -> Journey:
             f"No way leads on from {where.place.name} to {request.destination.name} in time. "
             "Try a longer max_duration: the roads may be closed for longer than that."
         )
-    times = where.rest[0].departure, where.rest[-1].arrival
-    plan = Plan(request, where.street_trip, resumed=Resumption(where.got_off))
-    return forecastable(Journey(*times, where.rest, speed_notes(request, where.street_trip), plan))
+    waits = is_map_ferry(where.rest[0]) and not where.is_bound
+    departure = request.context.local(request.time) if waits else where.rest[0].departure
+    times = departure, where.rest[-1].arrival
+    resumed = Resumption(where.got_off, seconds_waited=where.seconds_waited)
+    plan = Plan(request, where.street_trip, resumed=resumed)
+    return forecastable(Journey(*times, where.rest, _notes_on_rest(request, where), plan))
+
+
+def _notes_on_rest(request: Request, where: Whereabouts, *later: str) -> tuple[str, ...]:
+    on_legs = (note for leg in where.rest for note in leg.notes)
+    return tuple(dict.fromkeys((*speed_notes(request, where.street_trip), *on_legs, *later)))
 
 
 class _Onward:
@@ -177,7 +186,8 @@ class _Onward:
     def from_street(self) -> Journey:
         """Go on as planned, or to any other stop, or all the way without riding."""
         query, where, request = self._query, self._where, self._request
-        direct = [] if request.options.mode == "car+transit" else [query.without_riding()]
+        as_planned = where.is_bound or request.options.mode == "car+transit"
+        direct = [] if as_planned else [query.without_riding()]
         direct = [each for each in direct if each and self._may_walk(each.legs)]
         if where.rest and where.heading == TO_DESTINATION:
             direct.insert(0, _rest_of_the_way(request, where))
@@ -194,7 +204,8 @@ class _Onward:
             best = query.writer.journey(Itinerary(request.time, onward.rides))
         elif onward is not None:
             ridden, trip = self._from_first_stop(onward.rides), where.street_trip
-            plan, notes = plan_of(ridden)._replace(street_trip=trip), speed_notes(request, trip)
+            plan = plan_of(ridden)._replace(street_trip=trip)
+            notes = _notes_on_rest(request, where, *ridden.notes)
             best = Journey(ridden.departure, ridden.arrival, where.rest + ridden.legs, notes, plan)
         if best is None:
             raise query.why_none()
@@ -212,6 +223,7 @@ class _Onward:
             )
         else:
             allowed = seconds + where.seconds_walked <= self._request.options.walk_limit.seconds
+        allowed &= not where.is_bound
         stop, seconds, cm = stop[allowed], seconds[allowed], cm[allowed]
         source = np.full(len(stop), _AFRESH)
         # Measured afresh, the planned access could round to a second longer and miss its vehicle.
@@ -255,10 +267,10 @@ class _Onward:
         return writer.journey(Itinerary(request.time, rides))
 
     def _resumed(self, journey: Journey, *notes: str) -> Journey:
-        options = replace(self._request.options, max_rides=self._rides_left)
+        where, options = self._where, replace(self._request.options, max_rides=self._rides_left)
         plan = plan_of(journey)._replace(
             request=self._request._replace(options=options),
-            resumed=Resumption(self._where.got_off, bool(self._where.aboard)),
+            resumed=Resumption(where.got_off, bool(where.aboard), where.seconds_waited),
         )
         times = journey.departure, journey.arrival
         return forecastable(Journey(*times, journey.legs, (*notes, *journey.notes), plan))

@@ -14,6 +14,7 @@ from planner.graph.transit.timetable import Timetable
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.queries.inputs.places import Place, point
+from planner.queries.journeys.ferry_legs import is_map_ferry, wait_before
 from planner.queries.journeys.plan import GotOff, Plan, StreetTrip, plan_of
 from planner.queries.journeys.street_journeys import street_legs
 from planner.queries.live.drives_under_way import OnTheRoad, drive_on, follow_drive, point_along
@@ -37,6 +38,8 @@ class Whereabouts(NamedTuple):
     street_trip: StreetTrip | None = None
     seconds_walked: int = 0
     seconds_cycled: int = 0
+    seconds_waited: int = 0  # for a ferry of the street map
+    is_bound: bool = False  # On a ferry or parking, so that only `rest` leads on.
 
 
 def stop_place(table: Timetable, stop: int) -> Place:
@@ -72,15 +75,19 @@ def whereabouts(journey: Journey, request: Request, service: Service | None) -> 
     for number, legs in enumerate(_between_rides(journey.legs)):
         heading, trip = _first_stop(plan, number), plan.street_trip
         late = time - legs[0].departure.timestamp() if legs else 0
+        if legs and is_map_ferry(legs[0]):
+            late += wait_before(journey, legs[0])
         if number == 0 and trip is not None and trip.mode == "car" and len(trip.path.arcs):
             car = follow_drive(request, trip)
             if isinstance(car, OnTheRoad):
                 return _driving(request, state._replace(heading=heading), trip, car, legs[-1])
             late = car - trip.arrival
         if legs := moved(legs, late):
-            time = int(legs[-1].arrival.timestamp())
+            since, time = time, int(legs[-1].arrival.timestamp())
+            if number == 0 and plan.resumed is not None:
+                since -= plan.resumed.seconds_waited
             if now < time:
-                return _on_the_way(request, state._replace(heading=heading), legs)
+                return _on_the_way(request, state._replace(heading=heading), legs, since)
         if service is None or heading == TO_DESTINATION:
             break
         if legs:
@@ -108,13 +115,21 @@ def _driving(
     ends, onward = drive_on(request, trip, car)
     place = point(ends.lat[0], ends.lon[0])
     rest = street_legs(request._replace(origin=place), onward, last_leg.to_name) if onward else []
+    if rest and is_map_ferry(rest[0]):
+        rest[0] = replace(rest[0], departure=request.context.local(int(car.time)))
+        state = state._replace(is_bound=True)
     return state._replace(place=place, rest=tuple(rest), street_trip=onward or trip)
 
 
-def _on_the_way(request: Request, state: Whereabouts, legs: list[Leg]) -> Whereabouts:
+def _on_the_way(request: Request, state: Whereabouts, legs: list[Leg], since: int) -> Whereabouts:
+    """The legs were begun at `since`, perhaps with a wait for a ferry."""
     now = request.time
     leg, *later = (each for each in legs if each.arrival.timestamp() > now)
     spent, place, line = max(now - leg.departure.timestamp(), 0), state.place, leg.coordinates
+    if is_map_ferry(leg) and now < leg.departure.timestamp():
+        done = (each.arrival.timestamp() for each in legs[: -len(later) - 1])
+        waited, landing = now - int(max(done, default=since)), point(line[0, 1], line[0, 0])
+        return state._replace(place=landing, rest=(leg, *later), seconds_waited=waited)
     if len(line):
         behind, here = point_along(line, spent / leg.duration.total_seconds())
         place, line = point(here[1], here[0]), np.vstack([here, line[behind:]])
@@ -127,7 +142,8 @@ def _on_the_way(request: Request, state: Whereabouts, legs: list[Leg]) -> Wherea
     )
     walked, cycled = (int(spent) * (leg.mode == mode) for mode in ("walk", "bike"))
     state = state._replace(seconds_walked=walked, seconds_cycled=cycled)
-    return state._replace(place=place, rest=(rest, *later))
+    is_bound = spent > 0 and (leg.mode == "parking" or is_map_ferry(leg))
+    return state._replace(place=place, rest=(rest, *later), is_bound=is_bound)
 
 
 def _first_stop(plan: Plan, ride: int) -> int:

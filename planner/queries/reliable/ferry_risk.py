@@ -9,7 +9,7 @@ import numpy as np
 from planner.graph.costs import FORWARD
 from planner.graph.streets.ferries import ASSUMED_INTERVAL_SECONDS, wait_share
 from planner.queries.context.request import Request
-from planner.queries.journeys.ferry_legs import is_map_ferry
+from planner.queries.journeys.ferry_legs import is_map_ferry, wait_before
 from planner.queries.journeys.plan import plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.reliable.promises import promising
@@ -37,7 +37,7 @@ class FerryForecaster:
         """What a journey costs."""
         quote = self._ashore.quote(journey)
         if quote.fare is not None and any(map(is_map_ferry, journey.legs)):
-            return Quote(None, "The map gives no fare for the ferry.")
+            return Quote(None, "The street map gives no fare for a crossing.")
         return quote
 
     def on_time_curve(
@@ -98,14 +98,11 @@ def _with_waits(journey: Journey, forecast: Forecast) -> Forecast:
 
 def _extra_wait(journey: Journey) -> Distribution | None:
     """How much longer than planned the waits take. They are taken to be long on the same days."""
-    ready = (journey.departure, *(leg.arrival for leg in journey.legs))
-    waits = [
-        leg.departure.timestamp() - since.timestamp()
-        for leg, since in zip(journey.legs, ready, strict=False)
-        if is_map_ferry(leg)
-    ]
+    waits = [wait_before(journey, leg) for leg in journey.legs if is_map_ferry(leg)]
     if not waits:
         return None
+    if resumed := plan_of(journey).resumed:
+        waits.append(resumed.seconds_waited)
     options = plan_of(journey).request.options
     planned = options.ferry_wait_share
     intervals = sum(waits) / planned or ASSUMED_INTERVAL_SECONDS

@@ -13,7 +13,6 @@ from planner.graph.costs import BACKWARD
 from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
 from planner.queries.inputs.options import bounded_duration
-from planner.queries.journeys.ferry_legs import is_map_ferry
 from planner.queries.journeys.plan import plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.journeys.transit_journeys import TransitQuery
@@ -64,10 +63,7 @@ class PlanForecaster:
         plan = plan_of(journey)
         has_ridden = plan.resumed is not None and (plan.resumed.is_aboard or plan.resumed.got_off)
         tariffs, rider = plan.request.context.indexes.tariffs, plan.request.options.rider
-        quote = tariffs.quote(journey.legs, rider, has_ridden=bool(has_ridden))
-        if quote.fare and any(map(is_map_ferry, journey.legs)):
-            return quote._replace(fare=None, reason="The street map gives no fare for a crossing.")
-        return quote
+        return tariffs.quote(journey.legs, rider, has_ridden=bool(has_ridden))
 
     def on_time_curve(
         self, journey: Journey, deadline: float | None, window: DurationLike, step: DurationLike

@@ -52,7 +52,9 @@ def test_a_ferry_is_a_leg_with_its_wait(options, when, tmp_path):
 @pytest.mark.parametrize("mode", ["walk", "car", "transit"])
 def test_a_promise_allows_for_the_whole_interval(mode, when, tmp_path):
     net = shores(tmp_path, trips="f/t B 5:00 I 6:00", route_type=3)
-    asked = {when: at("12:00"), "mode": mode, "reliability": 0.95, "max_direct_walk": "1h"}
+    asked = {when: at("12:00"), "mode": mode, "reliability": 0.95}
+    if mode == "transit":
+        asked["max_direct_walk"] = "1h"
     journey = net.route(HERE, THERE, **asked)
     assert 0.95 <= journey.probability < 0.97
     allowed = (journey.reliable_arrival - journey.departure).total_seconds()
@@ -108,3 +110,9 @@ def test_a_long_walk_that_beats_transit_is_named_and_can_be_allowed(by_stops, wh
     assert pd.isna(matrix_seconds(net, *points, **limits, **asked))
     with pytest.raises(leaveby.InputError, match="max_direct_walk"):
         net.tree(ends[0], max_direct_walk="1h", **asked)
+
+
+@pytest.mark.parametrize("mode", ["walk", "bike", "car"])
+def test_max_direct_walk_is_refused_without_transit(mode, when, tmp_path):
+    with pytest.raises(leaveby.InputError, match="max_direct_walk is for journeys by transit"):
+        shores(tmp_path).route(HERE, THERE, mode=mode, max_direct_walk="0s", **{when: at("12:00")})
