@@ -18,7 +18,7 @@ from importers.tables.delimited import column_name, read_bytes
 from importers.tables.table import Table, TableSource, frame_table, read_table
 from planner.arrays import Float64s
 from planner.errors import InputError, LeavebyWarning
-from planner.queries.inputs.places import Place
+from planner.queries.inputs.places import Place, lists_places
 
 if TYPE_CHECKING:
     import geopandas
@@ -58,8 +58,8 @@ def read_places(
         Finds the place that a text means. With it, a table without coordinates may have a `place`,
         `address` or `name` column, which also serves as the id if there is none.
     """
-    if resolve and isinstance(source, list) and source and all(isinstance(s, str) for s in source):
-        source = pd.DataFrame({"place": source})
+    if resolve:
+        source = _listed_as_table(source, resolve)
     encoding = code_page_named(encoding)
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -72,6 +72,18 @@ def read_places(
     expected = (*_ID, *_LAT, *_LON, *(_TEXT if resolve else ()))
     table = read_table(source, what=what, expect=expected, encoding=encoding)
     return _places(table, {name: _stored(table, name) for name in table.columns}, None, resolve)
+
+
+def _listed_as_table(source: Any, resolve: Callable[[Any], Place]) -> Any:
+    """Listed texts are their own ids, and other listed places are known by their positions."""
+    if not isinstance(source, list | tuple | np.ndarray) or len(source) == 0:
+        return source
+    if all(isinstance(each, str) for each in source):
+        return pd.DataFrame({"place": list(source)})
+    if not lists_places(source):
+        return source
+    rows = [(at, *resolve(each)[1:3]) for at, each in enumerate(source)]
+    return pd.DataFrame(rows, columns=["id", "lat", "lon"])
 
 
 def _is_geographic(source: object) -> bool:

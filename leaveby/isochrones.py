@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import numbers
 import os
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
-
-import numpy as np
 
 from leaveby.base import NetworkBase
 from leaveby.progress import progress_bar
 from planner.errors import InputError
 from planner.queries.context.request import Request, asked_time
 from planner.queries.inputs.options import Options, TravelOptions, parse_cutoffs, takes_options
-from planner.queries.inputs.places import Place
+from planner.queries.inputs.places import Place, lists_places
 from planner.times import DurationLike, TimeLike
 
 if TYPE_CHECKING:
@@ -135,14 +131,10 @@ class IsochroneQueries(NetworkBase):
         from importers.places import read_places
 
         resolve = self.context.indexes.gazetteer.resolve
-        if not _is_listed(places):
+        if not lists_places(places):
             return read_places(places, encoding=encoding, resolve=resolve)
         rows = [(at, *resolve(each)[1:3]) for at, each in enumerate(places)]
         return pd.DataFrame(rows, columns=["id", "lat", "lon"])
-
-
-def _is_listed(given: Any) -> bool:
-    return isinstance(given, list | tuple | np.ndarray)
 
 
 def _is_single(given: Any) -> bool:
@@ -151,12 +143,4 @@ def _is_single(given: Any) -> bool:
 
     if isinstance(given, Place) or (isinstance(given, str) and given[:5].lower() == "stop:"):
         return True
-    if _is_listed(given):
-        return any(map(_is_number, given))
     return is_one_place(given) or not isinstance(given, str | os.PathLike | Iterable)
-
-
-def _is_number(value: Any) -> bool:
-    if isinstance(value, str):
-        return re.fullmatch(r"\s*[-+]?\d+(\.\d*)?\s*", value) is not None
-    return value is None or isinstance(value, numbers.Number)

@@ -148,12 +148,16 @@ def isochrones(
         return
     areas = loaded.isochrones(places or place, cutoffs.split(","), **options)
     write_table(areas, output)
-    write_map(
-        lambda: areas[~(areas.is_empty | areas.geometry.isna())][::-1].explore(
-            "travel_time", categorical=True, cmap="viridis"
-        ),
-        map_file,
-    )
+    write_map(partial(_area_map, areas), map_file)
+
+
+def _area_map(areas: Any) -> Any:
+    from planner.results.maps import map_text
+
+    shown = areas[~(areas.is_empty | areas.geometry.isna())][::-1]
+    if "id" in shown:
+        shown = shown.assign(id=shown["id"].map(map_text))
+    return shown.explore("travel_time", categorical=True, cmap="viridis")
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import re
 import threading
 import unicodedata
@@ -63,6 +64,17 @@ def point(lat: Any, lon: Any) -> Place:
             advice = f"Latitude and longitude look swapped: try ({lon}, {lat})."
         raise InputError(f"({lat}, {lon}) is not a position on the globe. {advice}")
     return Place(f"{lat:.5f}, {lon:.5f}", lat, lon)
+
+
+def lists_places(given: Any) -> bool:
+    """Whether something is a sequence of places, rather than one place's coordinates or a table."""
+    return isinstance(given, list | tuple | np.ndarray) and not any(map(_is_number, given))
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, str):
+        return re.fullmatch(r"\s*[-+]?\d+(\.\d*)?\s*", value) is not None
+    return value is None or isinstance(value, numbers.Number)
 
 
 def _as_written(text: str) -> str:

@@ -20,7 +20,7 @@ from planner.errors import InputError, LeavebyWarning
 from planner.queries.context.request import Request, asked_time
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options
-from planner.queries.inputs.places import Place
+from planner.queries.inputs.places import Place, lists_places
 from planner.queries.matrices.checks import check_service, matrix_request
 from planner.queries.matrices.matrix import Cells, Effort
 from planner.queries.matrices.pair_blocks import journey_seconds
@@ -38,9 +38,9 @@ def is_one_place(given: Any) -> bool:
     """Whether something stands for a single place rather than a table or file of them."""
     if isinstance(given, str):
         return Path(given).suffix.lower() not in _TABLE_ENDINGS
-    return isinstance(given, tuple | list | np.ndarray) or isinstance(
-        getattr(given, "geom_type", None), str
-    )
+    if isinstance(given, tuple | list | np.ndarray):
+        return not lists_places(given)
+    return isinstance(getattr(given, "geom_type", None), str)
 
 
 def asked_times(
