@@ -19,11 +19,11 @@ from scipy.optimize import least_squares
 from benchmarks.real_drives import CITIES, TaxiCity
 from importers.observations.roads_rows import seconds_into_week
 from importers.observations.roads_trips import DirectTrips
-from importers.osm import default_speeds
-from importers.osm.bus_paces import bus_paces
-from importers.osm.delays import delay_amounts
-from importers.osm.files import read_file
-from importers.osm.surroundings import surroundings_of
+from importers.osm.sources.files import read_file
+from importers.osm.speeds import default_speeds
+from importers.osm.speeds.bus_paces import bus_paces
+from importers.osm.speeds.delays import delay_amounts
+from importers.osm.speeds.surroundings import surroundings_of
 from planner.graph.costs import SLOT_SECONDS
 from planner.graph.streets.streets import DENSEST
 from planner.report import Report

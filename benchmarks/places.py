@@ -21,7 +21,7 @@ import osmium
 import leaveby
 from benchmarks import cities
 from benchmarks.measure import Row, median_over, seconds, time_text
-from importers.osm import convert, opl
+from importers.osm.sources import convert, opl
 from planner.graph import map_places
 from planner.graph.columns import Texts, with_blanks
 from planner.graph.geo import distances_m
@@ -166,7 +166,7 @@ def build_cost(name: str, osm: Path, gtfs: list[Path] | None) -> Row:
         convert.write_opl(str(plain), file_format, str(target))
 
     whole, bare = [], []
-    with mock.patch("importers.osm.files._write_opl", write_opl):
+    with mock.patch("importers.osm.sources.files._write_opl", write_opl):
         for _ in range(3):
             whole.append(build())
             with (

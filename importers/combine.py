@@ -10,9 +10,9 @@ import numpy as np
 from importers.elevation.rasters import check_rasters
 from importers.gtfs import import_feeds
 from importers.osm import import_streets
-from importers.osm.bus_paces import bus_paces
 from importers.osm.ferries import with_timetabled_ferries
-from importers.osm.sources import read_source
+from importers.osm.sources.kinds import read_source
+from importers.osm.speeds.bus_paces import bus_paces
 from importers.speeds.user_speeds import apply_speeds
 from importers.tables.decoding import code_page_named
 from planner.errors import InputError

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from importers.osm.files import read_file
+from importers.osm.sources.files import read_file
 from leaveby.cli.output import spare_inputs
 from planner import files
 from planner.errors import InputError

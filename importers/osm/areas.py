@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from importers.osm.raw import RawMap, Relation, Tags
-from importers.osm.settings import AREA_KEY, WALLS, level_of
-from importers.osm.tags import way_access, way_kind
+from importers.osm.rules.settings import AREA_KEY, WALLS, level_of
+from importers.osm.rules.tags import way_access, way_kind
 from importers.osm.visibility import Rings, sight_lines
 from planner.arrays import Array, Bools, Int64s, items_of, offsets_from_counts, owners
 from planner.graph.streets.streets import GROUND, WALK

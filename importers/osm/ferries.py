@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from importers.osm.default_speeds import STATED_KMH, duration_seconds, storable_speeds
 from importers.osm.raw import RawMap, Tags
+from importers.osm.speeds.default_speeds import STATED_KMH, duration_seconds, storable_speeds
 from planner.arrays import Array, Bools, Float64s, Int32s, owners
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.columns import Texts

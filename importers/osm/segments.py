@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.osm.conditions import has_conditions
 from importers.osm.raw import RawMap
-from importers.osm.tags import EVERYONE, is_crossing
-from importers.osm.timed_rules import barrier_access_ever
+from importers.osm.rules.conditions import has_conditions
+from importers.osm.rules.tags import EVERYONE, is_crossing
+from importers.osm.rules.timed_rules import barrier_access_ever
 from planner.arrays import (
     Bools,
     Int32s,

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from importers.osm import default_speeds
 from importers.osm.areas import with_areas
-from importers.osm.bus_paces import BusPaces
-from importers.osm.default_speeds import KMH, STATED_KMH
-from importers.osm.delays import with_delays
 from importers.osm.ferries import with_ferry_waits, with_piers_and_shuttles
 from importers.osm.raw import RawMap, Tags
-from importers.osm.restrictions import with_restrictions
+from importers.osm.rules.restrictions import with_restrictions
+from importers.osm.rules.settings import with_settings
+from importers.osm.rules.tags import DIRECTIONS, is_park_and_ride, way_kind
+from importers.osm.rules.timed_rules import way_access_ever, with_timed_rules
 from importers.osm.segments import Segments, cut_ways
-from importers.osm.settings import with_settings
-from importers.osm.sources import read_source
+from importers.osm.sources.kinds import read_source
+from importers.osm.speeds import default_speeds
+from importers.osm.speeds.bus_paces import BusPaces
+from importers.osm.speeds.default_speeds import KMH, STATED_KMH
+from importers.osm.speeds.delays import with_delays
 from importers.osm.stress import stress_level
-from importers.osm.tags import DIRECTIONS, is_park_and_ride, way_kind
-from importers.osm.timed_rules import way_access_ever, with_timed_rules
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
 from planner.errors import InputError
 from planner.graph.columns import Texts

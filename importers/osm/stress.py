@@ -6,8 +6,8 @@ that they use, so class, speed limit, lanes and cycle lanes stand in, with the t
 
 import re
 
-from importers.osm.default_speeds import KMH, stated_limit
 from importers.osm.raw import Tags
+from importers.osm.speeds.default_speeds import KMH, stated_limit
 from planner.graph.streets.streets import CAR
 
 _SLOW = 41 * KMH  # takes in 25 mph

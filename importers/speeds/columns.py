@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from importers.osm.default_speeds import FASTEST, KMH, MPH
+from importers.osm.speeds.default_speeds import FASTEST, KMH, MPH
 from importers.tables.table import Table
 from planner.arrays import Float64s, Int64s
 from planner.errors import InputError

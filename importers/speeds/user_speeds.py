@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from importers.osm.default_speeds import FASTEST, SLOWEST, storable_speeds
+from importers.osm.speeds.default_speeds import FASTEST, SLOWEST, storable_speeds
 from importers.speeds.columns import Periods, read_periods, read_speeds, speed_column, unit_of
 from importers.speeds.road_matching import (
     FROM_COLUMNS,

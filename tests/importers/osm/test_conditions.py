@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import leaveby
-from importers.osm.weekly import weekly_minutes
+from importers.osm.rules.weekly import weekly_minutes
 from tests.support.maps import street_map
 
 TUESDAY, SUNDAY = "2027-03-09 ", "2027-03-14 "

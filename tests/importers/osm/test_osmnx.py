@@ -190,7 +190,7 @@ def asked(monkeypatch, faults):
         for name, value in (settings | {"use_cache": False, "overpass_rate_limit": False}).items():
             monkeypatch.setattr(ox.settings, name, value)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr("importers.osm.servers.time.sleep", lambda _: None)
+        monkeypatch.setattr("importers.osm.sources.servers.time.sleep", lambda _: None)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield paths
         server.shutdown()

@@ -1,6 +1,6 @@
 import pytest
 
-from importers.osm.default_speeds import default_profile, default_profiles, duration_seconds
+from importers.osm.speeds.default_speeds import default_profile, default_profiles, duration_seconds
 from planner.graph.streets.streets import BIKE, CAR, NO_THROUGH_CARS, PUSHED, WALK, WHEELCHAIR
 from tests.support.maps import street_map
 

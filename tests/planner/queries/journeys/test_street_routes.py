@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import leaveby
-from importers.osm.default_speeds import fitted_numbers
+from importers.osm.speeds.default_speeds import fitted_numbers
 from tests.support.maps import position, street_map
 
 NIGHT, RUSH = "2026-03-10 03:00", "2026-03-10 08:15"

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from importers.osm.fitness import is_marked_accessible
 from importers.osm.raw import RawMap, Tags
+from importers.osm.rules.fitness import is_marked_accessible
 from planner.arrays import Bools, Int32s, Int64s, owners
 from planner.graph.streets.components import SCRAP_M
 from planner.graph.streets.streets import (

@@ -15,11 +15,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.osm.convert import STREET_KEYS
-from importers.osm.map_places import TaggedNodes, TaggedWays, read_map_places
 from importers.osm.raw import CONTROLS, SETTING_KEYS, Member, RawMap, Relation, Tags
-from importers.osm.tag_columns import matching, unescape
-from importers.osm.tags import OBSTACLE_KEYS, WAY_KEYS, is_obstacle, is_park_and_ride
+from importers.osm.rules.tags import OBSTACLE_KEYS, WAY_KEYS, is_obstacle, is_park_and_ride
+from importers.osm.sources.convert import STREET_KEYS
+from importers.osm.sources.map_places import TaggedNodes, TaggedWays, read_map_places
+from importers.osm.sources.tag_columns import matching, unescape
 from planner.arrays import Array, Float64s, Int32s, Int64s, items_of, offsets_from_counts, owners
 from planner.report import Report
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from importers.osm.raw import Relation
-from importers.osm.tag_columns import TagColumns, matching, unescape
+from importers.osm.sources.tag_columns import TagColumns, matching, unescape
 from planner.arrays import Array, Bools, Float64s, Int32s, Int64s, items_of, offsets_from_counts
 from planner.graph import map_places
 from planner.graph.columns import Texts

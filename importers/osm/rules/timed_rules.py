@@ -7,10 +7,15 @@ from operator import or_
 
 import numpy as np
 
-from importers.osm import default_speeds
-from importers.osm.conditions import CONDITIONAL, NOT_WEEKLY, Variant, has_conditions, variants_of
 from importers.osm.raw import RawMap, Tags
-from importers.osm.tags import (
+from importers.osm.rules.conditions import (
+    CONDITIONAL,
+    NOT_WEEKLY,
+    Variant,
+    has_conditions,
+    variants_of,
+)
+from importers.osm.rules.tags import (
     CAR_RULE_KEYS,
     DIRECTIONS,
     RULE_KEYS,
@@ -19,7 +24,8 @@ from importers.osm.tags import (
     way_access,
     way_kind,
 )
-from importers.osm.weekly import WEEK_MINUTES
+from importers.osm.rules.weekly import WEEK_MINUTES
+from importers.osm.speeds import default_speeds
 from planner.arrays import Bools, Float64s, Int32s, group_by
 from planner.graph.costs import SLOTS_IN_WEEK
 from planner.graph.streets.closures import with_hours

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from importers.osm.raw import Tags
-from importers.osm.tags import ZONE_KEYS
+from importers.osm.rules.tags import ZONE_KEYS
 from planner.arrays import Array, Float32s, Float64s
 from planner.graph.costs import SLOT_SECONDS
 from planner.graph.streets.streets import DENSEST

@@ -21,11 +21,16 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
-from importers.osm import convert
-from importers.osm.merging import merge_opl
-from importers.osm.opl import read_opl
-from importers.osm.overpass import CutShort, elements_of_json, elements_of_xml, write_elements
 from importers.osm.raw import RawMap
+from importers.osm.sources import convert
+from importers.osm.sources.merging import merge_opl
+from importers.osm.sources.opl import read_opl
+from importers.osm.sources.overpass import (
+    CutShort,
+    elements_of_json,
+    elements_of_xml,
+    write_elements,
+)
 from planner.errors import InputError
 from planner.report import Report
 

@@ -1,7 +1,7 @@
 """Who may use a way or pass a barrier, by its tags. The most specific key wins."""
 
-from importers.osm.fitness import FITNESS_KEYS, is_mountain_path, unfit_modes
 from importers.osm.raw import Tags
+from importers.osm.rules.fitness import FITNESS_KEYS, is_mountain_path, unfit_modes
 from planner.graph.streets.streets import BIKE, CAR, NO_THROUGH_CARS, PUSHED, WALK, WHEELCHAIR
 
 ON_FOOT = WALK | WHEELCHAIR

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from importers.osm.default_speeds import STATED_KMH
 from importers.osm.raw import CONTROL_KEYS, CONTROLS, SETTING_KEYS, RawMap, Tags
-from importers.osm.tags import (
+from importers.osm.rules.tags import (
     DIRECTIONS,
     NODE_KEYS,
     WAY_KEYS,
@@ -20,6 +19,7 @@ from importers.osm.tags import (
     is_one_way_by_default,
     way_access,
 )
+from importers.osm.speeds.default_speeds import STATED_KMH
 from planner.arrays import Float64s, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.streets.streets import PUSHED

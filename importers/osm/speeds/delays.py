@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from importers.osm import default_speeds
-from importers.osm.bus_paces import BusPaces
 from importers.osm.raw import Tags
-from importers.osm.surroundings import Surroundings, surroundings_of
+from importers.osm.speeds import default_speeds
+from importers.osm.speeds.bus_paces import BusPaces
+from importers.osm.speeds.surroundings import Surroundings, surroundings_of
 from planner.arrays import Bools, Float64s
 from planner.graph.streets.streets import CAR, DENSEST, ROAD_CLASSES, Streets
 

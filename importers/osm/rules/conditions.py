@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from importers.osm.fitness import CAR_SIZE
 from importers.osm.raw import Tags
-from importers.osm.weekly import WEEK_MINUTES, weekly_minutes
+from importers.osm.rules.fitness import CAR_SIZE
+from importers.osm.rules.weekly import WEEK_MINUTES, weekly_minutes
 from planner.arrays import Bools
 
 CONDITIONAL = ":conditional"

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from importers.osm.download import download_box, download_place, is_place_name
-from importers.osm.files import read_file, read_files
-from importers.osm.graphs import read_graph
 from importers.osm.raw import RawMap
+from importers.osm.sources.download import download_box, download_place, is_place_name
+from importers.osm.sources.files import read_file, read_files
+from importers.osm.sources.graphs import read_graph
 from planner.errors import InputError
 from planner.report import Report
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from importers.osm.conditions import Variant, Variants, has_conditions, variants_of
 from importers.osm.raw import Relation, Tags
-from importers.osm.weekly import WEEK_MINUTES, weekly_minutes
+from importers.osm.rules.conditions import Variant, Variants, has_conditions, variants_of
+from importers.osm.rules.weekly import WEEK_MINUTES, weekly_minutes
 from planner.arrays import Bools, group_by, offsets_from_counts
 from planner.graph.streets.closures import with_hours
 from planner.graph.streets.streets import CAR, Streets

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from importers.osm.opl import read_opl
-from importers.osm.overpass import elements_of_json, write_elements
 from importers.osm.raw import RawMap
-from importers.osm.servers import ServerFault, ask
+from importers.osm.sources.opl import read_opl
+from importers.osm.sources.overpass import elements_of_json, write_elements
+from importers.osm.sources.servers import ServerFault, ask
 from planner.errors import InputError
 from planner.graph.geo import METRES_PER_DEGREE
 from planner.report import Report

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from importers.osm.bus_paces import BusPaces
-from importers.osm.default_speeds import density_range
 from importers.osm.raw import Tags
 from importers.osm.segments import is_among
+from importers.osm.speeds.bus_paces import BusPaces
+from importers.osm.speeds.default_speeds import density_range
 from planner.arrays import Array, Bools, Float64s, group_by, items_of
 from planner.graph.geo import distances_m, grid_position_m
 from planner.graph.streets.streets import CAR, DENSEST, ROAD_CLASSES, Streets

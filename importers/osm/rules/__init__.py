@@ -1,0 +1,1 @@
+"""What the tags say of who may pass where, and when."""

@@ -1,0 +1,1 @@
+"""Reading files, graphs and downloads into one raw form."""

@@ -1,0 +1,1 @@
+"""Car speeds and delays where nobody has measured them."""
