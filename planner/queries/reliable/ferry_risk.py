@@ -20,6 +20,7 @@ from planner.times import DurationLike, duration_text
 from planner.uncertainty.distribution import Distribution
 
 _LEVELS = (*np.linspace(0.01, 0.99, 99).tolist(), 0.995, 0.999, 0.9999, 1 - 1e-7)
+_FIRST_STEP_SECONDS = 15
 RIDES_AFTER_FERRY = "The probability leaves out that a late ferry may make you miss the next ride."
 
 
@@ -61,7 +62,13 @@ def allowing_for_ferries(request: Request, solve: Callable[[Request], Journey]) 
     margin = math.ceil(extra.quantile(reliability))
     if request.direction != FORWARD and margin > 0:
         journey = solve(request._replace(time=request.time - margin))
-    forecast, notes = _with_waits(journey, journey.forecast), journey.notes
+    forecast, step = _with_waits(journey, journey.forecast), 0
+    # The quantile of a sum can lie beyond the sum of the quantiles.
+    while request.direction != FORWARD and forecast.arrival.cdf(request.time) < reliability - 1e-9:
+        step = 2 * step or _FIRST_STEP_SECONDS
+        journey = solve(request._replace(time=request.time - margin - step))
+        forecast = _with_waits(journey, journey.forecast)
+    notes = journey.notes
     rides = [at for at, leg in enumerate(journey.legs) if leg.trip_id is not None]
     if rides and any(map(is_map_ferry, journey.legs[: rides[-1]])):
         notes += (RIDES_AFTER_FERRY,)

@@ -116,3 +116,14 @@ def test_a_long_walk_that_beats_transit_is_named_and_can_be_allowed(by_stops, wh
 def test_max_direct_walk_is_refused_without_transit(mode, when, tmp_path):
     with pytest.raises(leaveby.InputError, match="max_direct_walk is for journeys by transit"):
         shores(tmp_path).route(HERE, THERE, mode=mode, max_direct_walk="0s", **{when: at("12:00")})
+
+
+@pytest.mark.parametrize("reliability", [0.5, 0.55, 0.6, 0.7])
+def test_a_promise_holds_with_a_ride_before_the_ferry(reliability, when, tmp_path):
+    town = street_map({"W": (-9000, 0), **SHORES}, {"W A B": "", "B M I": FERRY, "I J": ""})
+    trips = "\n".join(f"r/t{n} W 11:{n:02} B 11:{n + 10}" for n in range(0, 50, 2))
+    tables = feed_tables(trips, positions={stop: town[stop] for stop in "WB"})
+    net = leaveby.build(osm=town.write(tmp_path), gtfs=write_feed(tmp_path / "feed", tables))
+    asked = {when: at("11:00" if when == "depart_at" else "12:10"), "max_walk": "1h"}
+    journey = net.route(town["W"], THERE, reliability=reliability, **asked)
+    assert journey.rides == 1 and reliability <= journey.probability < reliability + 0.1
