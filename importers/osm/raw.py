@@ -3,7 +3,15 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from planner.arrays import Float64s, Int32s, Int64s
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from planner.arrays import (
+    Bools,
+    Float64s,
+    Int32s,
+    Int64s,
+)
 from planner.graph.map_places import MapPlaces
 
 Tags = dict[str, str]
@@ -57,3 +65,9 @@ class RawMap:
     multipolygons: list[Relation] = field(default_factory=list)
     controls: dict[int, Tags] = field(default_factory=dict)  # by node id; see `CONTROLS`
     places: MapPlaces = field(default_factory=MapPlaces.empty)
+
+
+def is_among(ids: Int64s, wanted: Int64s) -> Bools:
+    """`np.isin` by hashing, which is several times as quick for ids."""
+    found: Bools = pc.is_in(pa.array(ids), pa.array(wanted)).to_numpy(zero_copy_only=False)
+    return found

@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from importers.osm.raw import RawMap
+from importers.osm.raw import RawMap, is_among
 from importers.osm.rules.conditions import has_conditions
 from importers.osm.rules.tags import EVERYONE, is_crossing
-from importers.osm.rules.timed_rules import barrier_access_ever
+from importers.osm.timed_rules import barrier_access_ever
 from planner.arrays import (
     Bools,
     Int32s,
@@ -96,9 +94,3 @@ def _runs(raw: RawMap, is_street: Bools) -> tuple[Int64s, Bools]:
     starts_run = ~follows[point]
     is_alone = starts_run & np.roll(starts_run, -1)
     return point[~is_alone], starts_run[~is_alone]
-
-
-def is_among(ids: Int64s, wanted: Int64s) -> Bools:
-    """`np.isin` by hashing, which is several times as quick for ids."""
-    found: Bools = pc.is_in(pa.array(ids), pa.array(wanted)).to_numpy(zero_copy_only=False)
-    return found

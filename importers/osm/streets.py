@@ -13,7 +13,6 @@ from importers.osm.raw import RawMap, Tags
 from importers.osm.rules.restrictions import with_restrictions
 from importers.osm.rules.settings import with_settings
 from importers.osm.rules.tags import DIRECTIONS, is_park_and_ride, way_kind
-from importers.osm.rules.timed_rules import way_access_ever, with_timed_rules
 from importers.osm.segments import Segments, cut_ways
 from importers.osm.sources.kinds import read_source
 from importers.osm.speeds import default_speeds
@@ -21,6 +20,7 @@ from importers.osm.speeds.bus_paces import BusPaces
 from importers.osm.speeds.default_speeds import KMH, STATED_KMH
 from importers.osm.speeds.delays import with_delays
 from importers.osm.stress import stress_level
+from importers.osm.timed_rules import way_access_ever, with_timed_rules
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
 from planner.errors import InputError
 from planner.graph.columns import Texts

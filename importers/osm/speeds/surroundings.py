@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from importers.osm.raw import Tags
-from importers.osm.segments import is_among
+from importers.osm.raw import Tags, is_among
 from importers.osm.speeds.bus_paces import BusPaces
 from importers.osm.speeds.default_speeds import density_range
 from planner.arrays import Array, Bools, Float64s, group_by, items_of

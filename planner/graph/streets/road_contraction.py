@@ -259,11 +259,11 @@ def _slot_for(graph: _Graph, node: int, other: int) -> int:
             _move(graph, graph.start[node] + at, graph.used[_SLOTS] + at)
         graph.start[node], graph.room[node] = graph.used[_SLOTS], 2 * graph.room[node]
         graph.used[_SLOTS] += graph.room[node]
-    slot = graph.start[node] + graph.degree[node]
+    new: int = graph.start[node] + graph.degree[node]
     graph.degree[node] += 1
-    graph.other[slot], graph.high_out[slot] = other, math.inf
-    graph.edge_out[slot] = graph.edge_in[slot] = _NONE
-    return slot
+    graph.other[new], graph.high_out[new] = other, math.inf
+    graph.edge_out[new] = graph.edge_in[new] = _NONE
+    return new
 
 
 @inline

@@ -184,7 +184,7 @@ class JourneyEnd(StopAccess):
         is_new = np.append(True, (at_parks[1:] != at_parks[:-1]).any(axis=1))[: len(by_stop)]
         rows = by_stop[is_new] + np.float64(shift)
         labels = self.drives_from_stops(travel, rows, place, limit + shift)
-        return np.minimum(labels[is_new.cumsum() - 1, 0] - shift, NEVER)
+        return np.asarray(np.minimum(labels[is_new.cumsum() - 1, 0] - shift, NEVER))
 
     def nearest_member(self, stop: int) -> Place | int:
         """The stop of the place whose walk to or from `stop` is shortest, or else the point."""

@@ -36,8 +36,8 @@ class StreetBlocks:
         request = self._request
         shape = len(sources.lat), len(request.targets.lat)
         if self._mode != "car":
-            times = _dense(self.link_times(sources), shape)[..., np.newaxis]
-            return times.repeat(len(request.window.columns), axis=2)
+            at_any_time = _dense(self.link_times(sources), shape)[..., np.newaxis]
+            return at_any_time.repeat(len(request.window.columns), axis=2)
         sites, starts = self._sites(sources), request.starts.tolist()
         sampled = sampled_minutes(len(starts), self._step)
         # A minute within reach may lie between samples that are not.
