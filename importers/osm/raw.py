@@ -6,12 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from planner.arrays import (
-    Bools,
-    Float64s,
-    Int32s,
-    Int64s,
-)
+from planner.arrays import Bools, Float64s, Int32s, Int64s
 from planner.graph.map_places import MapPlaces
 
 Tags = dict[str, str]

@@ -12,12 +12,14 @@ from planner.errors import LeavebyWarning
 from planner.graph.clock import local_day
 from planner.graph.costs import FORWARD
 from planner.graph.geo import positions_m
+from planner.graph.streets.ferries import FERRY
 from planner.graph.streets.snapping import OFF_STREET
-from planner.graph.streets.streets import BIKE, CAR
+from planner.graph.streets.streets import BIKE, CAR, TIMETABLED
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service_dates import no_service
 from planner.queries.context.street_router import POINT_SNAP_M
 from planner.queries.inputs.options import Options
+from planner.queries.matrices.pair_blocks import needs_pairs
 from planner.queries.matrices.request import MatrixRequest, Points, Window
 from planner.times import distance_text
 
@@ -57,6 +59,7 @@ def check_service(context: RoutingContext, asked: tuple[int, int], options: Opti
     for mode in street_modes(options)[int(options.uses_transit) :]:
         name = "car" if mode == CAR else "bike" if mode == BIKE else options.mode
         context.indexes.require_streets(mode, name if options.egress == name else options.mode)
+    _warn_of_ferries(context, options)
     time, direction = asked
     if not options.uses_transit or (date := context.check_date(time)).has_own_service:
         return
@@ -65,6 +68,23 @@ def check_service(context: RoutingContext, asked: tuple[int, int], options: Opti
         raise refusal
     message = f"{refusal} Only night runs of the day before count."
     warnings.warn(message, LeavebyWarning, stacklevel=3)
+
+
+def _warn_of_ferries(context: RoutingContext, options: Options) -> None:
+    """Reliable matrices by car and by transit take the mean wait for a ferry of the map."""
+    if options.reliability is None or options.mode in ("walk", "bike") or needs_pairs(options):
+        return
+    streets = context.indexes.streets
+    ferry = np.flatnonzero(streets.segment_class == FERRY)
+    if options.uses_transit:
+        ferry = ferry[streets.segment_traits[ferry] & TIMETABLED == 0]
+    if (streets.edge_access.reshape(-1, 2)[ferry] & sum(set(street_modes(options)))).any():
+        warnings.warn(
+            "The map has ferries without a timetable. Times that cross one allow for its mean wait "
+            "only, and so are hopeful at this reliability. Check those with route.",
+            LeavebyWarning,
+            stacklevel=4,
+        )
 
 
 def can_place(context: RoutingContext, points: Points, options: Options) -> Bools:

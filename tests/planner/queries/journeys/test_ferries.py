@@ -62,6 +62,9 @@ def test_a_promise_allows_for_the_whole_interval(mode, when, tmp_path):
     assert max(journey.on_time_curve().probabilities) < 1
     if mode == "walk":
         assert matrix_seconds(net, HERE, THERE, **asked) == pytest.approx(allowed, abs=0.01)
+    else:
+        with pytest.warns(leaveby.LeavebyWarning, match="mean wait"):
+            matrix_seconds(net, HERE, THERE, **asked)
 
 
 def test_a_feed_rules_the_crossing_that_it_serves(when, tmp_path):
