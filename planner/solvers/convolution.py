@@ -15,7 +15,7 @@ import numpy as np
 
 from planner.arrays import Float64s
 from planner.graph.costs import ROAD, SLOT_SECONDS
-from planner.jit import inline, jit, kernel, widen
+from planner.jit import inline, kernel, widen
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.random_costs import Outcomes, RandomCosts, cross_at, share_at_severity
 
@@ -38,7 +38,6 @@ class Particles(NamedTuple):
         return Distribution.of(self.label, self.mass * level_probability[:, None])
 
 
-@jit
 def convolve(
     particles: Particles, costs: RandomCosts, outcomes: Outcomes, direction: int, bin_count: int
 ) -> Particles:
@@ -47,15 +46,29 @@ def convolve(
     offered = size * len(outcomes.edge)
     shape = level_count, min(offered, 2 * bin_count + 1)
     reached = Particles(np.zeros(shape), np.zeros(shape))
-    label, mass, bins = np.empty(offered), np.empty(offered), np.empty((bin_count, 5))
-    for level in range(level_count):
+    # Allocating here spares compiling NumPy's functions, which is much of a first demo's time.
+    scratch = np.empty(offered), np.empty(offered), np.empty((bin_count, 5))
+    _convolve_levels(particles, costs, outcomes, direction, scratch, reached)
+    return reached
+
+
+@kernel
+def _convolve_levels(
+    particles: Particles,
+    costs: RandomCosts,
+    outcomes: Outcomes,
+    direction: int,
+    scratch: tuple[Float64s, Float64s, Float64s],
+    reached: Particles,
+) -> None:
+    label, mass, bins = scratch
+    for level in range(len(reached.label)):
         count = _cross_level(particles, costs, outcomes, direction, level, label, mass)
-        if count > shape[1]:
+        if count > reached.label.shape[1]:
             _thin(label[:count], mass, bins, reached.label[level], reached.mass[level])
         else:
             for at in range(count):
                 reached.label[level, at], reached.mass[level, at] = label[at], mass[at]
-    return reached
 
 
 @kernel
