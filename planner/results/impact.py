@@ -93,9 +93,10 @@ class Impact:
         bounds = ax.get_xlim(), ax.get_ylim()
         for change, lines in self.lines.groupby("change"):
             for at, part in enumerate(lines.geometry.explode().dropna()):
-                style, color = ("-", "#222222") if change == "added" else ("--", "#999999")
+                # Not dashed: the dashes of a route's two directions would fill each other's gaps.
+                color = "#222222" if change == "added" else "#999999"
                 label = None if at else f"Line {change}"
-                ax.plot(*part.xy, style, color=color, linewidth=1.3, label=label, zorder=3)
+                ax.plot(*part.xy, color=color, linewidth=1.3, label=label, zorder=3)
         if len(self.lines):
             ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
         ax.set(xlim=bounds[0], ylim=bounds[1], xticks=[], yticks=[])
