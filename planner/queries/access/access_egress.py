@@ -62,16 +62,20 @@ class StopAccess:
             _, stop, cm = Links.shortest(0 * row, walks.target[row], walks.cm[row], 1)
         return NearbyStops(stop, travel_seconds(cm, self._options.walk_speed), cm)
 
-    def constant_times(self, lat: Float64s, lon: Float64s, time: int) -> LinkTimes:
+    def foot_sites(self, lat: Float64s, lon: Float64s) -> Sites:
+        """Points on the streets that are walked."""
+        return self._on_foot.streets.snap(lat, lon)
+
+    def constant_times(self, sites: Sites, time: int) -> LinkTimes:
         """The quickest walk or bike ride between each of many points and the stops. No drives."""
-        walks = self.walk_times(lat, lon)
+        walks = self.walk_times(sites)
         if self.vehicle != "bike":
             return walks
-        return quickest_of(walks, self.by_vehicle(self.vehicle_sites(lat, lon), time))
+        return quickest_of(walks, self.by_vehicle(self.vehicle_sites(sites.lat, sites.lon), time))
 
-    def walk_times(self, lat: Float64s, lon: Float64s) -> LinkTimes:
+    def walk_times(self, sites: Sites) -> LinkTimes:
         """The walks between each of many points and the stops."""
-        options, sites = self._options, self._on_foot.streets.snap(lat, lon)
+        options = self._options
         first, stop, cm = self._on_foot.near(sites, self._direction, options.walk_limit.cm)
         return LinkTimes(first, stop, travel_seconds(cm, options.walk_speed))
 

@@ -91,8 +91,10 @@ def can_place(context: RoutingContext, points: Points, options: Options) -> Bool
     """Whether `route` would accept each point."""
     placed: Bools = ~np.isnan(points.lat + points.lon)
     off_street = np.zeros(len(placed), bool)
-    for mode in street_modes(options):
-        off_street |= context.indexes.street_router(mode).snap(*points).spot == OFF_STREET
+    lat, lon = (np.array(axis, np.float64) for axis in points)
+    for mode in street_modes(options):  # The nearest street decides, so none need be weighed.
+        sites = context.indexes.grid.snap(lat, lon, mode, np.full(len(lat), POINT_SNAP_M))
+        off_street |= sites.spot == OFF_STREET
     off_street &= placed
     placed &= ~off_street
     if options.uses_transit and off_street.any():

@@ -19,8 +19,10 @@ from planner.solvers.transit.transit_dijkstra import NEVER
 class StreetBlocks:
     """One search from each source; for cars, one for some or all minutes of the window too."""
 
-    def __init__(self, request: MatrixRequest, mode: str, longest: int) -> None:
-        """`longest` is in seconds, with the parking."""
+    def __init__(
+        self, request: MatrixRequest, mode: str, longest: int, targets: Sites | None = None
+    ) -> None:
+        """`longest` is in seconds, with the parking. `targets` may already be attached."""
         options = request.options
         self._request, self._mode = request, mode
         self._parking = 0 if mode == "walk" else options.parking_time
@@ -29,16 +31,18 @@ class StreetBlocks:
         self._parking_first = 0 if request.is_forward else self._parking  # One parks at the end.
         self._step = self._sampling_step()
         self.sources_per_block = 32 if mode == "car" and request.window.minutes <= 60 else 16
-        self._targets = self._streets.targets(self._sites(request.targets), request.direction)
+        self._targets = self._streets.targets(
+            targets or self.sites(request.targets), request.direction
+        )
 
     def seconds(self, sources: Points) -> Int32s:
         """Travel times [source, target, column], or NEVER."""
         request = self._request
         shape = len(sources.lat), len(request.targets.lat)
         if self._mode != "car":
-            at_any_time = _dense(self.link_times(sources), shape)[..., np.newaxis]
+            at_any_time = _dense(self.link_times(self.sites(sources)), shape)[..., np.newaxis]
             return at_any_time.repeat(len(request.window.columns), axis=2)
-        sites, starts = self._sites(sources), request.starts.tolist()
+        sites, starts = self.sites(sources), request.starts.tolist()
         sampled = sampled_minutes(len(starts), self._step)
         # A minute within reach may lie between samples that are not.
         longest = self._longest + (self._step > 1) * self._step * MINUTE
@@ -46,16 +50,15 @@ class StreetBlocks:
         by_minute = interpolated(sampled, times) if self._step > 1 else np.stack(times, axis=2)
         return np.asarray(request.window.summarise(by_minute), np.int32)
 
-    def link_times(self, sources: Points, start: int = 0) -> LinkTimes:
-        """The targets within reach of each source. Only a car's depend on the label `start`."""
-        if self._mode == "car":
-            return self._drives(self._sites(sources), start, self._longest)
+    def link_times(self, sources: Sites) -> LinkTimes:
+        """The targets within reach of each source, on foot or by bike."""
         kmh = self._request.options.speed_of(self._mode)
         limit = reach_cm(self._longest, kmh) + 0.5
-        first, target, cm = self._one_to_many(self._sites(sources), 0, limit)
+        first, target, cm = self._one_to_many(sources, 0, limit)
         return LinkTimes(first, target, travel_seconds(np.rint(cm), kmh) + self._parking)
 
-    def _sites(self, points: Points) -> Sites:
+    def sites(self, points: Points) -> Sites:
+        """Points on the streets of the mode."""
         options = self._request.options
         if options.uses_transit and self._mode != "walk":
             return within_walk(self._streets, *points, options)

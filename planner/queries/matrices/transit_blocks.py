@@ -7,6 +7,7 @@ import numpy as np
 
 from planner.arrays import Array, Int32s, owners
 from planner.cache import Spares
+from planner.graph.streets.snapping import Sites
 from planner.graph.transit.links import Links
 from planner.queries.access.access_egress import StopAccess, quickest_of
 from planner.queries.matrices.request import MINUTE, MatrixRequest, Points
@@ -40,7 +41,11 @@ class TransitBlocks:
         )
         vehicle = self._at_targets.vehicle
         self._goes_on = vehicle == "car" or (vehicle == "bike" and few_searches)
-        self._direct, self._egress = side_by_side(self._direct_blocks, self._target_links)
+        on_foot = self._at_targets.foot_sites(*request.targets)
+        direct, self._egress = side_by_side(
+            partial(self._direct_blocks, on_foot), partial(self._target_links, on_foot)
+        )
+        self._walks, self._bike_rides = direct
         self.service = service = context.service(request.time, options, MINUTE * (minutes - 1))
         self.transit, self._origin = service.transit(request.direction), service.schedule.origin
         self._horizon = options.max_duration + MINUTE * (min(minutes, LANES) - 1)
@@ -55,7 +60,8 @@ class TransitBlocks:
     def seconds(self, sources: Points) -> Int32s:
         """Travel times [source, target, column]. Any beyond `max_duration` means unreachable."""
         request, count = self.request, len(sources.lat)
-        access = self._at_sources.constant_times(*sources, request.time)
+        on_foot = self._at_sources.foot_sites(*sources)
+        access = self._at_sources.constant_times(on_foot, request.time)
         seconds = np.empty((count, len(request.targets.lat), len(request.window.columns)), np.int32)
         with self._labels.lend() as labels:
             for some in batches(count, self.sources_per_batch):
@@ -65,31 +71,33 @@ class TransitBlocks:
                 ]
                 by_minute = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
                 seconds[some] = request.window.summarise(by_minute).transpose(1, 0, 2)
-        for streets in self._direct:
-            direct = streets.link_times(sources)
+        unridden = [self._walks.link_times(on_foot)]
+        if self._bike_rides:
+            unridden.append(self._bike_rides.link_times(self._bike_rides.sites(sources)))
+        for direct in unridden:
             cells = owners(direct.first), direct.target
             seconds[cells] = np.minimum(seconds[cells], direct.seconds[:, np.newaxis])
         return seconds
 
-    def _target_links(self) -> LinkTimes:
+    def _target_links(self, on_foot: Sites) -> LinkTimes:
         request = self.request
-        make = partial(self._at_targets.constant_times, *request.targets, request.time)
+        make = partial(self._at_targets.constant_times, on_foot, request.time)
         if self._goes_on:
-            make = partial(self._at_targets.walk_times, *request.targets)
+            make = partial(self._at_targets.walk_times, on_foot)
         walking = replace(request.options, max_duration=0, reliability=None)
         key = request.targets_key, request.direction, walking, self._goes_on
         links: LinkTimes = request.context.derived.get(key, make) if request.targets_key else make()
         return links
 
-    def _direct_blocks(self) -> list[StreetBlocks]:
-        """The trips that need no ride."""
+    def _direct_blocks(self, on_foot: Sites) -> tuple[StreetBlocks, StreetBlocks | None]:
+        """The trips that need no ride: on foot, and by bike where there is one."""
         request, options = self.request, self.request.options
         longest_walk = int(min(options.direct_walk_limit.seconds, options.max_duration))
-        direct = [StreetBlocks(request, "walk", longest_walk)]
-        if options.has_bike_at_origin:
-            longest_ride = min(options.max_bike + options.parking_time, options.max_duration)
-            direct.append(StreetBlocks(request, "bike", longest_ride))
-        return direct
+        walks = StreetBlocks(request, "walk", longest_walk, on_foot)
+        if not options.has_bike_at_origin:
+            return walks, None
+        longest_ride = min(options.max_bike + options.parking_time, options.max_duration)
+        return walks, StreetBlocks(request, "bike", longest_ride)
 
     def _run_batch(
         self, sources: Points, access: LinkTimes, some: slice, starts: Array, labels: LaneLabels
