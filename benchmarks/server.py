@@ -71,7 +71,9 @@ class Question(NamedTuple):
         try:
             if self.method == "find":
                 table = network.find(self.arguments["q"], limit=self.arguments["limit"])
-                return table[["kind", "lat", "lon"]].to_numpy().tolist()
+                rows = table[["kind", "lat", "lon"]].to_numpy().tolist()
+                # The server gives positions to seven decimals.
+                return [[kind, round(lat, 7), round(lon, 7)] for kind, lat, lon in rows]
             if self.method == "departures":
                 asked = dict(zip(("from", "to"), self.places, strict=True)) | self.arguments
                 return json.loads(to_json(departures(network, DeparturesQuestion(**asked))))
