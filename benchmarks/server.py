@@ -71,9 +71,7 @@ class Question(NamedTuple):
         try:
             if self.method == "find":
                 table = network.find(self.arguments["q"], limit=self.arguments["limit"])
-                rows = table[["kind", "lat", "lon"]].to_numpy().tolist()
-                # The server gives positions to seven decimals.
-                return [[kind, round(lat, 7), round(lon, 7)] for kind, lat, lon in rows]
+                return table[["kind", "lat", "lon"]].to_numpy().tolist()
             if self.method == "departures":
                 asked = dict(zip(("from", "to"), self.places, strict=True)) | self.arguments
                 return json.loads(to_json(departures(network, DeparturesQuestion(**asked))))
@@ -291,7 +289,9 @@ class _Clients:
         del answer["warnings"]
         made = int(datetime.fromisoformat(answer.pop("realtime")[0]["timestamp"]).timestamp())
         if "places" in answer:
-            answer = [[each["kind"], each["lat"], each["lon"]] for each in answer["places"]]
+            # `Network.find` rounds positions to seven decimals, and the server does not.
+            rows = answer["places"]
+            answer = [[each["kind"], round(each["lat"], 7), round(each["lon"], 7)] for each in rows]
         is_right = answer == self._expected[target][self._feed.state_of(made)]
         resident = self._process.memory_info().rss if weighs else None
         return Reply(seconds, made, is_right, resident, None if is_right else (target, answer))
