@@ -31,6 +31,7 @@ from planner.queries.matrices.request import MINUTE, MatrixRequest, Points, Wind
 
 CELL_M = 60.0
 SIDEWAYS_M = 130.0  # how far beside a street still counts as reached from it
+_BLOCK_CELLS = 25  # A larger hole, such as a park or a lake, is drawn.
 _MOST_CELLS = 2_000_000
 _FASTEST_KMH = 320.0
 
@@ -97,10 +98,13 @@ def isochrones(
     seconds = _fill_beside_streets(seconds, raster, matrix.options)
     rows, columns = (np.arange(size) for size in raster.shape)
     lon, lat = raster.west + raster.cell_lon * columns, raster.south + raster.cell_lat * rows
-    # Unreached cells count as a little later than any cut-off, so edges fall between cells.
-    field = np.minimum(seconds, latest)
-    contours = contourpy.contour_generator(lon, lat, field, fill_type="OuterOffset")
-    areas = [_polygons(*contours.filled(-1, cutoff + 0.5)) for cutoff in cutoffs]
+    areas = []
+    for cutoff in cutoffs:
+        # Unreached cells count as a little later than the cut-off, so edges fall between cells.
+        field = np.minimum(seconds, cutoff + 2 * MINUTE)
+        field[_inside_blocks(field > cutoff, cell)] = cutoff
+        contours = contourpy.contour_generator(lon, lat, field, fill_type="OuterOffset")
+        areas.append(_polygons(*contours.filled(-1, cutoff + 0.5)))
     return geopandas.GeoDataFrame(
         {"travel_time": np.divide(cutoffs, MINUTE)}, geometry=areas, crs=4326
     )
@@ -182,6 +186,15 @@ def _fill_beside_streets(seconds: Float64s, raster: Raster, options: Options) ->
     cells_away, nearest = ndimage.distance_transform_edt(np.isinf(seconds), return_indices=True)
     walked = seconds[tuple(nearest)] + cells_away * min(cell_m, CELL_M) * 3.6 / options.walk_speed
     return np.where(cells_away <= max(SIDEWAYS_M / cell_m, 1.5), walked, np.inf)
+
+
+def _inside_blocks(is_late: Array, street_cells: Int64s) -> Array:
+    """The cells of small holes that hold no street, which would only speckle the map."""
+    hole, count = ndimage.label(is_late)
+    is_block = np.bincount(hole.ravel(), minlength=count + 1) <= _BLOCK_CELLS
+    is_block[0] = is_block[hole.flat[street_cells]] = False
+    inside: Array = is_block[hole]
+    return inside
 
 
 def _polygons(outlines: list[Array], ring_offsets: list[Array]) -> shapely.MultiPolygon:

@@ -125,6 +125,17 @@ def test_an_isochrone_follows_the_street(tmp_path):
     assert inside == [True, False, False]
 
 
+@pytest.mark.parametrize("direction", ["depart_at", "arrive_by"])
+@pytest.mark.parametrize(("side", "holes"), [(420, 0), (900, 1)])
+def test_a_block_is_no_hole_in_an_isochrone_but_a_park_is(tmp_path, direction, side, holes):
+    corners = {"A": (0, 0), "B": (side, 0), "C": (side, side), "D": (0, side)}
+    town = street_map(corners, ["A B C", "C D A"])
+    areas = leaveby.build(town.write(tmp_path)).isochrones(
+        town["A"], "20min", mode="car", **{direction: at("08:00")}
+    )
+    assert [len(part.interiors) for part in areas.geometry[0].geoms] == [holes]
+
+
 def test_isochrones_without_streets_surround_the_stops():
     area = (
         timetable("bus A 08:00 B 08:10").isochrones("A", "20min", depart_at=at("08:00")).geometry[0]
