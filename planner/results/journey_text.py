@@ -38,12 +38,11 @@ class JourneyView(Protocol):
 def describe(journey: JourneyView, promise: Promise | None, quote: Quote) -> str:
     """A headline, the legs, the fare and the notes; with a reliability, also the risks."""
     departure, rides = journey.departure, journey.rides
-    # Between the two times as they are printed, which are rounded outward.
-    shown = minute_after(journey.arrival).timestamp() - departure.timestamp() + departure.second
+    shown = span_text(departure, journey.arrival)
     lines = [
         f"Leave {departure:%a %d %b %Y at %H:%M}, "
         f"arrive {_clock(minute_after(journey.arrival), departure)} "
-        f"({duration_text(shown)}" + (f", {rides} ride{'s' * (rides > 1)})" if rides else ")")
+        f"({shown}" + (f", {rides} ride{'s' * (rides > 1)})" if rides else ")")
     ]
     of_legs = {note for leg in journey.legs for note in leg.notes}
     notes, boardings = [note for note in journey.notes if note not in of_legs], {}
@@ -117,6 +116,12 @@ def _at(name: str, platform: str | None) -> str:
 def printable(text: str) -> str:
     """Text without the control characters through which a name could steer a terminal."""
     return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in text)
+
+
+def span_text(departure: datetime, arrival: datetime) -> str:
+    """The duration between two times as they are printed, which is rounded outward."""
+    seconds = minute_after(arrival).timestamp() - departure.timestamp() + departure.second
+    return duration_text(seconds)
 
 
 def minute_after(time: datetime) -> datetime:

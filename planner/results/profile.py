@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from planner.results.journey import Journey
+from planner.results.journey_text import span_text
 from planner.results.leg import elapsed
 from planner.times import duration_text
 
@@ -82,7 +83,7 @@ class Profile:
         times, minutes = zip(*self._corners, strict=True)
         (line,) = ax.plot(times, minutes)
         when, least = self._best_point
-        label = f"best: leave {when:%H:%M}, {duration_text(least * 60)}"
+        label = f"best: leave {when:%H:%M}, {_span(when, least)}"
         ax.plot(np.array([when]), [least], "o", color=line.get_color(), label=label)
         clock_axis(ax, when.tzinfo, "Departure")
         ax.set(ylabel="Minutes to arrival, with waiting", ylim=(0, 1.15 * ax.dataLim.y1 + 0.1))
@@ -93,12 +94,19 @@ class Profile:
         return [None if each is None else each.total_seconds() / 60 for each in self.durations]
 
     def __repr__(self) -> str:
-        taken = [each.total_seconds() for each in self.durations if each is not None]
+        samples = zip(self.departures, self._minutes(), strict=True)
+        answered = [(departure, minutes) for departure, minutes in samples if minutes is not None]
+        worst = max([self._best_point, *answered], key=lambda point: point[1])
         bound = self.error_bound.total_seconds()
         lines = [
             f"Leaving from {self.departures[0]:%H:%M} to {self.departures[-1]:%H:%M} takes "
-            f"{duration_text(self._best_point[1] * 60)} to {duration_text(max(taken, default=0))}.",
+            f"{_span(*self._best_point)} to {_span(*worst)}.",
             *(f"  leave {a:%H:%M:%S}, arrive {b:%H:%M:%S}" for a, b in self.steps),
             f"The best, to within {duration_text(bound)}:" if bound else "The best:",
         ]
         return "\n".join([*lines, repr(self.best)])
+
+
+def _span(departure: datetime, minutes: float) -> str:
+    """A duration in the words of a printed journey."""
+    return span_text(departure, departure.astimezone(UTC) + timedelta(seconds=round(minutes * 60)))

@@ -28,6 +28,20 @@ def test_the_steps_are_the_departures_worth_taking():
     assert max(found.plot().lines[0].get_ydata()) == pytest.approx(79.65)
 
 
+@pytest.mark.parametrize(
+    ("leaves", "arrives", "shown"),
+    [
+        ("08:10", "08:31", "21 min"),
+        ("08:10", "08:31:10", "22 min"),
+        ("08:10:50", "08:31:10", "22 min"),
+    ],
+)
+def test_the_plot_and_the_text_give_the_same_best_duration(leaves, arrives, shown):
+    found = timetable(f"bus A {leaves} B {arrives}").profile("A", "B", at("08:00"), at("08:30"))
+    assert found.plot().lines[1].get_label().endswith(shown)
+    assert f"takes {shown} to" in repr(found) and f"({shown}, 1 ride)" in repr(found.best)
+
+
 @pytest.mark.parametrize("seed", range(30))
 @pytest.mark.parametrize("mode", TRANSIT_MODES + STREET_MODES)
 def test_a_profile_equals_single_queries_and_keeps_its_bound(seed, mode):
