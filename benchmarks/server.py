@@ -289,9 +289,7 @@ class _Clients:
         del answer["warnings"]
         made = int(datetime.fromisoformat(answer.pop("realtime")[0]["timestamp"]).timestamp())
         if "places" in answer:
-            # `Network.find` rounds positions to seven decimals, and the server does not.
-            rows = answer["places"]
-            answer = [[each["kind"], round(each["lat"], 7), round(each["lon"], 7)] for each in rows]
+            answer = [[each["kind"], each["lat"], each["lon"]] for each in answer["places"]]
         is_right = answer == self._expected[target][self._feed.state_of(made)]
         resident = self._process.memory_info().rss if weighs else None
         return Reply(seconds, made, is_right, resident, None if is_right else (target, answer))

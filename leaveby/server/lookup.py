@@ -50,8 +50,7 @@ class Lookup:
         if stops:
             described = self._stop(stops)
         else:
-            text = f"{hit.lat:.7f},{hit.lon:.7f}"
-            described = self._described(text, self._gazetteer.place_found(hit))
+            described = self._described(hit.position_text, self._gazetteer.place_found(hit))
         return described | {"kind": hit.kind, "locality": hit.locality or self._bearing(hit)}
 
     def _bearing(self, hit: Hit) -> str | None:

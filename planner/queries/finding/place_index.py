@@ -34,6 +34,7 @@ from planner.queries.finding.scoring import EXACT, LOOSE, Listings, Scored, Scor
 from planner.queries.finding.words import MOST_WORDS, WordIndex, beginning_with, words_of
 
 _SAME_PLACE_M = 120  # Entries of one kind and name are listed once within this.
+_DECIMALS = 7  # OpenStreetMap's own
 _SPARE_CANDIDATES = 40
 _MOST_READINGS, _LONGEST_NUMBER = 4, 6
 _BEGUN_NUMBER_COST, _NO_NUMBER_COST = 2.0, 5.0
@@ -56,6 +57,11 @@ class Hit(NamedTuple):
     def locality(self) -> str:
         """Its district and its town, as far as they are known."""
         return ", ".join(dict.fromkeys(filter(None, (self.district, self.town))))
+
+    @property
+    def position_text(self) -> str:
+        """The `LAT,LON` that asks for exactly this place on the map."""
+        return f"{self.lat:.{_DECIMALS}f},{self.lon:.{_DECIMALS}f}"
 
     def metres_from(self, lat: float, lon: float) -> float:
         """Its distance from a point."""
@@ -183,12 +189,14 @@ class PlaceIndex:
             self._texts[each[at]] if each[at] >= 0 else ""
             for each in (entries.name, entries.number, entries.town, entries.district)
         )
-        kind = entries.kind[at]
+        kind, lat, lon = entries.kind[at], float(entries.lat[at]), float(entries.lon[at])
+        if kind != STOP:  # A stop is asked for by name, and keeps its feed's position everywhere.
+            lat, lon = round(lat, _DECIMALS), round(lon, _DECIMALS)
         return Hit(
             f"{name} {number}" if kind == ADDRESS else name,
             KINDS[kind],
-            round(float(entries.lat[at]), 7),
-            round(float(entries.lon[at]), 7),
+            lat,
+            lon,
             town,
             district,
             int(entries.source[at]) if kind == STOP else -1,

@@ -7,6 +7,9 @@ import shapely
 
 import leaveby
 from leaveby.server.landscape import Landscape
+from leaveby.server.questions import FindQuestion
+from leaveby.server.site import Look, Site
+from tests.support.feeds import feed_tables, write_feed
 from tests.support.maps import position, street_map
 
 
@@ -34,6 +37,17 @@ def test_what_is_found_can_be_asked_for(client, text):
         again = client.get("/place", params={"place": each["place"]}).json()
         assert (again["lat"], again["lon"]) == (each["lat"], each["lon"])
         assert each["name"] in (again["name"], again["landmark"], again["address"])
+
+
+def test_the_server_and_the_library_find_the_same_positions(tmp_path):
+    town = street_map({"A": (0, 0), "B": (333, 77)}, {"A B": "name=Mill"})
+    stops = {"Mill": tuple(each + 1.23e-9 for each in position(0, 0)), "End": position(333, 77)}
+    feed = write_feed(tmp_path / "feed", feed_tables("bus Mill 08:00 End 08:05", positions=stops))
+    net = leaveby.build(town.write(tmp_path), [feed])
+    found = net.find("mill")[["kind", "lat", "lon"]].to_numpy().tolist()
+    served = Site(net, Look("Mill")).lookup.find(FindQuestion(q="mill"))["places"]
+    assert [[each["kind"], each["lat"], each["lon"]] for each in served] == found
+    assert sorted(kind for kind, _, _ in found) == ["stop", "street"]
 
 
 def drawn(tmp_path, nodes, ways):
