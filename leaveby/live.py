@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 from leaveby.base import NetworkBase
@@ -206,6 +206,11 @@ class LiveChanges(NetworkBase):
     @property
     def realtime(self) -> tuple[RealtimeReport, ...]:
         """For each feed with a snapshot: its timestamp, what was applied and what was not."""
+        return self._realtime_reports
+
+    @cached_property
+    def _realtime_reports(self) -> tuple[RealtimeReport, ...]:
+        """Counted once, since the server asks for them with every answer."""
         return reports_of(self.context)
 
     @property

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from planner.arrays import Array
 from planner.graph.live.added_trips import positions_of
 from planner.graph.transit.fare_columns import NO_LIMIT
 from planner.queries.fares.tariff import BLANK, Payment, PricedLeg, Tariff, positions
@@ -68,8 +69,8 @@ def _products_covering(tariff: Tariff, legs: Sequence[PricedLeg]) -> list[int]:
     table = tariff.table
     ridden = {table.priced_label.item(each.priced) for each in legs}
     rows = tariff.scopes_from([BLANK, *tariff.areas(legs[0].from_stop)])
-    rows = rows[np.isin(table.scope_to[rows], [BLANK, *tariff.areas(legs[-1].to_stop)])]
-    rows = rows[np.isin(table.scope_routes[rows], [BLANK, *ridden])]
+    rows = rows[_among(table.scope_to[rows], {BLANK, *tariff.areas(legs[-1].to_stop)})]
+    rows = rows[_among(table.scope_routes[rows], {BLANK, *ridden})]
     routes, zones = defaultdict[int, set[int]](set), defaultdict[int, set[int]](set)
     columns = table.scope_product, table.scope_routes, table.scope_contains
     for product, route, zone in zip(*(each[rows].tolist() for each in columns), strict=True):
@@ -82,9 +83,14 @@ def _products_covering(tariff: Tariff, legs: Sequence[PricedLeg]) -> list[int]:
         for product, allowed in routes.items()
         if (BLANK in allowed or ridden <= allowed) and zones.get(product, passed) == passed
     ]
-    matched = rows[np.isin(table.scope_product[rows], products)]
+    matched = rows[_among(table.scope_product[rows], set(products))]
     tariff.require_sound(table.scope_open[matched], legs)
     return products
+
+
+def _among(labels: Array, wanted: set[int]) -> list[int]:
+    """The positions of some labels. For a ride's few rules, `np.isin` takes far longer."""
+    return [at for at, label in enumerate(labels.tolist()) if label in wanted]
 
 
 def _zones_passed(tariff: Tariff, priced: PricedLeg) -> set[int]:
