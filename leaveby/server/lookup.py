@@ -3,8 +3,6 @@
 import math
 from contextlib import suppress
 
-import numpy as np
-
 from leaveby.server import limits
 from leaveby.server.basemap import Basemap
 from leaveby.server.planning import Json
@@ -25,10 +23,6 @@ class Lookup:
 
     def __init__(self, indexes: Indexes, basemap: Basemap) -> None:
         self._gazetteer, self._basemap = indexes.gazetteer, basemap
-        table, streets = indexes.timetable, indexes.streets
-        points = np.array([table.stop_lat, table.stop_lon])[:, ~np.isnan(table.stop_lat)]
-        points = points if points.size else np.array([streets.point_lat, streets.point_lon])
-        self._centre: list[float] = np.median(points, axis=1).tolist() if points.size else []
 
     def find(self, asked: FindQuestion) -> Json:
         """The stops, streets, addresses, landmarks and districts that some text may mean."""
@@ -55,9 +49,10 @@ class Lookup:
 
     def _bearing(self, hit: Hit) -> str | None:
         """What tells namesakes apart on a map that names no towns."""
-        if not self._centre or math.isnan(hit.lat + hit.lon):
+        if math.isnan(hit.lat + hit.lon):
             return None
-        (lat, lon), metres = self._centre, hit.metres_from(*self._centre)
+        lat, lon = self._gazetteer.index.centre
+        metres = hit.metres_from(lat, lon)
         angle = math.atan2((hit.lon - lon) * math.cos(math.radians(lat)), hit.lat - lat)
         wind = _WINDS[round(angle / math.tau * len(_WINDS)) % len(_WINDS)]
         return "central" if metres < _CENTRE_M else f"{metres / 1000:.0f} km {wind} of the centre"

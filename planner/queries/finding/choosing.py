@@ -13,7 +13,8 @@ from planner.errors import InputError, LeavebyWarning
 from planner.graph.geo import distances_m
 from planner.graph.storage.network_data import NetworkData
 from planner.queries.finding.place_index import Hit, PlaceIndex
-from planner.queries.finding.scoring import EXACT, PART
+from planner.queries.finding.scoring import EXACT, NEAR, PART
+from planner.queries.finding.words import words_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,11 +96,22 @@ def distinct_names(hits: list[Hit]) -> list[str]:
 
 def meant(index: PlaceIndex, text: str) -> list[Hit]:
     """The places that fit a text equally well, and well enough to be what it means."""
-    hits = index.search(text, _MOST_WEIGHED, worst_fit=PART)
+    hits = index.search(text, _MOST_WEIGHED, worst_fit=PART) or _without_country(index, text)
     if not hits or hits[0].fit == PART:
         return []
     hits = [hit for hit in hits if hit.fit == EXACT] or hits
     return [hit for hit in hits if not hit.is_minor] or hits
+
+
+def _without_country(index: PlaceIndex, text: str) -> list[Hit]:
+    """A postal address may go on past its town, to a region or a country that the map lacks."""
+    parts = text.split(",")
+    for kept in range(len(parts) - 1, max(len(parts) - 3, 1), -1):
+        last = set(words_of(parts[kept - 1]))
+        hits = index.search(",".join(parts[:kept]), _MOST_WEIGHED, worst_fit=EXACT)
+        if hits := [hit for hit in hits if hit.town and last.issuperset(words_of(hit.town))]:
+            return [hit._replace(fit=NEAR) for hit in hits]
+    return []
 
 
 def only_place(text: str, hits: list[Hit]) -> Hit:

@@ -38,6 +38,7 @@ _DECIMALS = 7  # OpenStreetMap's own
 _SPARE_CANDIDATES = 40
 _MOST_READINGS, _LONGEST_NUMBER = 4, 6
 _BEGUN_NUMBER_COST, _NO_NUMBER_COST = 2.0, 5.0
+_REMOTE_COST, _REMOTE_M = 0.003, 10_000  # Less than any other cost, so it only orders namesakes.
 
 
 class Hit(NamedTuple):
@@ -96,7 +97,12 @@ class PlaceIndex:
         cell = np.nan_to_num([entries.lat, entries.lon]) * 1000 // 1
         kept = distinct_rows(key, cell[0] * 1e6 + cell[1])[0]
         self._entries, self._key = entries.take(kept), key[kept]
-        self._listings = _listings(entries.take(heads), places, text, len(texts))
+        blocks = entries.take(heads)
+        self.centre = _centre(blocks)
+        listings = _listings(blocks, places, text, len(texts))
+        metres = np.nan_to_num(distances_m(blocks.lat, blocks.lon, *self.centre))[listings.block]
+        remoteness = _REMOTE_COST * metres / (metres + _REMOTE_M)
+        self._listings = listings._replace(cost=listings.cost + remoteness)
         self._words = WordIndex(texts)
 
     def search(self, text: str, limit: int, *, worst_fit: int = LOOSE) -> list[Hit]:
@@ -219,6 +225,15 @@ class PlaceIndex:
         point = positions_m(np.array([lat]), np.array([lon]))[0]
         at = tree.query(point, distance_upper_bound=within_m)[1]
         return self._hit(own[at], EXACT) if at < len(own) else None
+
+
+def _centre(blocks: Entries) -> tuple[float, float]:
+    """The median position of the stops or, without any, of all places. NaN if there is none."""
+    is_placed = ~np.isnan(blocks.lat + blocks.lon)
+    for own in (is_placed & (blocks.kind == STOP), is_placed):
+        if own.any():
+            return float(np.median(blocks.lat[own])), float(np.median(blocks.lon[own]))
+    return math.nan, math.nan
 
 
 def _listings(blocks: Entries, places: MapPlaces, text: Array, text_count: int) -> Listings:

@@ -24,6 +24,23 @@ _LAST_LETTER = "\U0010ffff"
 _UNSPLIT_LETTERS = str.maketrans(
     {"ł": "l", "ø": "o", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "’": "'", "−": "-"}
 )
+# Abbreviations that leave out a word's middle. Others are found as beginnings.
+_CONTRACTIONS = {
+    "bd": "boulevard",
+    "blvd": "boulevard",
+    "rd": "road",
+    "ln": "lane",
+    "ct": "court",
+    "hwy": "highway",
+    "pkwy": "parkway",
+    "mt": "mount",
+    "st": "saint sainte sankt",
+    "ste": "sainte",
+    "sta": "santa",
+    "sto": "santo",
+    "avda": "avenida",
+    "dr": "doctor docteur doutor",
+}
 
 
 def plain_name(text: str) -> str:
@@ -98,6 +115,10 @@ class WordIndex:
         count = np.fromiter(map(len, split), np.int64, len(names)).clip(max=MOST_WORDS)
         self.all_words = ((1 << count) - 1).astype(np.uint16)
         number = {word: at for at, word in enumerate(self._words)}
+        self._contractions = {
+            short: [number[word] for word in words.split() if word in number]
+            for short, words in _CONTRACTIONS.items()
+        }
         word = np.fromiter(map(number.__getitem__, every), np.int64, len(every))
         size = max(len(names), 1)
         pairs, pair = np.unique(
@@ -115,9 +136,11 @@ class WordIndex:
         start, end = beginning_with(self._words, word)
         near = [at for at, _ in self._spellings.near(word)]
         is_known = self._words[start : start + 1] == [word]
+        spelt_out = self._contractions.get(word, [])
         count = 0
         for kind, found in (
             (SLIP, items_of(self._first, np.array(near, int))[0]),
+            *((BEGUN, slice(self._first[at], self._first[at + 1])) for at in spelt_out),
             (BEGUN, slice(self._first[start], self._first[end])),
             (SAME, slice(self._first[start], self._first[start + is_known])),
         ):

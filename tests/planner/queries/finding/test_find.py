@@ -150,11 +150,29 @@ def test_places_far_apart_are_listed_and_their_names_tell_them_apart(net, text):
         "torr",
         "Library",
         "Clerics Tower, Paris",
+        "12 B, Mill Lane, Paris",
     ],
 )
 def test_another_number_another_town_or_a_scrap_of_a_name_is_not_guessed(net, text):
     with pytest.raises(leaveby.InputError, match="No street, address or landmark fits"):
         ends(net, text)
+
+
+@pytest.mark.parametrize(
+    "text", ["12b Mill Ln", "Mill Lane 12b, Burton, Wales", "12 B, Mill Lane, Burton, Powys, Wales"]
+)
+def test_contractions_and_a_country_after_the_town_are_taken_with_a_warning(net, text):
+    with pytest.warns(leaveby.LeavebyWarning, match="to mean the address 'Mill Lane 12 B"):
+        assert ends(net, text) == where("burton 12b")
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_of_namesakes_the_one_nearest_to_the_centre_comes_first(tmp_path, side):
+    nodes = {f"n{km}": (side * 1000 * km, 0) for km in (0, 1, 2, 3, 20, 21)}
+    names = {"n20 n21": "Mill", "n0 n1": "Mill", "n1 n2": "Oak", "n2 n3": "Elm"}
+    town = street_map(nodes, {way: f"name={name}" for way, name in names.items()})
+    near, far = abs(leaveby.build(town.write(tmp_path)).find("mill").lon - town["n0"][1])
+    assert near < far
 
 
 def test_a_stop_wins_by_its_name_or_by_a_word_of_it(net):
