@@ -14,7 +14,7 @@ from leaveby.server.questions import MapQuestion
 from planner.arrays import Array, Bools, Float64s, items_of, owners
 from planner.graph.geo import METRES_PER_DEGREE
 from planner.graph.map_places import MapPlaces
-from planner.graph.streets.streets import AREA, ROAD_CLASSES, Streets
+from planner.graph.streets.streets import AREA, BELOW, ROAD_CLASSES, Streets
 from planner.graph.transit.timetable import VEHICLES, Timetable
 
 # Each kind of street, the least zoom at which it is drawn, and its classes of road.
@@ -165,7 +165,10 @@ def _of_classes(streets: Streets, classes: tuple[str, ...]) -> Bools:
 
 def _named_streets(streets: Streets, segments: Array) -> tuple[shapely.STRtree, list[str], Array]:
     """The unbroken stretches of each name, with that name and its highest class of road."""
-    named = np.flatnonzero(streets.segment_name >= 0)
+    texts = list(streets.names)
+    # Neither a tunnel's name nor a platform's number tells where on the ground one is.
+    is_word = np.array([*(any(map(str.isalpha, text)) for text in texts), False])
+    named = np.flatnonzero(is_word[streets.segment_name] & (streets.segment_level != BELOW))
     named = named[streets.segment_name[named].argsort(kind="stable")]
     name, first, group = np.unique(
         streets.segment_name[named], return_index=True, return_inverse=True
@@ -174,7 +177,7 @@ def _named_streets(streets: Streets, segments: Array) -> tuple[shapely.STRtree, 
         return shapely.STRtree([]), [], np.zeros(0, int)
     whole = shapely.line_merge(shapely.multilinestrings(segments[named], indices=group))
     stretches, owner = shapely.get_parts(whole, return_index=True)
-    rank, texts = np.minimum.reduceat(streets.segment_class[named], first), list(streets.names)
+    rank = np.minimum.reduceat(streets.segment_class[named], first)
     return shapely.STRtree(stretches), [texts[at] for at in name[owner]], rank[owner]
 
 

@@ -14,6 +14,7 @@ const PLAIN_WORDS = [
   [/(places fit it\.) Add the town.*/, "$1 Click its field, and choose from the list."],
   [/ \(\w+, at [-\d.,]+\)/g, ""],
   [/Add an offset: .*/, "Choose a time before or after the change."],
+  [/ Allow it with max_direct_walk="\w+"\./, ""],
   [/\bmax_walk\b/g, "the longest walk"],
   [/\b(depart_at|arrive_by)\b/g, "The time"],
   [/ \('stop:[^)]*\)| In a shapely Point, x is the longitude\.| Is this the right network\?/g, ""],

@@ -29,7 +29,7 @@ byId("network-name").textContent = network.name + (network.synthetic ? " (synthe
 const names = new Map(); // of the places that were chosen from a list
 const form = createForm(network, change, (end, place, name) => {
   if (name) names.set(place, name);
-  change({ [end]: place });
+  change({ [end]: place }, { closely: true }); // A typed place may lie anywhere in the view.
 });
 const map = createMap(network, {
   pick: (place) =>
@@ -46,7 +46,7 @@ let chosenKey = null; // of the journey that the user picked; without one, the b
 let firstShown = null; // that journey as it was before any live update changed it
 let liveState = null; // of the updates that the results were planned with
 
-function change(parts) {
+function change(parts, framing = { closely: false }) {
   const changed = Object.keys(parts).filter((name) => parts[name] !== query[name]);
   if (changed.length === 0) return;
   if (changed.join() === "mode" && hasResultsFor(parts.mode)) return choose(parts.mode, null);
@@ -55,7 +55,7 @@ function change(parts) {
   writeQuery(query, { asNewPage: movesAnEnd && Boolean(query.from && query.to) });
   form.show(query);
   if (changed.join() === "reach") showReach(query);
-  else schedulePlan(movesAnEnd ? 0 : SETTLING, { closely: false });
+  else schedulePlan(movesAnEnd ? 0 : SETTLING, framing);
 }
 
 function openAddress() {

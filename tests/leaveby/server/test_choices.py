@@ -50,6 +50,14 @@ def test_the_server_and_the_library_find_the_same_positions(tmp_path):
     assert sorted(kind for kind, _, _ in found) == ["stop", "street"]
 
 
+@pytest.mark.parametrize("nearer", ["name=Deep tunnel=yes", "highway=footway name=4"])
+def test_a_place_is_not_named_after_a_tunnel_or_a_number(tmp_path, nearer):
+    nodes = {"A": (0, 0), "B": (300, 0), "C": (0, 50), "D": (300, 50)}
+    town = street_map(nodes, {"A B": nearer, "C D": "name=Mill", "A C": "", "B D": ""})
+    site = Site(leaveby.build(town.write(tmp_path)), Look("Mill"))
+    assert site.basemap.street_near(*position(150, 0)) == "Mill"
+
+
 def drawn(tmp_path, nodes, ways):
     """The areas of a map, by kind."""
     town = street_map({"S": (0, 0), "T": (100, 0), **nodes}, {"S T": "", **ways})
