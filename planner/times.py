@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,6 +27,12 @@ _YEAR_FIRST = re.compile(r"\s*\d{4}")
 
 def parse_time(value: TimeLike, zone: ZoneInfo, name: str = "time") -> float:
     """Seconds since 1970. A time without a zone of its own is local to `zone`."""
+    if isinstance(value, str) and value[:1].isdigit():
+        return _parse_stated_time(value, zone, name)
+    return _parse_time(value, zone, name)
+
+
+def _parse_time(value: TimeLike, zone: ZoneInfo, name: str) -> float:
     when = value.astype("datetime64[us]").item() if isinstance(value, np.datetime64) else value
     if isinstance(when, str):
         when = _read_text(when.strip(), name)
@@ -49,6 +56,10 @@ def parse_time(value: TimeLike, zone: ZoneInfo, name: str = "time") -> float:
             f"Add an offset: '{first.isoformat()}' or '{second.isoformat()}'."
         )
     return local.timestamp()
+
+
+# A loop of queries repeats its time. "now" begins with no digit, and so is never kept.
+_parse_stated_time = lru_cache(maxsize=256)(_parse_time)
 
 
 def parse_date(value: date | str, name: str = "date") -> date:

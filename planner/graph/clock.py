@@ -35,6 +35,8 @@ def day_of(when: date) -> int:
 
 def local_time(seconds: float, zone: ZoneInfo) -> datetime:
     """A moment on a zone's clock. On Windows, `fromtimestamp` fails before 1970 and after 3000."""
+    if DAY_SECONDS * 2 <= seconds <= 2**34:
+        return datetime.fromtimestamp(seconds, zone)
     return (_EPOCH_IN_UTC + timedelta(0, float(seconds))).astimezone(zone)
 
 

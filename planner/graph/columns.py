@@ -14,12 +14,15 @@ import numpy as np
 
 from planner.arrays import Array, Int32s, UInt8s, offsets_from_counts
 
+_MOST_DECODED = 10_000
+
 
 class Texts:
     """A column of strings, kept as UTF-8 and decoded only when asked."""
 
     def __init__(self, utf8: UInt8s, first: Int32s) -> None:
         self.utf8, self.first = utf8, first
+        self._asked: dict[int, str] = {}  # Each leg asks for a dozen, and mostly the same ones.
 
     @classmethod
     def of(cls, strings: Iterable[str]) -> Texts:
@@ -33,8 +36,13 @@ class Texts:
         return len(self.first) - 1
 
     def __getitem__(self, index: Any) -> str:
-        start, end = self.first.item(index), self.first.item(index + 1)
-        return str(self.utf8.data[start:end], "utf-8", "replace")
+        text = self._asked.get(index)
+        if text is None:
+            if len(self._asked) >= _MOST_DECODED:
+                self._asked.clear()
+            start, end = self.first.item(index), self.first.item(index + 1)
+            text = self._asked[index] = str(self.utf8.data[start:end], "utf-8", "replace")
+        return text
 
     def __iter__(self) -> Iterator[str]:
         packed, first = self.utf8.tobytes(), self.first.tolist()

@@ -13,6 +13,7 @@ from planner.graph.geo import travel_seconds
 from planner.graph.streets.snapping import OFF_STREET, Sites
 from planner.graph.transit.links import Links
 from planner.queries.access.parking import Parking
+from planner.queries.access.walks import Walks
 from planner.queries.context.request import Request
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.street_router import POINT_SNAP_M, StreetRouter
@@ -211,12 +212,14 @@ class JourneyEnd(StopAccess):
 
 
 class AccessEgress:
-    """Both ends of one request."""
+    """Both ends of one request, and its walks."""
 
     def __init__(self, request: Request) -> None:
-        self.foot_ends = request.ends(request.options.foot_mode)
-        self.access = JourneyEnd(request, FORWARD, self.foot_ends)
-        self.egress = JourneyEnd(request, BACKWARD, self.foot_ends)
+        mode, indexes = request.options.foot_mode, request.context.indexes
+        foot_ends = request.ends(mode)
+        self.access = JourneyEnd(request, FORWARD, foot_ends)
+        self.egress = JourneyEnd(request, BACKWARD, foot_ends)
+        self.walks = Walks(indexes.links(mode), indexes.timetable, foot_ends)
 
 
 def within_walk(streets: StreetRouter, lat: Float64s, lon: Float64s, options: Options) -> Sites:

@@ -1,15 +1,13 @@
 """The links of the combined graph: walks over the streets to, from and between stops."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Bools, Float64s, Int32s, group_by, offsets_from_counts
+from planner.arrays import Bools, Int32s, group_by, offsets_from_counts
 from planner.cache import Cache, Permanent
 from planner.errors import InputError
 from planner.graph.costs import BACKWARD, FORWARD
-from planner.graph.geo import line_length_m
 from planner.graph.storage.network_data import STORED_WALK_CM
 from planner.graph.streets.attaching import Served
 from planner.graph.streets.snapping import OFF_STREET, Sites
@@ -18,11 +16,10 @@ from planner.graph.transit.links import Links
 from planner.graph.transit.timetable import ENTRANCE, PLATFORM, Timetable
 from planner.queries.context.pathways import indoors_of
 from planner.queries.context.stop_vehicles import how_served
-from planner.queries.context.street_router import POINT_SNAP_M, STOP_SNAP_M, StreetRouter
+from planner.queries.context.street_router import STOP_SNAP_M, StreetRouter
 from planner.queries.inputs.places import Place
 from planner.solvers.streets.one_to_many import Targets
-from planner.solvers.streets.one_to_one import Path, StreetMetric
-from planner.solvers.streets.paths import arc_shares
+from planner.solvers.streets.one_to_one import StreetMetric
 from planner.threads import batches, in_threads
 
 MOST_LINKS = 200_000_000
@@ -89,6 +86,11 @@ class StopLinks(Permanent):
         return walks
 
     @property
+    def has_indoors(self) -> bool:
+        """Whether any stop is reached through a station."""
+        return self._indoors is not None
+
+    @property
     def off_street_stops(self) -> Bools:
         """Whether each stop is walked to in a straight line."""
         sites = self.stop_sites
@@ -117,64 +119,12 @@ class StopLinks(Permanent):
         )
         return joined & ~within
 
-    def line(self, start: Place | int, end: Place | int) -> Float64s:
-        """The (lon, lat) points of the walk between two points or stops."""
-        found = self._shortest(start, end, math.inf)
-        line = None if found is None else self.streets.line(*found)
-        if line is not None and self._indoors is None:
-            return line
-        first, last = ([self._position(each)[1::-1]] for each in (start, end))
-        return np.concatenate([first, last] if line is None else [first, line, last])
-
-    def metres(self, start: Place | int, end: Place | int, cm: int, line: Float64s) -> float:
-        """The length of a walk along a `line` that costs `cm`. On slopes the two differ."""
-        graph = self.streets.graph
-        if graph.has_slopes and self._indoors is None:
-            return line_length_m(line)
-        if not graph.has_slopes or (path := self.path(start, end)) is None:
-            return cm / 100
-        length = graph.streets.segment_cm[graph.arcs.street_edge[path.arcs] >> 1]
-        added = arc_shares(path) @ (graph.costs.seconds[path.arcs] - length)
-        return max(cm - float(added), 0) / 100
-
-    def path(self, start: Place | int, end: Place | int) -> Path | None:
-        """The part of the walk between two points or stops that is outdoors."""
-        found = self._shortest(start, end, math.inf)
-        return None if found is None else found[0]
-
-    def walk_cm(self, start: Place | int, end: Place | int, most_cm: int) -> int | None:
-        """The length of the walk outdoors between two points or stops, if within a limit."""
-        found = self._shortest(start, end, most_cm + 0.5)
-        return None if found is None else round(found[0].label)
-
-    def _shortest(
-        self, start: Place | int, end: Place | int, limit: float
-    ) -> tuple[Path, Sites] | None:
-        choices = [(0.0, start, end)] if self._indoors is None else self._entrance_pairs(start, end)
-        travel, served, best = self.streets.travel(FORWARD, 1.0), self.served, None
-        for indoor_cm, *ends in choices:
-            lat, lon, within_m = np.array(list(map(self._position, ends))).T.copy()
-            own = Served(np.zeros(2, np.uint8), np.zeros(2))
-            for at, stop in enumerate(ends):
-                if not isinstance(stop, Place):
-                    own.runs_on[at], own.heading[at] = served.runs_on[stop], served.heading[stop]
-            sites = self.streets.grid.attach(lat, lon, self.streets.graph.mode, within_m, own)
-            path = self.streets.path(travel, sites, indoor_cm, limit)
-            if path.label < limit:
-                best, limit = (path, sites), path.label
-        return best
-
-    def _position(self, place: Place | int) -> tuple[float, float, float]:
-        """Latitude, longitude, and how far off the street it may be."""
-        if isinstance(place, Place):
-            return place.lat, place.lon, POINT_SNAP_M
-        return self._table.stop_lat[place], self._table.stop_lon[place], STOP_SNAP_M
-
-    def _entrance_pairs(
+    def entrance_pairs(
         self, start: Place | int, end: Place | int
     ) -> list[tuple[float, Place | int, Place | int]]:
         """The pairs of entrances that a walk could use, with its length indoors."""
-        assert self._indoors is not None
+        if self._indoors is None:
+            return [(0.0, start, end)]
 
         def entrances(place: Place | int, links: Links) -> list[tuple[Place | int, float]]:
             return [(place, 0.0)] if isinstance(place, Place) else links.row(place)  # type: ignore[return-value]

@@ -29,6 +29,7 @@ from planner.solvers.streets.one_to_one import (
     shortest_path,
     trace,
 )
+from planner.solvers.streets.traced_path import Site, traced_path
 
 POINT_SNAP_M = LONGEST_STRAIGHT_CM / 100
 STOP_SNAP_M = 300.0  # A stop farther from any street is taken to be beyond the map.
@@ -94,6 +95,15 @@ class StreetRouter(Permanent):
     def line(self, path: Path, ends: Sites) -> Float64s:
         """The (lon, lat) points of a forward path."""
         return trace(self.grid.shapes, self.graph.arcs.street_edge, path, ends)
+
+    def traced_path(
+        self, travel: StreetMetric, start: Site, end: Site, label: float, limit: float
+    ) -> tuple[Path, Float64s]:
+        """On foot or by bike, the forward `path` between two sites, and its `line`."""
+        geometry = self.grid.shapes, self.graph.arcs.street_edge
+        with self.searches.lend() as search:
+            found = traced_path(travel, self._potential, search, geometry, start, end, label, limit)
+        return Path(*found[:4]), found[4]
 
     def targets(self, sites: Sites, direction: int) -> Targets:
         """Index sites as the targets of many searches."""

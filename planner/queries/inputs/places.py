@@ -117,6 +117,8 @@ class Gazetteer:
         """The place that a user means."""
         if isinstance(place, Place):
             return place
+        if isinstance(place, tuple) and len(place) == 2:
+            return point(*place)
         if isinstance(place, str):
             return self._from_text(place.strip())
         if getattr(place, "geom_type", None) == "Point" and not place.is_empty:  # type: ignore[union-attr]

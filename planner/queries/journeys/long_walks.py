@@ -8,6 +8,7 @@ from typing import NamedTuple
 from planner.errors import NoJourney
 from planner.graph.costs import FORWARD
 from planner.graph.geo import short_distance_m, travel_seconds
+from planner.queries.access.walks import Walks
 from planner.queries.context.request import Request
 from planner.queries.inputs.places import Place
 from planner.queries.inputs.walk_limit import reach_cm
@@ -26,23 +27,21 @@ class DirectWalk(NamedTuple):
     seconds: int
 
 
-def direct_walk(request: Request, longest: float) -> DirectWalk | None:
-    """The shortest walk from origin to destination, if it takes at most `longest` seconds."""
-    options, indexes = request.options, request.context.indexes
-    links, table = indexes.links(options.foot_mode), indexes.timetable
+def direct_walk(request: Request, walks: Walks, most_cm: int) -> DirectWalk | None:
+    """The shortest walk from origin to destination, if it is within a limit."""
+    table = request.context.indexes.timetable
 
     def members(place: Place) -> list[tuple[Place | int, float, float]]:
         stops = [(at, table.stop_lat[at], table.stop_lon[at]) for at in place.stops.tolist()]
         return [*stops] or [(place, place.lat, place.lon)]
 
-    most, best = reach_cm(min(longest, options.max_duration), options.walk_speed), None
-    cm_per_metre = links.streets.graph.least_cost_per_metre
+    best, cm_per_metre = None, walks.graph.least_cost_per_metre
     for start, end in product(members(request.origin), members(request.destination)):
-        if not short_distance_m(*start[1:], *end[1:]) * cm_per_metre <= most + 1:
+        if not short_distance_m(*start[1:], *end[1:]) * cm_per_metre <= most_cm + 1:
             continue
-        if (cm := links.walk_cm(start[0], end[0], most)) is not None:
-            seconds = int(travel_seconds(cm, options.walk_speed))
-            most, best = cm, DirectWalk(start[0], end[0], cm, seconds)
+        if (cm := walks.cm(start[0], end[0], most_cm)) is not None:
+            seconds = int(travel_seconds(cm, request.options.walk_speed))
+            most_cm, best = cm, DirectWalk(start[0], end[0], cm, seconds)
     return best
 
 
@@ -64,8 +63,13 @@ def noting_long_walk(request: Request, solve: Callable[[], list[Journey]]) -> li
 
 
 def _note(request: Request, longest: float, verdict: str = "") -> str | None:
-    allowed = request.options.direct_walk_limit.seconds
-    walk = direct_walk(request, longest) if longest > allowed else None
+    options, indexes = request.options, request.context.indexes
+    allowed = options.direct_walk_limit.seconds
+    if longest <= allowed:
+        return None
+    walks = Walks(indexes.links(options.foot_mode), indexes.timetable)
+    most_cm = reach_cm(min(longest, options.max_duration), options.walk_speed)
+    walk = direct_walk(request, walks, most_cm)
     if walk is None or walk.seconds <= allowed:
         return None
     minutes = -(-walk.seconds // 60)

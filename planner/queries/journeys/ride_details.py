@@ -1,10 +1,10 @@
 """What a rider reads about a ride on one run: its stops on the way, and its notes."""
 
-from datetime import datetime
 from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
 from planner.arrays import Int32s, UInt8s
+from planner.graph.clock import local_time
 from planner.graph.live.alerts import AlertIndex
 from planner.graph.schedule import Schedule
 from planner.graph.transit.timetable import (
@@ -29,7 +29,7 @@ _ALIGHTING_NOTES = {
 }
 
 # The journeys of a table pass their stops at the same few thousand seconds.
-_moment = lru_cache(maxsize=16_384)(datetime.fromtimestamp)
+_moment = lru_cache(maxsize=16_384)(local_time)
 
 
 def stops_between(

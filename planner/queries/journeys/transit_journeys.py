@@ -7,12 +7,12 @@ import numpy as np
 from planner.errors import NoJourney
 from planner.graph.clock import day_of, local_day
 from planner.graph.costs import FORWARD
-from planner.graph.geo import short_distance_m, travel_seconds
 from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.queries.context.service_dates import no_service
 from planner.queries.inputs.places import Place
+from planner.queries.inputs.walk_limit import reach_cm
 from planner.queries.journeys.long_walks import DirectWalk, direct_walk
 from planner.queries.journeys.plan import Plan
 from planner.queries.journeys.street_journeys import best_street_trip, journey_of_trip
@@ -94,10 +94,12 @@ class TransitQuery:
         )
 
     def _walk(self) -> Journey | None:
-        request, longest = self.request, self.request.options.direct_walk_limit.seconds
+        request, options = self.request, self.request.options
+        longest = min(options.direct_walk_limit.seconds, options.max_duration)
         walk = self._short_walk()
-        if walk is None and longest > request.options.walk_limit.seconds:
-            walk = direct_walk(request, longest)
+        if walk is None and longest > options.walk_limit.seconds:
+            most_cm = reach_cm(longest, options.walk_speed)
+            walk = direct_walk(request, self.access_egress.walks, most_cm)
         if walk is None or walk.seconds > longest:
             return None
         start, end, cm, seconds = walk
@@ -122,18 +124,7 @@ class TransitQuery:
         elif len(origin.stops):
             seconds, cm, stop = _shortest_to(access_egress.egress.walked, origin.stops.tolist())
         else:
-            streets = request.context.indexes.street_router(options.foot_mode)
-            metres = short_distance_m(origin.lat, origin.lon, destination.lat, destination.lon)
-            if metres * streets.graph.least_cost_per_metre > options.walk_limit.cm + 1:
-                return None
-            travel = streets.travel(FORWARD, 1.0)
-            label = streets.path(
-                travel, access_egress.foot_ends, 0, options.walk_limit.cm + 0.5
-            ).label
-            if math.isinf(label):
-                return None
-            cm, stop = round(label), -1
-            seconds = int(travel_seconds(cm, options.walk_speed))
+            return direct_walk(request, access_egress.walks, options.walk_limit.cm)
         if seconds > options.max_duration:
             return None
         start: Place | int = origin

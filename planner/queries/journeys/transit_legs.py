@@ -5,11 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.arrays import Float64s
 from planner.graph.costs import FORWARD
-from planner.graph.geo import line_length_m, travel_seconds
+from planner.graph.geo import travel_seconds
 from planner.graph.transit.headsigns import stop_headsign
-from planner.graph.transit.ride_geometry import placed, ride_line
+from planner.graph.transit.ride_geometry import ride_line
 from planner.graph.transit.timetable import VEHICLES
 from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
@@ -18,7 +17,7 @@ from planner.queries.inputs.places import Place
 from planner.queries.journeys.ferry_legs import with_ferry_legs
 from planner.queries.journeys.plan import Plan, Ride, StreetTrip
 from planner.queries.journeys.ride_details import alert_notes, request_notes, stops_between
-from planner.queries.journeys.steep_ways import avoids_steep_ways, steep_notes
+from planner.queries.journeys.steep_ways import steep_notes
 from planner.queries.journeys.street_journeys import speed_notes, street_legs, trip_leaving_at
 from planner.queries.journeys.transit_search import Itinerary
 from planner.results.journey import Journey
@@ -67,24 +66,19 @@ class LegWriter:
         """The leg of a walk between points or stops, or none if there is no way to go."""
         if cm == 0:
             return []
-        line = self.walk_line(start, end)
-        links = self._request.context.indexes.links(self._request.options.foot_mode)
-        metres = links.metres(start, end, cm, line)
+        walks = self._access_egress.walks
+        path, line, metres = walks.between(start, end, cm)
         times = self._local(time), self._local(time + seconds)
-        leg = Leg("walk", *times, metres, self._name(start), self._name(end), placed(line))
-        graph = links.streets.graph
-        if avoids_steep_ways(graph) and (path := links.path(start, end)) is not None:
-            leg = replace(leg, notes=steep_notes(graph, path))
+        notes = steep_notes(walks.graph, path) if path else ()
+        leg = Leg("walk", *times, metres, self._name(start), self._name(end), line, notes=notes)
         return with_ferry_legs(self._request, "walk", [leg])
-
-    def walk_line(self, start: Place | int, end: Place | int) -> Float64s:
-        """The (lon, lat) points of a walk."""
-        return self._request.context.indexes.links(self._request.options.foot_mode).line(start, end)
 
     def _access_legs(self, departure: int, stop: int) -> tuple[StreetTrip | None, list[Leg]]:
         request, access_egress = self._request, self._access_egress
-        seconds, _ = _link_of(access_egress.access.at(departure), stop)
         walk_seconds, cm = _link_of(access_egress.access.walked, stop)
+        seconds = walk_seconds
+        if access_egress.access.vehicle is not None:
+            seconds, _ = _link_of(access_egress.access.at(departure), stop)
         if seconds == walk_seconds:
             start = access_egress.access.nearest_member(stop)
             return None, self.walk_legs(start, stop, departure, seconds, cm)
@@ -148,11 +142,12 @@ class LegWriter:
     def _ride_leg(self, boarded: int, alighted: int, ride: Ride) -> Leg:
         """The part of a ride that is on one run."""
         table, schedule = self._table, self._schedule
-        run = schedule.event_run[boarded]
-        trip, shift = schedule.runs.trip[run], schedule.origin + int(schedule.runs.shift[run])
-        route = table.trip_route[trip]
-        first, last = int(schedule.event_call[boarded]), int(schedule.event_call[alighted])
-        line = ride_line(table, trip, first, last)
+        run = schedule.event_run.item(boarded)
+        trip, shift = schedule.runs.trip.item(run), schedule.origin + schedule.runs.shift.item(run)
+        route = table.trip_route.item(trip)
+        first, last = schedule.event_call.item(boarded), schedule.event_call.item(alighted)
+        from_stop, to_stop = table.call_stop.item(first), table.call_stop.item(last)
+        line, metres = ride_line(table, trip, first, last)
         context, wheelchair = self._request.context, self._request.options.wheelchair
         notes = request_notes(table, first, boards=True) if boarded == ride.boarded else []
         if alighted == ride.alighted:
@@ -160,38 +155,41 @@ class LegWriter:
         if alerts := context.disruptions.alerts:
             notes += alert_notes(table, schedule, alerts, boarded, alighted)
         between = slice(min(boarded + 1, alighted), alighted)
+        departure = schedule.origin + schedule.forward.departure.item(boarded)
         return Leg(
-            VEHICLES[table.route_vehicle[route]],
-            self._local(schedule.origin + int(schedule.forward.departure[boarded])),
+            VEHICLES[table.route_vehicle.item(route)],
+            self._local(departure),
             self._local(self._arrival(alighted)),
-            line_length_m(line),
-            self._name(self._stop(boarded)),
-            self._name(self._stop(alighted)),
+            metres,
+            self._name(from_stop),
+            self._name(to_stop),
             line,
-            feed=table.feed_name[table.route_feed[route]],
+            feed=table.feed_name[table.route_feed.item(route)],
             route_id=table.route_id[route],
             route_name=table.route_name[route] or None,
             route_color=table.route_color[route] or None,
             trip_id=table.trip_id[trip],
             headsign=stop_headsign(table, first) or table.trip_headsign[trip] or None,
-            from_stop_id=table.stop_id[table.call_stop[first]],
-            to_stop_id=table.stop_id[table.call_stop[last]],
-            scheduled_departure=self._local(shift + int(table.call_departure[first])),
-            scheduled_arrival=self._local(shift + int(table.call_arrival[last])),
-            estimated=bool(schedule.runs.headway[run]),
+            from_stop_id=table.stop_id[from_stop],
+            to_stop_id=table.stop_id[to_stop],
+            scheduled_departure=self._local(shift + table.call_departure.item(first)),
+            scheduled_arrival=self._local(shift + table.call_arrival.item(last)),
+            estimated=bool(schedule.runs.headway.item(run)),
             stays_seated=boarded != ride.boarded,
             trip_short_name=table.trip_short_name[trip] or None,
-            from_platform=table.stop_platform_code[table.call_stop[first]] or None,
-            to_platform=table.stop_platform_code[table.call_stop[last]] or None,
+            from_platform=table.stop_platform_code[from_stop] or None,
+            to_platform=table.stop_platform_code[to_stop] or None,
             stops=stops_between(table, schedule, between, context.zone, wheelchair),
             notes=tuple(notes),
         )
 
     def _stop(self, event: int) -> int:
-        return int(self._table.call_stop[self._schedule.event_call[event]])
+        stop: int = self._table.call_stop.item(self._schedule.event_call.item(event))
+        return stop
 
     def _arrival(self, event: int) -> int:
-        return self._schedule.origin + int(self._schedule.forward.arrival[event])
+        seconds: int = self._schedule.forward.arrival.item(event)
+        return self._schedule.origin + seconds
 
     def _name(self, place: Place | int) -> str:
         if isinstance(place, Place):
@@ -202,4 +200,4 @@ class LegWriter:
 def _link_of(nearby: NearbyStops, stop: int) -> tuple[int, int]:
     """The seconds and the walked centimetres to or from a stop, or -1 for both."""
     (at,) = (nearby.stop == stop).nonzero()
-    return (int(nearby.seconds[at[0]]), int(nearby.walk_cm[at[0]])) if len(at) else (-1, -1)
+    return (nearby.seconds.item(at[0]), nearby.walk_cm.item(at[0])) if len(at) else (-1, -1)

@@ -1,18 +1,15 @@
 """Writing the legs of many journeys, whose places are attached to the streets only once."""
 
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from planner.arrays import Float64s
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.streets.snapping import Sites
-from planner.graph.streets.streets import WHEELCHAIR
 from planner.queries.access.access_egress import AccessEgress, JourneyEnd
-from planner.queries.context.pathways import indoors_of
+from planner.queries.access.walks import Walks
 from planner.queries.context.request import Request
 from planner.queries.inputs.places import Place
 from planner.queries.journeys.plan import Ride
@@ -46,16 +43,9 @@ class SharedLegs:
     def __init__(self, request: MatrixRequest, search: SharedSearch) -> None:
         self.search, self.legs, self._ends = search, Memo(), Memo()
         indexes, mode = request.context.indexes, request.options.foot_mode
-        links = indexes.links(mode)
-        self._streets, self._travel = links.streets, links.streets.travel(FORWARD, 1.0)
-        every = search.source_sites, search.target_sites, links.stop_sites
-        self._sites = Sites._make(
-            np.concatenate([sites[at] for sites in every]) for at in range(len(Sites._fields))
-        )
-        places = len(request.sources.lat) + len(request.targets.lat)
-        positions = zip(self._sites.lat[:places].tolist(), self._sites.lon.tolist(), strict=False)
-        self._first_stop, self._site_at = places, {each: at for at, each in enumerate(positions)}
-        self._has_indoors = indoors_of(indexes.timetable, step_free=mode == WHEELCHAIR) is not None
+        both = zip(search.source_sites, search.target_sites, strict=True)
+        self._sites = Sites._make(map(np.concatenate, both))
+        self._walks = Walks(indexes.links(mode), indexes.timetable, self._sites)
 
     def ends(self, request: Request, source: int, target: int) -> AccessEgress:
         """Both ends of the request of a cell."""
@@ -69,21 +59,7 @@ class SharedLegs:
                 (place, direction), lambda: _KnownEnd(request, direction, self._sites, find(place))
             )
 
-        return _KnownEnds(end(FORWARD), end(BACKWARD))
-
-    def line(self, start: Place | int, end: Place | int) -> Float64s | None:
-        """The line of a walk, where it is one path over the streets."""
-        if self._has_indoors:
-            return None
-        both = [
-            self._site_at[each.lat, each.lon]
-            if isinstance(each, Place)
-            else self._first_stop + each
-            for each in (start, end)
-        ]
-        ends = self._sites.take(np.array(both))
-        path = self._streets.path(self._travel, ends, 0.0, math.inf)
-        return None if math.isinf(path.label) else self._streets.line(path, ends)
+        return _KnownEnds(end(FORWARD), end(BACKWARD), self._walks)
 
 
 class _KnownEnd(JourneyEnd):
@@ -98,8 +74,8 @@ class _KnownEnd(JourneyEnd):
 
 
 class _KnownEnds(AccessEgress):
-    def __init__(self, access: JourneyEnd, egress: JourneyEnd) -> None:
-        self.access, self.egress = access, egress
+    def __init__(self, access: JourneyEnd, egress: JourneyEnd, walks: Walks) -> None:
+        self.access, self.egress, self.walks = access, egress, walks
 
 
 class SharingWriter(LegWriter):
@@ -133,8 +109,3 @@ class SharingWriter(LegWriter):
             )
             for leg in legs
         ]
-
-    def walk_line(self, start: Place | int, end: Place | int) -> Float64s:
-        """As `LegWriter`'s."""
-        line = self._shared.line(start, end)
-        return super().walk_line(start, end) if line is None else line

@@ -55,7 +55,7 @@ def line_layer(table: Timetable) -> geopandas.GeoDataFrame:
     ways: list[dict[bytes, Float64s]] = [{} for _ in range(len(table.route_id))]
     for trip in _distinct_trips(table).tolist():
         first, end = table.first_call[trip : trip + 2].tolist()
-        if len(line := ride_line(table, trip, first, end - 1)):
+        if len(line := ride_line(table, trip, first, end - 1)[0]):
             ways[table.trip_route[trip]][line.tobytes()] = line
     columns = {
         "feed": [table.feed_name[feed] for feed in table.route_feed],

@@ -14,7 +14,7 @@ import numpy as np
 
 from planner.arrays import Int32s, Int64s
 from planner.graph.transit.patterns import Patterns, event_at, next_row_near, run_count
-from planner.graph.transit.timetable import ALIGHT
+from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.graph.transit.transfers import Transfers, gate_count
 from planner.jit import inline, kernel, widen
 from planner.solvers.transit import label_queue
@@ -137,7 +137,9 @@ def search(
             if first_boarding[gate] < first_boarding[gate + 1] and _is_useful(
                 query, opposite, labels, 2 * gate + READY, time, 0
             ):
-                _add(query, labels, 2 * gate + READY, time, 0, access.walk_cm[at], NO_LABEL)
+                walk_cm = access.walk_cm[at]
+                added = _store(query, labels, 2 * gate + READY, time, 0, walk_cm, NO_LABEL)
+                _enqueue(query, labels, added)
 
     while True:
         label = _next_label(labels)
@@ -204,16 +206,30 @@ def _board(
         labels.last_row[pattern] = row
         boarded = event = event_at(patterns, slot, row)
         while slot + 1 < patterns.first_slot[pattern + 1] and _ride_on(labels, slot, row, rides):
+            if not _can_be_aboard(patterns, query, opposite, slot, event, rides):
+                break
             slot, event = slot + 1, event + 1
             node, arrival = 2 * patterns.slot_gate[slot] + ARRIVED, patterns.arrival[event]
             if arrival + _lower_bound(query, node) > labels.limit[rides]:
                 break
-            if patterns.slot_flags[slot] & ALIGHT and _is_useful(
-                query, opposite, labels, node, arrival, rides
-            ):
-                added = _add(query, labels, node, arrival, rides, walk_cm, label)
+            if patterns.slot_flags[slot] & ALIGHT and arrival < labels.best[rides, node]:
+                # A label that leads nowhere is kept too, for the next search's `_can_be_aboard`.
+                added = _store(query, labels, node, arrival, rides, walk_cm, label)
                 labels.store[added, BOARDED], labels.store[added, ALIGHTED] = boarded, event
-                _egress(query, egress, labels, added)  # Now, so that the limit falls early.
+                if _can_meet(query, opposite, node ^ 1, arrival, rides):
+                    _enqueue(query, labels, added)
+                    _egress(query, egress, labels, added)  # Now, so that the limit falls early.
+
+
+@inline
+def _can_be_aboard(
+    patterns: Patterns, query: DijkstraQuery, opposite: Int32s, slot: int, event: int, rides: int
+) -> bool:
+    """Whether the opposite search could be on a run here, where it would have got off if so."""
+    if len(opposite) == 0 or not patterns.slot_flags[slot] & BOARD:
+        return True
+    node = 2 * patterns.slot_gate[slot] + ARRIVED
+    return _can_meet(query, opposite, node, patterns.departure[event], rides - 1)
 
 
 @inline
@@ -234,7 +250,8 @@ def _transfer(
         if in_time & (ready < best[np.uint32(node)]) and _can_meet(
             query, opposite, facing(node, gates), ready, rides
         ):
-            _add(query, labels, node, ready, rides, walk_cm + transfers.walk_cm[transfer], parent)
+            cm = walk_cm + transfers.walk_cm[transfer]
+            _enqueue(query, labels, _store(query, labels, node, ready, rides, cm, parent))
 
 
 @inline
@@ -282,7 +299,7 @@ def _can_meet(query: DijkstraQuery, opposite: Int32s, node: int, time: int, ride
 
 
 @inline
-def _add(
+def _store(
     query: DijkstraQuery,
     labels: Labels,
     node: int,
@@ -291,7 +308,7 @@ def _add(
     walk_cm: int,
     parent: int,
 ) -> int:
-    """Store and queue a label. A full store ends the search, and its last row takes the spill."""
+    """Keep a label. A full store ends the search, and its last row takes the spill."""
     label: int = min(labels.tally[_STORED], len(labels.store) - 1)
     labels.tally[_STORED] = label + 1
     store = labels.store
@@ -302,9 +319,16 @@ def _add(
     # In order of walking, a label may prune others only once none with less walking can follow.
     if query.wanted != LEAST_WALKING or node & 1 == ARRIVED:
         _record(labels, node, time, rides)
-    key = walk_cm if query.wanted == LEAST_WALKING else time + _lower_bound(query, node)
-    label_queue.push(labels.queue, key, label)
     return label
+
+
+@inline
+def _enqueue(query: DijkstraQuery, labels: Labels, label: int) -> None:
+    store = labels.store
+    if label < len(store) - 1:
+        due = store[label, TIME] + _lower_bound(query, store[label, NODE])
+        key = widen(store[label, WALK_CM]) if query.wanted == LEAST_WALKING else due
+        label_queue.push(labels.queue, key, label)
 
 
 @inline
