@@ -65,7 +65,7 @@ def combine(
         progress("Reading streets")
         raw = raw or read_streets()
         report.findings += streets_report.findings
-        served = np.flatnonzero(np.bincount(timetable.call_stop))
+        served = np.flatnonzero(timetable.last_call >= 0)
         lat, lon = timetable.stop_lat[served], timetable.stop_lon[served]
         places = raw.places
         streets = import_streets(

@@ -66,7 +66,7 @@ class NetworkBase:
         The file holds the network as built, with any scenario. An uncertainty model has a file of
         its own, and incidents and live updates are not saved.
         """
-        self.context.indexes.as_built.archive().save(path)
+        self.context.indexes.data_to_save().archive().save(path)
 
     def to_osmnx(
         self, at: TimeLike | None = None, *, mode: str = "car", **options: Any

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.jit import inline, kernel
+from planner.threads import batches
 
 Array = NDArray[Any]
 Bools = NDArray[np.bool_]
@@ -18,6 +19,8 @@ Int32s = NDArray[np.int32]
 Int64s = NDArray[np.int64]
 Float32s = NDArray[np.float32]
 Float64s = NDArray[np.float64]
+
+ITEMS_PER_BATCH = 2**17  # so that intermediate arrays stay in the cache
 
 
 def offsets_from_counts(counts: Array) -> Int32s:
@@ -31,7 +34,7 @@ def group_by(owner: Array, owner_count: int) -> tuple[Int32s, Int32s]:
     """Offsets by owner, and the items in that order. Items of one owner keep their order."""
     first = offsets_from_counts(np.bincount(owner, minlength=owner_count))
     items = np.empty(len(owner), np.int32)
-    _deal(owner.astype(np.int32), first.copy(), items)
+    _deal(np.require(owner, np.int32, "CW"), first.copy(), items)
     return first, items
 
 
@@ -40,6 +43,14 @@ def _deal(owner: Int32s, next_free: Int32s, items: Int32s) -> None:
     for item in range(len(owner)):
         items[next_free[owner[item]]] = item
         next_free[owner[item]] += 1
+
+
+def gather(values: Array, positions: Array) -> Array:
+    """`values[positions]`, in half of NumPy's time where the positions have 32 bits."""
+    gathered = np.empty(len(positions), values.dtype)
+    for some in batches(len(positions), ITEMS_PER_BATCH):
+        gathered[some] = values.take(positions[some])
+    return gathered
 
 
 def owners(first: Array) -> Int32s:

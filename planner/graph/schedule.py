@@ -13,13 +13,11 @@ from planner.graph.live.changed_events import change_runs, close_stops, find_run
 from planner.graph.live.disruptions import Disruptions
 from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.gates import Gates
-from planner.graph.transit.patterns import Patterns, Rows, group_rows
-from planner.graph.transit.runs import Events, Runs, events_from, events_of, runs_between
+from planner.graph.transit.patterns import Patterns
+from planner.graph.transit.rows import Places, Rows, group_rows
+from planner.graph.transit.runs import Runs, events_of, runs_between
 from planner.graph.transit.through_runs import carry_delays, continuations, through_rows
 from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
-from planner.threads import batches
-
-_EVENTS_PER_BATCH = 2**15  # so that the intermediate arrays stay in the cache
 
 
 class Usable(NamedTuple):
@@ -77,6 +75,21 @@ def lay_out(
     running[[run for run, _ in find_runs(runs, disruptions.cancelled_runs)]] = False
     runs = runs.take(running)
 
+    rows = _rows(timetable, runs, origin, usable, disruptions)
+    first_row, order = group_rows(rows, Places(timetable.trip_route[runs.trip], gates.call_gate))
+    events = rows.events(order)
+    slots, _ = items_of(events.first, first_row[:-1])
+    first_slot = offsets_from_counts(np.diff(events.first)[first_row[:-1]])
+    slot_columns = gates.call_gate[events.call[slots]], events.flags[slots]
+    times = events.arrival, events.departure
+    forward = Patterns.of(first_slot, events.first[first_row], slot_columns, times, len(gates.stop))
+    return Schedule(origin, runs, forward, events.run, events.call, events.flags)
+
+
+def _rows(
+    timetable: Timetable, runs: Runs, origin: int, usable: Usable, disruptions: Disruptions
+) -> Rows:
+    """The runs as they are now expected, joined where riders stay seated."""
     events = events_of(timetable, runs)
     change_runs(runs, events, disruptions)
     onward = continuations(timetable, runs, events)
@@ -85,29 +98,4 @@ def lay_out(
     close_alerted(timetable, runs, events, origin, disruptions.alerts)
     if not usable.stop.all():
         events.flags[~usable.stop[timetable.call_stop[events.call]]] &= ~np.uint8(BOARD | ALIGHT)
-    if len(onward.leave):
-        events = through_rows(events, onward)
-
-    first_row, rows = group_rows(_rows(events, timetable.trip_route[runs.trip], gates))
-    leading = rows[first_row[:-1]]
-    slots, _ = items_of(events.first, leading)
-    first_slot = offsets_from_counts(np.diff(events.first)[leading])
-    slot_gate, slot_flags = gates.call_gate[events.call[slots]], events.flags[slots]
-    events = _regrouped(events, first_row, rows)
-    times = events.arrival, events.departure
-    forward = Patterns.of(first_slot, events.first, (slot_gate, slot_flags), times, len(gates.stop))
-    return Schedule(origin, runs, forward, events.run, events.call, events.flags)
-
-
-def _rows(events: Events, run_route: Int32s, gates: Gates) -> Rows:
-    route, place = run_route.astype(np.int64) << 32, np.empty(len(events.run), np.int64)
-    for some in batches(len(place), _EVENTS_PER_BATCH):
-        where = route.take(events.run[some]) | gates.call_gate.take(events.call[some])
-        place[some] = where << 2 | events.flags[some] & (BOARD | ALIGHT)
-    return Rows(events.first, place, events.arrival, events.departure)
-
-
-def _regrouped(events: Events, first_member: Int32s, member: Int32s) -> Events:
-    """Events in new groups, each made of some of the present groups."""
-    members = events_from(events, events.first[member], np.diff(events.first)[member])
-    return members._replace(first=members.first[first_member])
+    return through_rows(events, onward)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core import caching, compiler, serialize, sigutils
 from numba.core.runtime import rtsys
 
@@ -35,7 +36,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         # Numba would refresh the whole context, which imports its compiler and takes half a second.
         rtsys.initialize(context)
         try:
-            return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+            (name, kind, (machine_code, _)), described, *rest = pickle.loads(payload)
+            library = name, kind, (machine_code, _entry_points(described))
+            return compiler.CompileResult._rebuild(context, library, described, *rest)
         except Exception:  # Whatever it names that has gone, compiling again replaces the file.
             return None
 
@@ -59,3 +62,15 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     @cached_property
     def _source(self) -> list[str]:
         return source_text(self._function)
+
+
+def _entry_points(described: Any) -> bytes:
+    """LLVM bitcode that only names a kernel and its wrapper.
+
+    Numba keeps a kernel's whole bitcode for other functions to link, and reading it takes a third
+    of the time to load. Here no function links a loaded kernel: see `planner.jit.linking.Helper`.
+    """
+    names = described.llvm_func_name, described.llvm_cpython_wrapper_name
+    text = "\n".join(f'define void @"{name}"() {{ ret void }}' for name in names)
+    bitcode: bytes = binding.parse_assembly(text).as_bitcode()
+    return bitcode

@@ -1,5 +1,8 @@
 """The best journey for a request, in any mode."""
 
+from functools import partial
+
+from planner.graph.costs import BACKWARD
 from planner.queries.context.request import Request
 from planner.queries.journeys.long_walks import noting_long_walk
 from planner.queries.journeys.street_journeys import street_journey
@@ -9,6 +12,9 @@ from planner.queries.reliable.forecasting import forecastable
 from planner.queries.reliable.street_journeys import reliable_street_journey
 from planner.queries.reliable.transit_journeys import reliable_transit_journey
 from planner.results.journey import Journey
+from planner.threads import side_by_side
+
+MANY_CALLS = 1_000_000
 
 
 def best_journey(request: Request) -> Journey:
@@ -23,5 +29,16 @@ def best_journey(request: Request) -> Journey:
 
 def _by_transit(request: Request) -> Journey:
     if request.options.reliability is None:
-        return TransitQuery(request).journeys()[0]
+        return _plain_query(request).journeys()[0]
     return allowing_for_ferries(request, reliable_transit_journey)
+
+
+def _plain_query(request: Request) -> TransitQuery:
+    """A large network's first query lays out its date while it indexes the streets."""
+    context, indexes = request.context, request.context.indexes
+    if indexes.tables.entries or len(indexes.timetable.call_stop) < MANY_CALLS:
+        return TransitQuery(request)
+    return side_by_side(
+        lambda: context.service(request.time, request.options).transit(BACKWARD),
+        partial(TransitQuery, request),
+    )[1]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from planner.arrays import Int32s
+from planner.arrays import Array, Int32s
 from planner.errors import InputError
 from planner.graph.clock import zone_named
 from planner.graph.columns import check, column, index, offsets
@@ -19,6 +20,7 @@ from planner.report import Finding, Report
 
 FORMAT_VERSION = 2
 STORED_WALK_CM = 160_000  # the default 20 minutes at 4.8 km/h
+_RULE_GRAPH = "rule_graph."
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class NetworkData:
     built_version: int = FORMAT_VERSION
     places: MapPlaces = field(default_factory=MapPlaces.empty)
     scenario: tuple[str, ...] = ()  # the planned changes that the timetable holds, in words
+    # Optional, and checked where it is used: see `planner.graph.transit.kept_rule_graph`.
+    rule_graph: Mapping[str, Array] = field(default_factory=dict)
 
     def archive(self) -> Archive:
         """The network data as a saved file holds it."""
@@ -59,6 +63,7 @@ class NetworkData:
         }
         arrays = table_arrays("streets", self.streets) | table_arrays("timetable", self.timetable)
         arrays |= table_arrays("footpaths", self.footpaths) | table_arrays("places", self.places)
+        arrays |= {_RULE_GRAPH + name: values for name, values in self.rule_graph.items()}
         return Archive("network", FORMAT_VERSION, meta, arrays)
 
     @classmethod
@@ -79,6 +84,11 @@ class NetworkData:
                 int(meta.get("built_version", 1)),
                 scenario=tuple(map(str, meta.get("scenario", ()))),
                 places=table_from("places", MapPlaces, archive),
+                rule_graph={
+                    name.removeprefix(_RULE_GRAPH): values
+                    for name, values in archive.arrays.items()
+                    if name.startswith(_RULE_GRAPH)
+                },
             )
             network_data.check()
         return network_data

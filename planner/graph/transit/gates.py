@@ -6,16 +6,18 @@ Every run calls at its most specific gate. The solvers then need to know nothing
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import product
 
 import numpy as np
 
 from planner.arrays import (
+    ITEMS_PER_BATCH,
     Array,
     Bools,
     Int32s,
     Int64s,
+    gather,
     items_of,
     offsets_from_counts,
     owners,
@@ -23,8 +25,9 @@ from planner.arrays import (
 )
 from planner.errors import InputError
 from planner.graph.geo import distances_m, travel_seconds
+from planner.graph.transit.kept_rule_graph import kept_rule_graph
 from planner.graph.transit.links import Links
-from planner.graph.transit.rule_graph import FREE, NO_RULE, GateTree, TooManyEdgesError, rule_graph
+from planner.graph.transit.rule_graph import FREE, NO_RULE, GateTree, TooManyEdgesError
 from planner.graph.transit.timetable import (
     FORBIDDEN,
     MINIMUM_TIME,
@@ -34,19 +37,25 @@ from planner.graph.transit.timetable import (
     Timetable,
 )
 from planner.graph.transit.transfers import Transfers
+from planner.threads import batches
 
 MOST_RULE_EDGES = 10_000_000
 _BYTES_PER_EDGE = 100  # while the tables of both directions are made
 
 
 class Gates:
-    """The gates of a timetable, numbered stop by stop. A route's trips follow its own gate."""
+    """The gates of a timetable, numbered stop by stop. A route's trips follow its own gate.
 
-    def __init__(self, timetable: Timetable) -> None:
+    `kept` is as for `kept_rule_graph`.
+    """
+
+    def __init__(self, timetable: Timetable, kept: Mapping[str, Array]) -> None:
         self._timetable = table = timetable
+        self.kept = kept
         self._route_count, stops = len(table.route_id), len(table.stop_id)
         self._kinds = 1 + self._route_count + len(table.trip_id)
-        rule, leaving, joining = self._rules_at_platforms()
+        calls = self._calls_at_named_stops()
+        rule, leaving, joining = self._rules_at_platforms(calls)
 
         # Neighbouring rules with one effect share a rank, so that their ranges of gates merge.
         is_new = np.ones(len(table.rule_kind), bool)
@@ -61,8 +70,9 @@ class Gates:
         self.first_gate = offsets_from_counts(np.bincount(self.stop, minlength=stops))
         self.call_gate = table.call_stop
         if len(self.stop) > stops:
-            call, trip = self._calls_at(np.diff(self.first_gate) > 1)
-            self.call_gate = self.first_gate[table.call_stop]
+            is_split = np.diff(self.first_gate) > 1
+            call, trip = (each[is_split[table.call_stop[calls[0]]]] for each in calls)
+            self.call_gate = gather(self.first_gate, table.call_stop)
             self.call_gate[call] = self._gate_for(
                 table.call_stop[call], table.trip_route[trip], trip
             )
@@ -80,29 +90,50 @@ class Gates:
     def transfers(
         self,
         walks: Links,
+        served: Bools,
         kmh: float,
         slack: int,
         are_barred: Callable[[Int32s, Int32s], Bools],
         *,
         one_stop_only: bool,
     ) -> Transfers:
-        """The transfers that the walks between stops, the slack and the rules allow."""
-        graph, table = self._graph, self._timetable
-        start, end, cm = walks.source, walks.target, walks.cm
+        """The transfers that the walks between served stops, the slack and the rules allow."""
+        graph, start, end = self._graph, walks.source, walks.target
 
         # A pair of stops with rules has its edges in the graph, and only its length from the walks.
-        ruled = np.flatnonzero(np.isin(np.arange(walks.source_count), self._ruled >> 32)[start])
+        ruled, _ = items_of(walks.first, np.unique(self._ruled >> 32))
+        ruled = ruled[served[start[ruled]] & served[end[ruled]]]
         at, found = _find(self._ruled, _pair(start[ruled], end[ruled]))
         walked_cm = np.full(len(self._ruled), -1)
-        walked_cm[at[found]] = cm[ruled[found]]
-        keep = ~are_barred(start, end) & ((start == end) | (not one_stop_only))
-        keep[ruled[found]] = False
-        tail, head, cm = graph.leaving[start[keep]], graph.joining[end[keep]], cm[keep]
-        columns: tuple[Array, ...]
-        columns = head, travel_seconds(cm, kmh) + slack, cm, np.zeros(len(cm), bool)
-        if len(graph.tail) == 0:
-            return Transfers.of(tail, columns, len(self.stop), graph.hubs)
+        walked_cm[at[found]] = walks.cm[ruled[found]]
+        is_unused = are_barred(start, end)
+        if one_stop_only:
+            is_unused |= start != end
+        is_unused[ruled[found]] = True
 
+        by_rules = self._ruled_transfers(walked_cm, kmh, slack, are_barred, one_stop_only)
+        count, nowhere = len(by_rules[0]), len(graph.node_stop)
+        columns = [np.zeros(count + len(end), kind) for kind in (*[np.int32] * 4, bool)]
+        for column, values in zip(columns, by_rules, strict=True):
+            column[:count] = values
+        tail, head, seconds, cm, _ = (column[count:] for column in columns)
+        leaving, joining = (np.where(served, node, -1) for node in (graph.leaving, graph.joining))
+        for some in batches(len(end), ITEMS_PER_BATCH):
+            tail[some], head[some] = leaving.take(start[some]), joining.take(end[some])
+            tail[some][is_unused[some] | (tail[some] < 0) | (head[some] < 0)] = nowhere
+            seconds[some], cm[some] = travel_seconds(walks.cm[some], kmh) + slack, walks.cm[some]
+        return Transfers.of(columns[0], tuple(columns[1:]), len(self.stop), graph.hubs)
+
+    def _ruled_transfers(
+        self,
+        walked_cm: Array,
+        kmh: float,
+        slack: int,
+        are_barred: Callable[[Int32s, Int32s], Bools],
+        one_stop_only: bool,
+    ) -> list[Array]:
+        """The graph's edges that can be used: tail, head, seconds, walk and whether it is timed."""
+        graph, table = self._graph, self._timetable
         is_free, kind = graph.to_stop == FREE, self._kind[graph.rank]
         start = graph.node_stop[graph.tail]
         end = np.where(is_free, start, graph.to_stop)
@@ -118,12 +149,7 @@ class Gates:
         seconds[is_free | (kind == TIMED)] = 0
         # Timed rows go first, to be found before an equally quick row for the same gates.
         rows = np.flatnonzero(keep)[np.argsort(kind[keep] != TIMED, kind="stable")]
-        own = graph.head, seconds, cm, kind == TIMED
-        columns = tuple(
-            np.concatenate([mine[rows].astype(usual.dtype), usual])
-            for mine, usual in zip(own, columns, strict=True)
-        )
-        return Transfers.of(np.append(graph.tail[rows], tail), columns, len(self.stop), graph.hubs)
+        return [each[rows] for each in (graph.tail, graph.head, seconds, cm, kind == TIMED)]
 
     def have_rule(self, source: int, targets: Array) -> Bools:
         """Whether any rule holds for the transfer from a gate to each of some others."""
@@ -149,13 +175,16 @@ class Gates:
         trip = kind - 1 - self._route_count
         return stop, int(self._timetable.trip_route[trip]), trip
 
-    def _rules_at_platforms(self) -> tuple[Array, Int64s, Int64s]:
+    def _rules_at_platforms(self, calls: tuple[Array, Array]) -> tuple[Array, Int64s, Int64s]:
         """Each rule with the keys of its two gates, for all platforms at which it can hold."""
-        table = self._timetable
-        first_from, leaving = self._side(
-            table.rule_from_stop, table.rule_from_route, table.rule_from_trip
+        table, (call, trip) = self._timetable, calls
+        at, route = table.call_stop[call], table.trip_route[trip]
+        served = np.append(self._key(at, route, trip), self._key(at, route, -1 + 0 * trip))
+        served.sort()  # `np.unique` takes ten times as long.
+        served = served[np.diff(served, prepend=-1) > 0]
+        (first_from, leaving), (first_to, joining) = (
+            self._side(self._key(*side), served) for side in _sides(table)
         )
-        first_to, joining = self._side(table.rule_to_stop, table.rule_to_route, table.rule_to_trip)
         counts = np.diff(first_from).astype(np.int64) * np.diff(first_to)
         if counts.sum() > MOST_RULE_EDGES:
             raise self._refusal(table.rule_from_stop[counts.argmax()], int(counts.sum()))
@@ -163,21 +192,12 @@ class Gates:
         item, pair = items_of(first_to, rule)
         return rule[pair], leaving[pair], joining[item]
 
-    def _side(self, stop: Array, route: Array, trip: Array) -> tuple[Int32s, Int64s]:
+    def _side(self, named: Int64s, served: Int64s) -> tuple[Int32s, Int64s]:
         """Offsets by rule into the keys of the gates that one of its sides names."""
-        table, named = self._timetable, self._key(stop, route, trip)
-        is_specific = named % self._kinds > 0
+        table, is_specific = self._timetable, named % self._kinds > 0
         if not is_specific.any():
-            return np.arange(len(stop) + 1, dtype=np.int32), named
-        station = np.where(
-            table.stop_station < 0, np.arange(len(table.stop_id)), table.stop_station
-        )
-        is_named = np.isin(np.arange(len(station)), stop[is_specific])
-        call, trips = self._calls_at(is_named | is_named[station])
-        at, routes = table.call_stop[call], table.trip_route[trips]
-        served = np.append(self._key(at, routes, trips), self._key(at, routes, -1 + 0 * trips))
-        served.sort()  # `np.unique` takes ten times as long.
-        served = served[np.diff(served, prepend=-1) > 0]
+            return np.arange(len(named) + 1, dtype=np.int32), named
+        station = _station_or_self(table)
         platform, kind = np.divmod(served, self._kinds)
         inside = table.stop_kind[station[platform]] == STATION
         general = np.unique(named[~is_specific])
@@ -187,10 +207,18 @@ class Gates:
         start, end = names.searchsorted(named), names.searchsorted(named, side="right")
         return offsets_from_counts(end - start), keys[ranges(start, end - start)]
 
-    def _calls_at(self, is_chosen: Bools) -> tuple[Array, Array]:
-        """The calls at some stops, and their trips."""
-        call = np.flatnonzero(is_chosen[self._timetable.call_stop])
-        return call, self._timetable.first_call.searchsorted(call, side="right") - 1
+    def _calls_at_named_stops(self) -> tuple[Array, Array]:
+        """The calls at which a rule for a route or trip could hold, and their trips."""
+        table = self._timetable
+        is_named = np.zeros(len(table.stop_id), bool)
+        for stop, route, trip in _sides(table):
+            is_named[stop[(route >= 0) | (trip >= 0)]] = True
+        call = np.zeros(0, np.intp)
+        if is_named.any():
+            call = np.flatnonzero(
+                gather(is_named | is_named[_station_or_self(table)], table.call_stop)
+            )
+        return call, table.first_call.searchsorted(call.astype(np.int32), side="right") - 1
 
     def _number_gates(self, leaving: Array, joining: Array, rank: Array) -> GateTree:
         stop, kind = np.divmod(self._keys, self._kinds)
@@ -217,7 +245,9 @@ class Gates:
         hard = np.isin(pair, pair[is_specific])
         try:
             rules = source[hard], target[hard], rank[hard]
-            graph = rule_graph(self._tree, rules, self._kind[:-1], MOST_RULE_EDGES)
+            graph, self.kept = kept_rule_graph(
+                self._tree, rules, self._kind[:-1], MOST_RULE_EDGES, self.kept
+            )
         except TooManyEdgesError as error:
             raise self._refusal(error.stop, MOST_RULE_EDGES) from None
         start, end = start[~hard], end[~hard]
@@ -253,6 +283,18 @@ class Gates:
             at, found = _find(self._keys, key)
             gate = np.where(found, self._gate_of_key[at], gate)
         return gate.astype(np.int32)
+
+
+def _sides(table: Timetable) -> list[tuple[Int32s, Int32s, Int32s]]:
+    """The stops, routes and trips that the rules name: where riders leave, and where they join."""
+    return [
+        (table.rule_from_stop, table.rule_from_route, table.rule_from_trip),
+        (table.rule_to_stop, table.rule_to_route, table.rule_to_trip),
+    ]
+
+
+def _station_or_self(table: Timetable) -> Array:
+    return np.where(table.stop_station < 0, np.arange(len(table.stop_id)), table.stop_station)
 
 
 def _pair(left: Array, right: Array) -> Int64s:

@@ -1,4 +1,4 @@
-"""Grouping runs into *patterns*, within which no vehicle overtakes another.
+"""Runs grouped into *patterns*, within which no vehicle overtakes another.
 
 That makes the wait-and-ride cost between any two stops of a pattern weakly FIFO. A *slot* is a
 position in a pattern, so a loop that calls at a stop twice has two slots there.
@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Int32s, Int64s, UInt8s, group_by, offsets_from_counts, owners
+from planner.arrays import Int32s, UInt8s, group_by, owners
 from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.jit import inline, kernel
-
-# Where runs all overtake each other, trying every pattern would take the square of their number.
-_MOST_TRIED = 64
 
 
 class Patterns(NamedTuple):
@@ -113,6 +110,33 @@ def next_row_near(patterns: Patterns, slot: int, time: int, end: int, guess: int
     return next_row(patterns, slot, time, end)
 
 
+def hop_seconds(patterns: Patterns) -> tuple[Int32s, Int32s]:
+    """By slot, the least time that any run takes to the next slot, and the most with its dwell."""
+    slots = len(patterns.slot_gate)
+    least, most = np.full(slots, 2**31 - 1, np.int32), np.zeros(slots, np.int32)
+    _measure_hops(patterns, least, most)
+    return least, most
+
+
+@kernel
+def _measure_hops(patterns: Patterns, least: Int32s, most: Int32s) -> None:
+    arrival, departure = patterns.arrival, patterns.departure
+    for pattern in range(len(patterns.first_slot) - 1):
+        first, width = patterns.first_slot[pattern], slot_count(patterns, pattern)
+        start, end = patterns.first_event[pattern], patterns.first_event[pattern + 1]
+        for row in range(start, end, width):
+            for column in range(width - 1):
+                slot, event = first + column, row + column
+                ride, hop = (
+                    arrival[event + 1] - departure[event],
+                    arrival[event + 1] - arrival[event],
+                )
+                if ride < least[slot]:
+                    least[slot] = ride
+                if hop > most[slot]:
+                    most[slot] = hop
+
+
 def window_of(patterns: Patterns, start: int, end: int) -> tuple[Int32s, int]:
     """Numbers for only the events of runs under way in a span of time, for a search's own tables.
 
@@ -132,65 +156,3 @@ def _number_window(patterns: Patterns, start: int, end: int, shift: Int32s) -> i
         shift[pattern] = count - event_at(patterns, first, first_row)
         count += (end_row - first_row) * slot_count(patterns, pattern)
     return count
-
-
-class Rows(NamedTuple):
-    """Runs to be grouped. `place` is what must be equal within a pattern, event by event."""
-
-    first: Int32s
-    place: Int64s
-    arrival: Int32s
-    departure: Int32s
-
-
-def group_rows(rows: Rows) -> tuple[Int32s, Int32s]:
-    """Offsets by pattern, and the rows of each in order of time."""
-    count = len(rows.first) - 1
-    digest = np.empty(count, np.int64)
-    _digest(rows, digest)
-    order = np.lexsort((rows.departure[rows.first[:-1]], digest))
-    pattern, last_row = np.empty(count, np.int32), np.empty(count, np.int32)
-    pattern_count = _assign(rows, order, digest, pattern, last_row)
-    first_row = offsets_from_counts(np.bincount(pattern, minlength=pattern_count))
-    return first_row, order[group_by(pattern, pattern_count)[1]].astype(np.int32)
-
-
-@kernel
-def _digest(rows: Rows, digest: Int64s) -> None:
-    for row in range(len(digest)):
-        mixed = 0
-        for event in range(rows.first[row], rows.first[row + 1]):
-            mixed = mixed * 1_099_511_628_211 + rows.place[event] + 1
-        digest[row] = mixed
-
-
-@kernel
-def _assign(rows: Rows, order: Int64s, digest: Int64s, pattern: Int32s, last_row: Int32s) -> int:
-    """Put each row behind a recent pattern of its kind that it can follow, or start a new one."""
-    first_of_kind = count = 0
-    for at in range(len(order)):
-        row = order[at]
-        if at > 0 and digest[row] != digest[order[at - 1]]:
-            first_of_kind = count
-        chosen = max(first_of_kind, count - _MOST_TRIED)
-        while chosen < count and not _follows(rows, row, last_row[chosen]):
-            chosen += 1
-        count = max(count, chosen + 1)
-        pattern[at], last_row[chosen] = chosen, row
-    return count
-
-
-@inline
-def _follows(rows: Rows, row: int, ahead: int) -> bool:
-    mine, theirs = rows.first[row], rows.first[ahead]
-    length = rows.first[row + 1] - mine
-    if length != rows.first[ahead + 1] - theirs:
-        return False
-    for at in range(length):
-        if (
-            rows.place[mine + at] != rows.place[theirs + at]
-            or rows.arrival[mine + at] <= rows.arrival[theirs + at]
-            or rows.departure[mine + at] <= rows.departure[theirs + at]
-        ):
-            return False
-    return True

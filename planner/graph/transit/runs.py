@@ -1,7 +1,6 @@
 """Trips laid out on real dates: a *run* is one vehicle's trip, an *event* one of its calls."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from planner.graph.transit.calendar import Calendar
 from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
 from planner.threads import batches
 
-_GROUPS_PER_BATCH = 1024
+_STRETCHES_PER_BATCH = 2048  # so that the intermediate arrays stay in the cache
 
 
 class RunKey(NamedTuple):
@@ -57,6 +56,29 @@ class Events(NamedTuple):
     flags: UInt8s
 
 
+class Stretches(NamedTuple):
+    """Consecutive events of one run each, which a table of `Times` holds from `start` on."""
+
+    run: Int32s
+    call: Int32s  # that of the first event
+    start: Int32s
+    length: Int32s
+
+    @classmethod
+    def of(cls, events: Events, start: Array, end: Array) -> "Stretches":
+        """The events from each `start` up to its `end`."""
+        run, call = events.run[start], events.call[start]
+        return cls(run, call, start.astype(np.int32), (end - start).astype(np.int32))
+
+
+class Times(NamedTuple):
+    """The columns of events, or of a timetable's calls, that do not follow from `Stretches`."""
+
+    arrival: Int32s
+    departure: Int32s
+    flags: UInt8s
+
+
 def runs_between(
     timetable: Timetable,
     calendar: Calendar,
@@ -79,60 +101,51 @@ def runs_between(
     offset = begins - first_departure[trip]
     ends = table.call_arrival[table.first_call[trip + 1] - 1] + offset
     zones = [zone_named(name) for name in table.feed_timezone]
-    service = table.trip_service[trip]
-    feed = table.service_feed[service]
+    service = table.trip_service[trip].astype(np.intp)
 
     days = []
     first_day = (start - int(ends.max(initial=0))) // DAY_SECONDS - 1
     for day in range(first_day, end // DAY_SECONDS + 2):
-        day_start = np.array([service_day_start(day, zone) for zone in zones], np.int64)[feed]
-        chosen = calendar.services_on(day)[service]
-        chosen &= (day_start + begins <= end) & (day_start + ends >= start)
-        shift = day_start[chosen] + offset[chosen] - origin
-        days.append(
-            (trip[chosen], np.full(len(shift), day), begins[chosen], shift, headway[chosen])
-        )
+        own = np.flatnonzero(calendar.services_on(day)[service])
+        day_start = np.array([service_day_start(day, zone) for zone in zones], np.int64)
+        day_start = day_start[table.service_feed[service[own]]]
+        in_span = (day_start + begins[own] <= end) & (day_start + ends[own] >= start)
+        own = own[in_span]
+        shift = day_start[in_span] + offset[own] - origin
+        days.append((trip[own], np.full(len(own), day), begins[own], shift, headway[own]))
     return Runs(*(np.concatenate(values).astype(np.int32) for values in zip(*days, strict=True)))
 
 
 def events_of(timetable: Timetable, runs: Runs) -> Events:
     """The timetabled events of runs. Nobody gets off at the first stop or on at the last."""
-    events = _blank_events(offsets_from_counts(np.diff(timetable.first_call)[runs.trip]))
-    for own, call, run in _in_batches(events.first, timetable.first_call[runs.trip]):
-        events.run[own], events.call[own], shift = run, call, runs.shift[run]
-        events.arrival[own] = timetable.call_arrival[call] + shift
-        events.departure[own] = timetable.call_departure[call] + shift
-        events.flags[own] = timetable.call_flags[call]
-    events.flags[events.first[:-1]] &= ~np.uint8(ALIGHT)
-    events.flags[events.first[1:] - 1] &= ~np.uint8(BOARD)
+    table, call = timetable, timetable.first_call[runs.trip]
+    length = table.first_call[runs.trip + 1] - call
+    whole = Stretches(np.arange(len(call), dtype=np.int32), call, call, length)
+    times = Times(table.call_arrival, table.call_departure, table.call_flags)
+    return events_from(times, whole, runs.shift)
+
+
+def events_from(times: Times, stretches: Stretches, shift: Int32s | None = None) -> Events:
+    """A group of events for each stretch, `shift` seconds later. Riders only ride within it."""
+    first = offsets_from_counts(stretches.length)
+    call, arrival, departure = (np.empty(first[-1], np.int32) for _ in range(3))
+    run, flags = stretches.run.repeat(stretches.length), np.empty(first[-1], np.uint8)
+    events = Events(first, run, call, arrival, departure, flags)
+    for some in batches(len(first) - 1, _STRETCHES_PER_BATCH):
+        own = slice(first[some.start], first[some.stop])
+        start, length = stretches.start[some], stretches.length[some]
+        source = ranges(start, length)
+        for old, new in zip(times, (arrival, departure, flags), strict=True):
+            np.take(old, source, out=new[own], mode="clip")  # The default mode makes a copy.
+        call[own] = source
+        call[own] += (stretches.call[some] - start).repeat(length)
+        if shift is not None:
+            later = shift[some].repeat(length)
+            arrival[own] += later
+            departure[own] += later
+    events.flags[first[:-1]] &= ~np.uint8(ALIGHT)
+    events.flags[first[1:] - 1] &= ~np.uint8(BOARD)
     return events
-
-
-def events_from(events: Events, start: Array, count: Array) -> Events:
-    """A copy of some events, in a group of `count` from each `start`."""
-    taken = _blank_events(offsets_from_counts(count))
-    columns: list[tuple[Any, Any]] = list(zip(taken[1:], events[1:], strict=True))
-    for own, event, _ in _in_batches(taken.first, start):
-        for new, old in columns:
-            # The default mode makes a further copy.
-            np.take(old, event, out=new[own], mode="clip")
-    return taken
-
-
-def _blank_events(first: Int32s) -> Events:
-    run, call, arrival, departure = (np.empty(first[-1], np.int32) for _ in range(4))
-    return Events(first, run, call, arrival, departure, np.empty(first[-1], np.uint8))
-
-
-def _in_batches(first: Int32s, start: Array) -> Iterator[tuple[slice, Array, Array]]:
-    """Stretches of some groups' items, with each item's place counted from `start`, and its group.
-
-    The positions of a whole city's events would take more memory and time than the events do.
-    """
-    for some in batches(len(start), _GROUPS_PER_BATCH):
-        bounds = first[some.start : some.stop + 1]
-        count, own = np.diff(bounds), slice(bounds[0], bounds[-1])
-        yield own, ranges(start[some], count), np.arange(some.start, some.stop).repeat(count)
 
 
 def close_events(events: Events, chosen: Array, start: float, end: float) -> None:

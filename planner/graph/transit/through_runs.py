@@ -7,10 +7,9 @@ import numpy as np
 from planner.arrays import Array, Bools, Int64s, group_by, items_of, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.transit.blocks import block_successors
-from planner.graph.transit.runs import CUT_SHORT, LIVE, REPORTED, Events, Runs, events_from
+from planner.graph.transit.rows import Rows
+from planner.graph.transit.runs import CUT_SHORT, LIVE, REPORTED, Events, Runs, Stretches, Times
 from planner.graph.transit.timetable import (
-    ALIGHT,
-    BOARD,
     LONGEST_WAIT_FOR_NEXT_DAY_SECONDS,
     Timetable,
 )
@@ -145,12 +144,16 @@ class _Steps(NamedTuple):
     ends_row: Bools
 
 
-def through_rows(events: Events, onward: Continuations) -> Events:
-    """Events in rows: every longest sequence of runs that a rider has reason to sit through.
+def through_rows(events: Events, onward: Continuations) -> Rows:
+    """The rows: every longest sequence of runs that a rider has reason to sit through.
 
     A block's day is cut into overlapping rows, which recur from block to block and so share their
     patterns. Kept whole, each block would be a pattern of its own.
     """
+    times = Times(events.arrival, events.departure, events.flags)
+    if len(onward.leave) == 0:
+        whole = Stretches.of(events, events.first[:-1], events.first[1:])
+        return Rows(np.arange(len(events.first), dtype=np.int32), whole, times)
     is_in_time = events.departure[onward.join] >= events.arrival[onward.leave]
     steps = _steps(events, onward.take(is_in_time & (events.flags[onward.leave] & CUT_SHORT == 0)))
     step = np.flatnonzero(steps.ends_row)
@@ -163,21 +166,15 @@ def through_rows(events: Events, onward: Continuations) -> Events:
         step, part, left = step[left > 1], part[left > 1] - 1, left[left > 1] - 1
         step, leave = steps.parent[step], steps.leave[step]
 
-    parts = events_from(events, start, last + 1 - start)
-    first, rows = parts.first, parts._replace(first=parts.first[first_part])
-    # Where a row leaves or enters a run midway, the rest of that call belongs to other rows.
-    entered, exited = first[:-1], first[1:] - 1
-    rows.flags[entered] &= ~np.uint8(ALIGHT)
-    rows.flags[exited] &= ~np.uint8(BOARD)
-    entered, exited = np.delete(entered, first_part[:-1]), np.delete(exited, first_part[1:] - 1)
-    rows.arrival[entered], rows.departure[exited] = rows.departure[entered], rows.arrival[exited]
-    return rows
+    return Rows(first_part, Stretches.of(events, start, last + 1), times)
 
 
 def _steps(events: Events, onward: Continuations) -> _Steps:
     """Breadth first from the runs that continue no other, all ways at once."""
     first_link, by_run = group_by(events.run[onward.leave], len(events.first) - 1)
-    join = np.setdiff1d(events.first[:-1], onward.join).astype(np.int64)
+    joined = events.run[onward.join]
+    continuing = joined[events.first[joined] == onward.join]
+    join = np.delete(events.first[:-1], continuing).astype(np.int64)
     parent = leave = np.full(len(join), -1)
     length = np.ones(len(join), np.int64)
     # The stops at which each way last went from one run into the next, latest first.

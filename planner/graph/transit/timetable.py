@@ -8,10 +8,14 @@ since 1970-01-01. `planner.graph.schedule` lays the trips out on real dates.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from planner.arrays import Bools, Float32s, Float64s, Int32s, UInt8s
+import numpy as np
+
+from planner.arrays import ITEMS_PER_BATCH, Bools, Float32s, Float64s, Int32s, UInt8s
 from planner.graph.columns import Texts, column, empty_columns, index, offsets, texts
 from planner.graph.transit.fare_columns import FareColumns
+from planner.threads import batches
 
 VEHICLES = (
     "bus",
@@ -150,6 +154,15 @@ class Timetable(FareColumns):
     pathway_to_stop: Int32s = index("pathway", "stop")
     pathway_cm: Int32s = column("i4", "pathway", low=0, high=10**8)
     pathway_step_free: Bools = column("?", "pathway")
+
+    @cached_property
+    def last_call(self) -> Int32s:
+        """By stop, the last of the calls there, or -1 if no trip serves it."""
+        last = np.full(len(self.stop_kind), -1, np.int32)
+        for some in batches(len(self.call_stop), ITEMS_PER_BATCH):
+            call = np.arange(some.start, some.stop, dtype=np.int32)
+            last[self.call_stop[some].astype(np.intp)] = call
+        return last
 
     @classmethod
     def empty(cls) -> Timetable:

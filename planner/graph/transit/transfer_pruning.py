@@ -8,11 +8,11 @@ replacements end, and arrival, rides, departure and least walking all stay as th
 
 import numpy as np
 
-from planner.arrays import Bools, Int32s
-from planner.graph.transit.patterns import Patterns, event_at, run_count
+from planner.arrays import Bools, Int32s, offsets_from_counts
+from planner.graph.transit.patterns import Patterns, hop_seconds
 from planner.graph.transit.timetable import ALIGHT
 from planner.graph.transit.transfers import Transfers, gate_count
-from planner.jit import inline, kernel
+from planner.jit import kernel
 from planner.threads import side_by_side
 
 _ABSENT = 2**30
@@ -27,53 +27,56 @@ def pruned_transfers(
     """
     mirrored, order = mirror
     keep, keep_mirrored = side_by_side(
-        lambda: _needed(transfers, forward, backward), lambda: _needed(mirrored, backward, forward)
+        lambda: _needed(transfers, forward), lambda: _needed(mirrored, backward)
     )
     keep_mirrored &= keep[order]
     keep[order] = keep_mirrored
     return side_by_side(lambda: transfers.where(keep), lambda: mirrored.where(keep_mirrored))
 
 
-def _needed(transfers: Transfers, patterns: Patterns, mirror: Patterns) -> Bools:
+def _needed(transfers: Transfers, patterns: Patterns) -> Bools:
     needed = np.zeros(len(transfers.gate), bool)
     needed[transfers.first[gate_count(transfers)] :] = True  # No line runs from a hub.
     onward = np.full((len(transfers.first) - 1, 2), _ABSENT, np.int32)
-    _mark_needed(transfers, patterns, mirror, onward, needed)
+    _mark_needed(transfers, _next_stops(patterns), onward, needed)
     return needed
+
+
+def _next_stops(patterns: Patterns) -> tuple[Int32s, Int32s, Int32s]:
+    """Offsets by gate into the gates at which its riders can next get off, and the longest rides.
+
+    The gate is -1 where some pattern lets nobody off at its next slot.
+    """
+    alights = patterns.slot_flags & ALIGHT > 0
+    goes_on = np.roll(alights, -1)
+    goes_on[patterns.first_slot[1:] - 1] = False
+    following = np.where(goes_on, np.roll(patterns.slot_gate, -1) + 1, 0)[alights]
+    pairs = patterns.slot_gate[alights].astype(np.int64) << 32 | following
+    pairs, pair = np.unique(pairs, return_inverse=True)
+    ride = np.zeros(len(pairs), np.int32)
+    np.maximum.at(ride, pair, hop_seconds(patterns)[1][alights])
+    count = np.bincount(pairs >> 32, minlength=len(patterns.first_boarding) - 1)
+    return offsets_from_counts(count), (pairs & 0xFFFFFFFF).astype(np.int32) - 1, ride
 
 
 @kernel
 def _mark_needed(
-    transfers: Transfers, patterns: Patterns, mirror: Patterns, onward: Int32s, needed: Bools
+    transfers: Transfers, next_stops: tuple[Int32s, Int32s, Int32s], onward: Int32s, needed: Bools
 ) -> None:
-    """Where the mirror boards, the patterns set down."""
-    last_slot = len(patterns.slot_gate) - 1
+    first_hop, following, ride = next_stops
+    first = transfers.first
     for gate in range(gate_count(transfers)):
-        for boarding in range(mirror.first_boarding[gate], mirror.first_boarding[gate + 1]):
-            slot = last_slot - mirror.boarding_slot[boarding]
-            pattern, start, end, ride = patterns.slot_pattern[slot], 0, 0, 0
-            if (
-                slot + 1 < patterns.first_slot[pattern + 1]
-                and patterns.slot_flags[slot + 1] & ALIGHT
-            ):
-                following, ride = patterns.slot_gate[slot + 1], _longest_hop(patterns, slot)
-                start, end = transfers.first[following], transfers.first[following + 1]
+        for hop in range(first_hop[gate], first_hop[gate + 1]):
+            start = end = np.uint32(0)
+            if following[hop] >= 0:
+                start, end = np.uint32(first[following[hop]]), np.uint32(first[following[hop] + 1])
             for transfer in range(start, end):
-                onward[transfers.gate[transfer], 0] = ride + transfers.seconds[transfer]
-                onward[transfers.gate[transfer], 1] = transfers.walk_cm[transfer]
-            for transfer in range(transfers.first[gate], transfers.first[gate + 1]):
-                other = transfers.gate[transfer]
+                other = np.uint32(transfers.gate[transfer])
+                onward[other, 0] = ride[hop] + transfers.seconds[transfer]
+                onward[other, 1] = transfers.walk_cm[transfer]
+            for transfer in range(np.uint32(first[gate]), np.uint32(first[gate + 1])):
+                other = np.uint32(transfers.gate[transfer])
                 is_slower = onward[other, 0] > transfers.seconds[transfer]
                 needed[transfer] |= is_slower | (onward[other, 1] >= transfers.walk_cm[transfer])
             for transfer in range(start, end):
-                onward[transfers.gate[transfer], 0] = _ABSENT
-
-
-@inline
-def _longest_hop(patterns: Patterns, slot: int) -> int:
-    """The most that any run takes from arriving at a slot to arriving at the next."""
-    longest = 0
-    for row in range(run_count(patterns, patterns.slot_pattern[slot])):
-        event = event_at(patterns, slot, row)
-        longest = max(longest, patterns.arrival[event + 1] - patterns.arrival[event])
-    return longest
+                onward[np.uint32(transfers.gate[transfer]), 0] = _ABSENT

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Bools, Int32s, group_by, items_of, owners
+from planner.arrays import Array, Bools, Int32s, gather, group_by, items_of, owners
 from planner.jit import inline, kernel, widen
 
 # The columns of Transfers.hubs. Going forward, a hub leads only to gates from FIRST_GATE up to
@@ -30,22 +30,28 @@ class Transfers(NamedTuple):
 
     @classmethod
     def of(cls, source: Array, columns: tuple[Array, ...], gates: int, hubs: Int32s) -> "Transfers":
-        """A table from rows of (gate, seconds, walk_cm, timed). Equally quick ones keep order."""
-        first, order = _quickest_first(source, columns[1], gates + len(hubs))
-        gate, seconds, cm = (each[order].astype(np.int32, copy=False) for each in columns[:3])
-        return cls(first, gate, seconds, cm, columns[3][order], hubs)
+        """A table from rows of (gate, seconds, walk_cm, timed). Equally quick ones keep order.
+
+        Rows whose source is the number of gates and hubs are left out.
+        """
+        first, order = _quickest_first(source, columns[1], gates + len(hubs) + 1)
+        first, order = first[:-1], order[: first[-2]]
+        gate, seconds, cm = (gather(each, order) for each in columns[:3])
+        return cls(first, gate, seconds, cm, gather(columns[3], order), hubs)
 
     def mirrored(self) -> tuple["Transfers", Int32s]:
         """The same transfers for a backward search, and the row here of each of their rows."""
         first, order = _quickest_first(self.gate, self.seconds, len(self.first) - 1)
-        columns = self.seconds[order], self.walk_cm[order], self.timed[order]
-        return Transfers(first, owners(self.first)[order], *columns, self.hubs[::-1].copy()), order
+        return self._rows(first, order, owners(self.first), self.hubs[::-1].copy()), order
 
     def where(self, keep: Array) -> "Transfers":
         """Only some of the transfers."""
-        row = np.flatnonzero(keep)
-        columns = self.gate[row], self.seconds[row], self.walk_cm[row], self.timed[row]
-        return Transfers(row.searchsorted(self.first).astype(np.int32), *columns, self.hubs)
+        row = np.flatnonzero(keep).astype(np.int32)
+        return self._rows(row.searchsorted(self.first).astype(np.int32), row, self.gate, self.hubs)
+
+    def _rows(self, first: Int32s, row: Int32s, gate: Int32s, hubs: Int32s) -> "Transfers":
+        gate, seconds, cm = (gather(each, row) for each in (gate, self.seconds, self.walk_cm))
+        return Transfers(first, gate, seconds, cm, gather(self.timed, row), hubs)
 
     def between(self, source: int, target: int) -> int:
         """`transfer_between`, for use outside kernels."""
@@ -70,8 +76,8 @@ class Transfers(NamedTuple):
 
 def _quickest_first(source: Array, seconds: Array, nodes: int) -> tuple[Int32s, Int32s]:
     by_time = group_by(seconds, 1)[1]
-    first, order = group_by(source[by_time], nodes)
-    return first, by_time[order]
+    first, order = group_by(gather(source, by_time), nodes)
+    return first, gather(by_time, order)
 
 
 @inline

@@ -100,6 +100,14 @@ class Indexes(Permanent):
         """The data without any trips that were added later."""
         return self._as_built or self.data
 
+    def data_to_save(self) -> NetworkData:
+        """The data as built, with what would delay the first query after loading it."""
+        data = self.as_built
+        if len(data.timetable.rule_kind) == 0:
+            return data
+        gates = self.gates if data is self.data else Gates(data.timetable, data.rule_graph)
+        return replace(data, rule_graph=gates.kept)
+
     @cached_property
     def calendar(self) -> Calendar:
         """The service days."""
@@ -113,7 +121,7 @@ class Indexes(Permanent):
     @cached_property
     def gates(self) -> Gates:
         """The stops, split by the transfer rules."""
-        return Gates(self.timetable)
+        return Gates(self.timetable, self.data.rule_graph)
 
     @cached_property
     def grid(self) -> AttachingGrid:
@@ -123,9 +131,7 @@ class Indexes(Permanent):
     @cached_property
     def served_stops(self) -> Bools:
         """Whether any trip calls at each stop."""
-        served = np.zeros(len(self.timetable.stop_kind), bool)
-        served[self.timetable.call_stop] = True
-        return served
+        return self.timetable.last_call >= 0
 
     @cached_property
     def has_ferries(self) -> bool:
@@ -199,10 +205,9 @@ class Indexes(Permanent):
 
         def make() -> Transfers:
             links = self.links(options.foot_mode)
-            walks = links.between_stops(options.walk_limit.cm)
-            walks = walks.where(self.served_stops[walks.source] & self.served_stops[walks.target])
             return self.gates.transfers(
-                walks,
+                links.between_stops(options.walk_limit.cm),
+                self.served_stops,
                 options.walk_speed,
                 options.transfer_slack,
                 links.are_barred,

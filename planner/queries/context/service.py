@@ -1,6 +1,7 @@
 """The transit tables that one date and one set of options need."""
 
 import hashlib
+import itertools
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
@@ -30,6 +31,7 @@ from planner.solvers.transit.transit_dijkstra import (
 from planner.threads import side_by_side
 
 UNCOUNTED = 3  # the turn whose labels do not count rides
+MANY_TRANSFERS = 1_000_000
 
 
 class Service(Permanent):
@@ -113,6 +115,14 @@ class Service(Permanent):
             ("bounds", self.graph_key, direction),
             lambda: LowerBounds(self.pruned(direction), table.stop_lat, table.stop_lon),
         )
+
+    def take_first_turn(self) -> bool:
+        """Whether this is the first journey on a large graph, which is quicker on `transit`.
+
+        `pruned` and `bounds` take several such journeys to make, and many programs ask only one.
+        """
+        turns = self._tables.get(("journeys", self.graph_key), itertools.count)
+        return next(turns) == 0 and len(self.transit(FORWARD).transfers.gate) >= MANY_TRANSFERS
 
     def search(
         self,

@@ -15,10 +15,8 @@ def how_served(table: Timetable) -> Served:
     """By one call at each stop: along its trip's shape, or else between its neighbours."""
     count = len(table.stop_kind)
     served = Served(np.full(count, NO_VEHICLE, np.uint8), np.full(count, np.nan))
-    last_call = np.full(count, -1, np.int32)
-    last_call[table.call_stop] = np.arange(len(table.call_stop), dtype=np.int32)
-    stop = np.flatnonzero(last_call >= 0)
-    call = last_call[stop]
+    stop = np.flatnonzero(table.last_call >= 0)
+    call = table.last_call[stop]
     trip = table.first_call.searchsorted(call, side="right") - 1
     runs_on = np.array([_RUNS_ON.get(vehicle, NO_VEHICLE) for vehicle in VEHICLES], np.uint8)
     served.runs_on[stop] = runs_on[table.route_vehicle[table.trip_route[trip]]]

@@ -5,7 +5,7 @@ import numpy as np
 from planner.arrays import Array, Float64s, Int32s, owners
 from planner.graph.adjacency import adjacency
 from planner.graph.costs import BACKWARD, constant_costs
-from planner.graph.transit.patterns import Patterns, event_at, run_count
+from planner.graph.transit.patterns import hop_seconds
 from planner.jit import kernel
 from planner.solvers.dijkstra import NO_EDGE, NO_NODE, NO_POTENTIAL, new_search, reach, settle
 from planner.solvers.transit.transit_dijkstra import NearbyStops, Transit
@@ -21,8 +21,7 @@ class LowerBounds:
         patterns, transfers = transit.patterns, transit.transfers
         gates = len(transit.transfers.first) - 1
         hop = np.flatnonzero(np.diff(patterns.slot_pattern) == 0)
-        seconds = np.empty(len(hop))
-        _quickest_hops(patterns, hop, seconds)
+        seconds = np.minimum(hop_seconds(patterns)[0][hop], float(_FAR))
         tail = np.concatenate([owners(transfers.first), patterns.slot_gate[hop]])
         head = np.concatenate([transfers.gate, patterns.slot_gate[hop + 1]])
         self._graph = adjacency(tail, head, gates, BACKWARD)
@@ -71,15 +70,6 @@ def _districts(position: Array) -> Int32s:
     for number, group in enumerate(groups):
         district[group] = number
     return district
-
-
-@kernel
-def _quickest_hops(patterns: Patterns, slots: Array, seconds: Float64s) -> None:
-    for at in range(len(slots)):
-        seconds[at] = _FAR
-        for row in range(run_count(patterns, patterns.slot_pattern[slots[at]])):
-            event = event_at(patterns, slots[at], row)
-            seconds[at] = min(seconds[at], patterns.arrival[event + 1] - patterns.departure[event])
 
 
 @kernel
