@@ -24,9 +24,12 @@ from leaveby.network import build
 from planner.graph.cost_functions import Departures
 from planner.graph.costs import FORWARD, SLOT_SECONDS
 from planner.jit import policy
+from planner.queries.context.road_bounds import RoadBounds
 from planner.queries.context.road_hierarchies import ContractedRoads
 from planner.queries.hand_made.graph import Graph
 from planner.queries.inputs.options import METHODS, STREET_MODES, TRANSIT_MODES, Options
+from planner.solvers.dijkstra import NO_POTENTIAL
+from planner.solvers.streets.guided_search import mark_corridor, new_guide
 from planner.solvers.streets.one_to_many import Starts
 from planner.uncertainty.random_edges import Uniform
 
@@ -96,7 +99,12 @@ def _contracted_roads(town: Example) -> None:
     contracted = ContractedRoads(roads.graph, travel.costs, range(slot, slot + 4))
     ends, limit = roads.snap(*np.array([town.origin, town.destination]).T), time + 3600
     starts = Starts(np.array([0, 2], np.int32), ends, np.full(2, time), np.full(1, limit))
+    bounds, guide = RoadBounds(roads.graph), new_guide(roads.graph.node_count)
+    bounds.count(None, sys.maxsize)
+    choice = bounds.at(travel, time, 0.0)
+    assert choice is not None
     with roads.searches.lend() as search:
+        mark_corridor(choice.bounds, guide, travel, NO_POTENTIAL, search, starts, ends, 1, 1000)
         contracted.path(travel, search, ends, 0, time, limit)
         contracted.one_to_many(travel, search, starts, roads.targets(ends, FORWARD))
 

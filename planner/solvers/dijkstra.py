@@ -75,17 +75,30 @@ def settle(
 @inline
 def reach(potential: Potential, search: Search, node: int, label: float, parent_edge: int) -> None:
     """Offer a node a label."""
+    if lower(search, node, label, parent_edge):
+        enqueue(search, node, label + _lower_bound(potential, node))
+
+
+@inline
+def lower(search: Search, node: int, label: float, parent_edge: int) -> bool:
+    """The first half of `reach`, for searches that have their own order. Whether the label fell."""
     if not label < search.label[node]:
-        return
+        return False
     if search.label[node] == math.inf:
         search.touched[search.sizes[TOUCHED]] = node
         search.sizes[TOUCHED] += 1
     search.label[node], search.parent_edge[node] = label, parent_edge
+    return True
+
+
+@inline
+def enqueue(search: Search, node: int, key: float) -> None:
+    """The second half. A node that is in the queue must not be given a higher key."""
     position = search.queue_position[node]
     if position == _NOT_QUEUED:
         position = search.sizes[QUEUED]
         search.sizes[QUEUED] += 1
-    _sift_up(search, position, label + _lower_bound(potential, node), node)
+    _sift_up(search, position, key, node)
 
 
 @kernel

@@ -1,7 +1,6 @@
 """When the roads are contracted for some hours, and the searches that then use the hierarchy."""
 
 import math
-import weakref
 from collections import Counter
 from collections.abc import Hashable
 from functools import cached_property
@@ -14,6 +13,7 @@ from planner.graph.costs import FORWARD, SLOT_SECONDS, Costs
 from planner.graph.streets.hierarchy import hierarchies
 from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import Sites
+from planner.queries.context.by_costs import ByCosts
 from planner.solvers.dijkstra import NO_POTENTIAL, Potential, Search
 from planner.solvers.streets.hierarchy_search import corridor, new_scratch, sweep_to_many
 from planner.solvers.streets.one_to_many import Starts, Targets, new_found
@@ -76,7 +76,6 @@ class _Ledger:
 
     def __init__(self) -> None:
         self.made, self.searched = Cache(), Counter[Hashable]()
-        self.watchers: list[object] = []  # weak references to the costs' arrays
 
 
 class RoadHierarchies:
@@ -88,7 +87,7 @@ class RoadHierarchies:
 
     def __init__(self, graph: StreetGraph) -> None:
         self._graph, self._patience = graph, 4
-        self._ledgers: dict[Hashable, _Ledger] = {}
+        self._ledgers = ByCosts[_Ledger]()
 
     @property
     def is_large(self) -> bool:
@@ -107,7 +106,7 @@ class RoadHierarchies:
         """The hierarchy for searches from a label, if there is one or it is due."""
         if not self.is_large or not math.isfinite(label):
             return None
-        ledger, slots = self._ledger(travel.costs), self._slots(travel, label)
+        ledger, slots = self._ledgers.get(travel.costs, _Ledger), self._slots(travel, label)
         is_due = ledger.searched[slots] >= self._patience * self._graph.node_count
         if not is_due and slots not in ledger.made.entries:
             return None
@@ -124,20 +123,10 @@ class RoadHierarchies:
     def count(self, travel: StreetMetric, label: float, nodes: int) -> None:
         """Note the nodes that searches from a label have reached without a hierarchy."""
         if self.is_large and math.isfinite(label):
-            searched = self._ledger(travel.costs).searched
+            searched = self._ledgers.get(travel.costs, _Ledger).searched
             if len(searched) > _MOST_SPANS_COUNTED:
                 searched.clear()
             searched[self._slots(travel, label)] += nodes
-
-    def _ledger(self, costs: Costs) -> _Ledger:
-        """Costs are known by their arrays, and are forgotten with them."""
-        arrays = costs.seconds, costs.kind, costs.profile_share, costs.span_share
-        key = tuple(map(id, arrays))
-        if key not in self._ledgers:
-            ledgers = self._ledgers
-            watchers = ledgers.setdefault(key, _Ledger()).watchers
-            watchers += [weakref.ref(each, lambda _: ledgers.pop(key, None)) for each in arrays]
-        return self._ledgers[key]
 
     def _slots(self, travel: StreetMetric, label: float) -> range:
         per_step = _STEP_SECONDS // SLOT_SECONDS

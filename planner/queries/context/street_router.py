@@ -12,6 +12,7 @@ from planner.graph.streets.attaching import AttachingGrid, Served
 from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import OFF_STREET, Sites
 from planner.graph.streets.streets import CAR
+from planner.queries.context.drive_search import DriveSearch
 from planner.queries.context.road_hierarchies import RoadHierarchies
 from planner.solvers.dijkstra import NO_POTENTIAL, TOUCHED, Potential, new_search
 from planner.solvers.streets.core_search import CoreSearches
@@ -78,19 +79,22 @@ class StreetRouter(Permanent):
         potential: Potential | None = None,
     ) -> Path:
         """The best trip from the first site to the second. Backward, `label` is at the end."""
+        return self.paths(travel, ends, [(float(label), float(limit))], potential)[0]
+
+    def paths(
+        self,
+        travel: StreetMetric,
+        ends: Sites,
+        spans: list[tuple[float, float]],
+        potential: Potential | None = None,
+    ) -> list[Path]:
+        """`path` for each of some labels, in rising order, with its limit."""
         source = int(travel.streets.graph.direction != FORWARD)
-        is_drive = self.graph.mode == CAR and OFF_STREET not in ends.spot.tolist()
-        contracted = self.hierarchies.at(travel, label) if is_drive else None
         with self.searches.lend() as search:
-            question = search, ends, source, float(label), float(limit)
-            if contracted:
-                path = contracted.path(travel, *question)
-                if min(path.label, limit) < contracted.last_label(travel):
-                    return path
-            path = shortest_path(travel, potential or self._potential, *question)
-            if is_drive and not contracted:
-                self.hierarchies.count(travel, label, int(search.sizes[TOUCHED]))
-            return path
+            question = travel, potential or self._potential, search, ends, source
+            if self.graph.mode == CAR and OFF_STREET not in ends.spot.tolist():
+                return self.drives.paths(*question, spans)
+            return [shortest_path(*question, *span) for span in spans]
 
     def line(self, path: Path, ends: Sites) -> Float64s:
         """The (lon, lat) points of a forward path."""
@@ -169,6 +173,11 @@ class StreetRouter(Permanent):
         by_node = np.zeros(len(streets.node_id))
         np.maximum.at(by_node, streets.edge_tail, by_segment.repeat(2))
         return np.append(by_segment, by_node)
+
+    @cached_property
+    def drives(self) -> DriveSearch:
+        """The searches of a car."""
+        return DriveSearch(self.graph, self.hierarchies)
 
     @cached_property
     def _core(self) -> CoreSearches | None:

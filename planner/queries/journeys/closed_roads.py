@@ -11,6 +11,8 @@ def closure_notes(request: Request, trip: StreetTrip) -> tuple[str, ...]:
     """A note for each wait at a road or a turn that the map closes at some hours."""
     streets, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
     path, costs = trip.path, travel.costs
+    if not streets.graph.closes_at_times:
+        return ()
     is_timed = np.asarray((streets.graph.arcs.closed_hours[path.arcs] >= 0).any(axis=1))
     if not is_timed.any():
         return ()

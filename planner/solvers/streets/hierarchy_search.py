@@ -32,6 +32,7 @@ from planner.solvers.dijkstra import (
     TOUCHED,
     Potential,
     Search,
+    lower,
     new_search,
     pop,
     reach,
@@ -117,7 +118,7 @@ def sweep_to_many(
         _search(hierarchy, scratch, metric.costs, potential, search, sweep, limit)
         for arc in targets.entry_arc:
             node = widen(metric.streets.graph.tail[arc])
-            _lower(search, node, scratch.search.label[hierarchy.own_node[node]], widen(NO_EDGE))
+            lower(search, node, scratch.search.label[hierarchy.own_node[node]], widen(NO_EDGE))
         count = collect_targets(metric, search, starts, turn, targets, found)
         target, reached = append_found(found, count, limit, first, turn, target, reached)
     _unselect(scratch, sweep)
@@ -178,7 +179,7 @@ def _search(
     reset(search)
     for at in range(seeded.sizes[TOUCHED]):
         seed, label = hierarchy.own_node[seeded.touched[at]], seeded.label[seeded.touched[at]]
-        _lower(search, widen(seed), label, widen(NO_EDGE))
+        lower(search, widen(seed), label, widen(NO_EDGE))
         reach(potential, queue, widen(seed), label, widen(NO_EDGE))
     while queue.sizes[QUEUED] > 0 and queue.queue_key[0] <= limit:
         node = pop(queue)
@@ -229,7 +230,7 @@ def _go_up(
                     reach(potential, scratch.queue, widen(head), least, edge)
                 continue
         if reached < known:
-            _lower(search, widen(head), reached, edge)
+            lower(search, widen(head), reached, edge)
             reach(potential, scratch.queue, widen(head), reached, widen(NO_EDGE))
     return put_off
 
@@ -255,16 +256,7 @@ def _relax_exactly(hierarchy: Hierarchy, scratch: SweepState, costs: Costs, edge
     search = scratch.search
     label, head = search.label[hierarchy.upward.tail[edge]], widen(hierarchy.upward.head[edge])
     reached = cross_between_slots(hierarchy, costs, scratch.stack, edge, label, search.label[head])
-    _lower(search, head, reached, edge)
-
-
-@inline
-def _lower(search: Search, node: int, label: float, edge: int) -> None:
-    if label < search.label[node]:
-        if search.label[node] == math.inf:
-            search.touched[search.sizes[TOUCHED]] = node
-            search.sizes[TOUCHED] += 1
-        search.label[node], search.parent_edge[node] = label, edge
+    lower(search, head, reached, edge)
 
 
 @inline
@@ -300,7 +292,7 @@ def _come_down(
                 edge = widen(sweep.edge[each])
                 label = cross_edge(hierarchy, costs, scratch.stack, edge, label, best)
                 chosen, best = each if label < best else chosen, label
-    _lower(search, node, best, widen(sweep.edge[chosen]))
+    lower(search, node, best, widen(sweep.edge[chosen]))
 
 
 @jit
