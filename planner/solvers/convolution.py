@@ -42,14 +42,21 @@ def convolve(
     particles: Particles, costs: RandomCosts, outcomes: Outcomes, direction: int, bin_count: int
 ) -> Particles:
     """The distribution at the far end of an edge. It is exact up to `2 * bin_count` labels."""
-    level_count, size = particles.label.shape
-    offered = size * len(outcomes.edge)
-    shape = level_count, min(offered, 2 * bin_count + 1)
-    reached = Particles(np.zeros(shape), np.zeros(shape))
-    # Allocating here spares compiling NumPy's functions, which is much of a first demo's time.
-    scratch = np.empty(offered), np.empty(offered), np.empty((bin_count, 5))
+    scratch, reached = room_for(particles, len(outcomes.edge), bin_count)
     _convolve_levels(particles, costs, outcomes, direction, scratch, reached)
     return reached
+
+
+def room_for(
+    particles: Particles, outcome_count: int, bin_count: int
+) -> tuple[tuple[Float64s, Float64s, Float64s], Particles]:
+    """The scratch state of one step, which is labels, masses and bins; and its empty result."""
+    level_count, size = particles.label.shape
+    offered = size * outcome_count
+    shape = level_count, min(offered, 2 * bin_count + 1)
+    # Allocating here spares compiling NumPy's functions, which is much of a first demo's time.
+    scratch = np.empty(offered), np.empty(offered), np.empty((bin_count, 5))
+    return scratch, Particles(np.zeros(shape), np.zeros(shape))
 
 
 @kernel
@@ -61,14 +68,23 @@ def _convolve_levels(
     scratch: tuple[Float64s, Float64s, Float64s],
     reached: Particles,
 ) -> None:
-    label, mass, bins = scratch
+    label, mass, _ = scratch
     for level in range(len(reached.label)):
         count = _cross_level(particles, costs, outcomes, direction, level, label, mass)
-        if count > reached.label.shape[1]:
-            _thin(label[:count], mass, bins, reached.label[level], reached.mass[level])
-        else:
-            for at in range(count):
-                reached.label[level, at], reached.mass[level, at] = label[at], mass[at]
+        keep_level(scratch, count, reached, level)
+
+
+@inline
+def keep_level(
+    scratch: tuple[Float64s, Float64s, Float64s], count: int, reached: Particles, level: int
+) -> None:
+    """Store the first labels of the scratch state, thinned if they are too many."""
+    label, mass, bins = scratch
+    if count > reached.label.shape[1]:
+        _thin(label[:count], mass, bins, reached.label[level], reached.mass[level])
+    else:
+        for at in range(count):
+            reached.label[level, at], reached.mass[level, at] = label[at], mass[at]
 
 
 @kernel

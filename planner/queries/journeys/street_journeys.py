@@ -26,6 +26,11 @@ BUS_EVIDENCE = "In dense streets they also follow how slow the timetable's buses
 
 def street_journey(request: Request) -> Journey:
     """The best journey in a mode that needs no timetable."""
+    return journey_of_trip(request, street_trip(request))
+
+
+def street_trip(request: Request) -> StreetTrip:
+    """The trip of that journey."""
     context, options = request.context, request.options
     streets, _ = context.street_travel(options.mode, FORWARD, request.time, options)
     ends = request.ends(streets.graph.mode)
@@ -36,7 +41,7 @@ def street_journey(request: Request) -> Journey:
             f"{request.destination.name} within {duration_text(options.max_duration)}. Try a "
             "longer max_duration or another mode; the streets may also be closed or not joined."
         )
-    return journey_of_trip(request, trip)
+    return trip
 
 
 def best_street_trip(request: Request, mode: str, ends: Sites, longest: int) -> StreetTrip | None:

@@ -1,14 +1,16 @@
 """The roads under the road model, as the probabilistic solvers take them."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.arrays import Array, Float32s, Float64s, Int32s, group_by, items_of
-from planner.graph.costs import Costs, highest_shares
+from planner.graph.costs import ROAD, Costs, highest_shares
 from planner.queries.context.routing_context import RoutingContext
 from planner.solvers.convolution import Particles, convolve
+from planner.solvers.short_roads import Severities, convolve_run
 from planner.solvers.streets.one_to_one import Path, StreetMetric
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.normal import normal_grid, normal_score
@@ -17,7 +19,10 @@ from planner.uncertainty.roads.model import route_correlation
 
 _SHARED_SCORES, _SHARED_CHANCE = normal_grid(41, 4.0)
 _OWN_SCORES, _OWN_CHANCE = normal_grid(7, 3.0)
-_BINS = 8
+_BINS = 16
+# A road that takes a large share of a drive shapes its distribution, and is convolved by itself.
+_LARGE_SHARE = 1 / 8
+_RUN_SECONDS = 600  # The other roads are taken in runs of about this long.
 
 
 class Stretches(NamedTuple):
@@ -74,9 +79,13 @@ class RandomDrives:
         change = slowness(self.model.end_spread * severity) @ _OWN_CHANCE - 1
         first, last = np.outer(end_seconds, change)[::direction, :, None]
         cloud = cloud._replace(label=cloud.label + first)
-        stretch = np.arange(len(path.arcs), dtype=np.int32)[::direction, np.newaxis]
-        for edge in stretch.repeat(len(_OWN_SCORES), axis=1):
-            cloud = convolve(cloud, costs, Outcomes(edge, severity, chance), direction, _BINS)
+        severities = Severities(_OWN_SCORES, _OWN_CHANCE, severity)
+        for run in _runs(costs.usual)[::direction]:
+            if len(run) > 1:
+                cloud = convolve_run(cloud, costs, run[::direction], severities, direction, _BINS)
+            else:
+                outcomes = Outcomes(np.full(len(_OWN_SCORES), run[0], np.int32), severity, chance)
+                cloud = convolve(cloud, costs, outcomes, direction, _BINS)
         return cloud._replace(label=cloud.label + last).mixed(_SHARED_CHANCE)
 
     def worst_end_delays(self, end_seconds: Float64s) -> Float64s:
@@ -92,17 +101,25 @@ class RandomDrives:
         shares: Float32s = self._context.derived.get(("road shares", severity), make)
         return shares
 
-    def on_a_bad_day(self, shared_score: float, start: float, end: float) -> Costs:
-        """Mean costs at a level of the shared factor, for a span of time. None is below usual."""
-        spread = highest_shares(RandomCosts.of(self.usual, self.spread).spread, start, end)
-        factor = np.maximum(self.mean_slowness(spread, shared_score, self.model.correlation), 1)
+    def highest_spread(self, start: float, end: float) -> Float32s:
+        """By profile, during a span of time."""
+        return highest_shares(RandomCosts.of(self.usual, self.spread).spread, start, end)
+
+    def on_a_bad_day(self, shared_score: float, spread: Float32s) -> Costs:
+        """Mean costs at a level of the shared factor, for spreads by profile; never below usual."""
         usual = self.usual
-        # Searches know costs by their arrays, so the same ones must come back to earn a hierarchy.
-        key = "bad day", factor.tobytes(), id(usual.seconds)
-        _, seconds = self._context.derived.get(
-            key, lambda: (usual.seconds, usual.seconds * factor[usual.table])
-        )
-        return usual._replace(seconds=seconds)
+
+        def make() -> tuple[str, Array, Float64s]:
+            factor = np.maximum(self.mean_slowness(spread, shared_score, self.model.correlation), 1)
+            if usual.profile_share.size < len(usual.seconds):  # Whichever is smaller is changed.
+                shares = np.float32(usual.profile_share / factor[:, np.newaxis])
+                return "profile_share", np.asarray(shares), usual.seconds
+            return "seconds", usual.seconds * factor[usual.table], usual.seconds
+
+        # Searches know costs by their arrays, so the same ones must come back.
+        key = "bad day", shared_score, spread.tobytes(), id(usual.seconds)
+        field, values, _ = self._context.derived.get(key, make)
+        return usual._replace(**{field: values})  # type: ignore[arg-type]
 
     def mean_slowness(self, spread: Array, shared_score: float, correlation: float) -> Array:
         """How many times as slow roads of some spreads are on average, at a shared score."""
@@ -113,6 +130,15 @@ class RandomDrives:
     def _severities(self, shared_scores: Float64s, correlation: float) -> Float64s:
         shared = math.sqrt(correlation) * shared_scores[:, None]
         return self.model.severity_at(shared + math.sqrt(1 - correlation) * _OWN_SCORES)
+
+
+def _runs(costs: Costs) -> list[range]:
+    """The stretches of a path, cut into the steps of its convolution."""
+    passed = costs.seconds.cumsum()
+    is_alone = (costs.kind != ROAD) | (costs.seconds >= _LARGE_SHARE * passed[-1])
+    is_cut = is_alone[:-1] | is_alone[1:] | (np.diff(passed // _RUN_SECONDS) > 0)
+    cuts = [0, *(np.flatnonzero(is_cut) + 1).tolist(), len(passed)]
+    return [range(*ends) for ends in pairwise(cuts)]
 
 
 def reliable_car_costs(context: RoutingContext, time: float, reliability: float) -> Costs:

@@ -6,14 +6,15 @@ import numpy as np
 
 from planner.arrays import Float64s
 from planner.errors import NoJourney
-from planner.graph.costs import FORWARD, cross_part
+from planner.graph.costs import FORWARD, Costs, cross_part
 from planner.graph.streets.streets import CAR
+from planner.jit import kernel, widen
 from planner.queries.context.request import Request
-from planner.queries.journeys.plan import StreetTrip, plan_of
+from planner.queries.journeys.plan import StreetTrip
 from planner.queries.journeys.street_journeys import (
     journey_of_trip,
     parking_seconds,
-    street_journey,
+    street_trip,
 )
 from planner.queries.reliable.guaranteed_drives import guaranteed_drive
 from planner.queries.reliable.promises import promising
@@ -33,11 +34,10 @@ _BAD_DAYS = (0.5, 1.5, 2.25, 3.0)
 
 def reliable_street_journey(request: Request) -> Journey:
     """The best journey by car, bike or on foot at the request's reliability, by its method."""
-    journey, reliability = street_journey(request), request.options.reliability
-    trip = plan_of(journey).street_trip
-    assert trip is not None and reliability is not None
+    trip, reliability = street_trip(request), request.options.reliability
+    assert reliability is not None
     if _is_certain(trip):
-        return promising(journey, street_forecast(request, trip))
+        return promising(journey_of_trip(request, trip), street_forecast(request, trip))
 
     drive = _Drive(request, trip)
     path = drive.best_path(reliability)
@@ -105,6 +105,13 @@ def _keeping(arrival: Distribution, promised: float, reliability: float) -> Dist
     return Distribution.of(np.append(times, arrival.times[late]), np.diff(cumulative, prepend=0))
 
 
+@kernel
+def _cross_in_turn(costs: Costs, time: float) -> float:
+    for edge in range(len(costs.kind)):
+        time = cross_part(costs, edge, time, widen(FORWARD), 1.0)
+    return time
+
+
 class _Drive:
     """The search for one reliable drive. Its labels leave out the walks to and from the road."""
 
@@ -156,9 +163,7 @@ class _Drive:
     def trip_leaving_at(self, departure: int, path: Path) -> StreetTrip:
         """A path, driven at the usual speeds."""
         costs, time = Stretches.of(path).costs(self._drives.usual), departure + self._walks[0]
-        for stretch in range(len(path.arcs)):
-            time = cross_part(costs, stretch, time, FORWARD, 1.0)
-        path = path._replace(label=time + self._walks[1])
+        path = path._replace(label=_cross_in_turn(costs, float(time)) + self._walks[1])
         return StreetTrip("car", self._usual.ends, path, departure, math.ceil(path.label))
 
     def forecast(self, trip: StreetTrip) -> Forecast:
@@ -192,8 +197,9 @@ class _Drive:
             "car", direction, request.time, request.options
         )
         paths = {usual.path.arcs.tobytes(): usual.path}
+        spread = self._drives.highest_spread(usual.departure, usual.arrival)
         for score in _BAD_DAYS:
-            costs = self._drives.on_a_bad_day(score, usual.departure, usual.arrival)
+            costs = self._drives.on_a_bad_day(score, spread)
             path = streets.path(travel._replace(costs=costs), usual.ends, self._end_label, math.inf)
             if direction != FORWARD:
                 path = Path(path.label, path.arcs[::-1].copy(), 1 - path.end, 1 - path.start)
