@@ -18,6 +18,8 @@ class StreetCore:
 
     Attributes
     ----------
+    graph_node
+        By node of the views, its number in the graph.
     out_cost
         By direction, the costs of the edges of `from_source`, in the order of its `out_head`.
     """
@@ -29,7 +31,8 @@ class StreetCore:
         is_core = np.zeros(graph.node_count, bool)
         is_core[edges.tail[~(edges.is_upward | edges.is_downward)]] = True
         number = np.empty(graph.node_count, np.int32)
-        number[np.argsort(~is_core, kind="stable")] = np.arange(graph.node_count)
+        self.graph_node = np.argsort(~is_core, kind="stable").astype(np.int32)
+        number[self.graph_node] = np.arange(graph.node_count)
         tail, head = number[edges.tail], number[edges.head]
         arc_ends = number[arcs.tail], number[arcs.head]
 

@@ -39,7 +39,7 @@ class Walks:
 
     def between(self, start: Place | int, end: Place | int, cm: int) -> Walk:
         """The walk that a search found to cost `cm`. On slopes that is not its length."""
-        path, line = self._outdoors(start, end, math.inf)
+        path, line = self._outdoors(start, end)
         if path is None or self._links.has_indoors:
             line = placed(np.concatenate([[self._lon_lat(start)], line, [self._lon_lat(end)]]))
         graph = self.graph
@@ -53,12 +53,16 @@ class Walks:
 
     def cm(self, start: Place | int, end: Place | int, most_cm: int) -> int | None:
         """The cost of the shortest walk that leads outdoors, if it is within a limit."""
-        path, _ = self._outdoors(start, end, most_cm + 0.5)
-        return None if path is None else round(path.label)
+        best = None
+        for indoor_cm, leaving, entering in self._links.entrance_pairs(start, end):
+            sites = self._site(leaving), self._site(entering)
+            cm = self._links.streets.distance(self._travel, *sites, most_cm + 0.5 - indoor_cm)
+            if cm < math.inf:
+                best = most_cm = round(indoor_cm + cm)
+        return best
 
-    def _outdoors(
-        self, start: Place | int, end: Place | int, limit: float
-    ) -> tuple[Path | None, Float64s]:
+    def _outdoors(self, start: Place | int, end: Place | int) -> tuple[Path | None, Float64s]:
+        limit = math.inf
         best: tuple[Path | None, Float64s] = None, np.empty((0, 2))
         for indoor_cm, leaving, entering in self._links.entrance_pairs(start, end):
             found = self._links.streets.traced_path(

@@ -109,6 +109,11 @@ class StreetRouter(Permanent):
             found = traced_path(travel, self._potential, search, geometry, start, end, label, limit)
         return Path(*found[:4]), found[4]
 
+    def distance(self, travel: StreetMetric, start: Site, end: Site, limit: float) -> float:
+        """The label of `traced_path`, which is far quicker to find alone."""
+        assert self._core is not None
+        return self._core.distance(travel, start, end, limit)
+
     def targets(self, sites: Sites, direction: int) -> Targets:
         """Index sites as the targets of many searches."""
         if self._core is None:

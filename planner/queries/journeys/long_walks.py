@@ -12,6 +12,7 @@ from planner.queries.access.walks import Walks
 from planner.queries.context.request import Request
 from planner.queries.inputs.places import Place
 from planner.queries.inputs.walk_limit import reach_cm
+from planner.queries.journeys.plan import plan_of
 from planner.results.journey import Journey
 from planner.times import duration_text
 
@@ -50,24 +51,25 @@ def noting_long_walk(request: Request, solve: Callable[[], list[Journey]]) -> li
     try:
         best, *others = solve()
     except NoJourney as error:
-        if note := _note(request, request.options.max_duration):
+        if note := _note(request, None, request.options.max_duration):
             error.args = (f"{error} {note}",)
         raise
     far_end = (
         best.reliable_arrival or best.arrival if request.direction == FORWARD else best.departure
     )
     longest = abs(far_end.timestamp() - request.time) - _LEAST_GAIN_SECONDS
-    if best.rides and (note := _note(request, longest, " and beats this journey")):
+    walks = plan_of(best).walks
+    if best.rides and (note := _note(request, walks, longest, " and beats this journey")):
         best = replace(best, notes=(*best.notes, note))
     return [best, *others]
 
 
-def _note(request: Request, longest: float, verdict: str = "") -> str | None:
+def _note(request: Request, walks: Walks | None, longest: float, verdict: str = "") -> str | None:
     options, indexes = request.options, request.context.indexes
     allowed = options.direct_walk_limit.seconds
     if longest <= allowed:
         return None
-    walks = Walks(indexes.links(options.foot_mode), indexes.timetable)
+    walks = walks or Walks(indexes.links(options.foot_mode), indexes.timetable)
     most_cm = reach_cm(min(longest, options.max_duration), options.walk_speed)
     walk = direct_walk(request, walks, most_cm)
     if walk is None or walk.seconds <= allowed:

@@ -3,6 +3,7 @@
 from typing import NamedTuple, cast
 
 from planner.graph.streets.snapping import Sites
+from planner.queries.access.walks import Walks
 from planner.queries.context.request import Request
 from planner.queries.context.service import Service
 from planner.results.journey import Journey, attached_plan
@@ -58,6 +59,7 @@ class Plan(NamedTuple):
     rides: tuple[Ride, ...] = ()
     resumed: Resumption | None = None
     egress_trip: StreetTrip | None = None
+    walks: Walks | None = None  # of a journey with rides, whose ends they have attached
 
 
 def plan_of(journey: Journey) -> Plan:

@@ -43,12 +43,13 @@ class LegWriter:
         last_trip, last_legs, arrival = self._egress_legs(last_stop, time)
         legs += self.ride_legs(rides[-1]) + last_legs
         notes = [*speed_notes(request, trip), *speed_notes(request, last_trip)]
+        walks = self._access_egress.walks
         return Journey(
             self._local(itinerary.departure),
             self._local(arrival),
             tuple(legs),
             tuple(dict.fromkeys(notes + [note for leg in legs for note in leg.notes])),
-            Plan(request, trip, self._service, rides, egress_trip=last_trip),
+            Plan(request, trip, self._service, rides, egress_trip=last_trip, walks=walks),
         )
 
     def ride_legs(self, ride: Ride) -> list[Leg]:

@@ -5,12 +5,14 @@ one is expanded twice, which costs far less than the mispredicted branches of a 
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from planner.arrays import Float64s, Int32s, group_by
 from planner.cache import Spares
 from planner.graph.adjacency import Adjacency
+from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.streets.core import StreetCore
 from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import OFF_STREET, Sites
@@ -26,6 +28,7 @@ from planner.solvers.dijkstra import (
     reset,
     settle,
 )
+from planner.solvers.streets.core_distance import core_distance
 from planner.solvers.streets.limited_trips import best_sources
 from planner.solvers.streets.one_to_many import (
     Found,
@@ -41,16 +44,17 @@ from planner.solvers.streets.one_to_many import (
     walk_straight,
 )
 from planner.solvers.streets.one_to_one import StreetMetric, end_cost, seed_from_site
+from planner.solvers.streets.traced_path import Site
 
 _STEP_CM = 8_000.0
 
 
 class CoreSearches:
-    """The searches to many targets on foot or by bike. Safe to use from several threads."""
+    """The searches on foot or by bike that need no path. Safe to use from several threads."""
 
     def __init__(self, graph: StreetGraph) -> None:
         self._core, nodes = StreetCore(graph), graph.node_count
-        self._node_count = nodes
+        self._graph = graph
         # A step queues at most one label for each edge, beside one for each node from before.
         room = nodes + max(map(len, self._core.out_cost.values())) + 1
         self._searches = Spares(
@@ -71,7 +75,7 @@ class CoreSearches:
                 sites,
                 (onward.graph, core.out_cost[direction]),
             )
-        first, order = group_by(node, self._node_count)
+        first, order = group_by(node, self._graph.node_count)
         return targets_at(onward, sites)._replace(
             first_bucket=first, bucket_site=site[order], bucket_cost=cost[order]
         )
@@ -92,6 +96,18 @@ class CoreSearches:
         with self._searches.lend() as search:
             question = NO_POTENTIAL, search, starts, targets, new_found(targets)
             return best_sources(self._on_core(travel), *question)
+
+    def distance(self, travel: StreetMetric, start: Site, end: Site, limit: float) -> float:
+        """The label of the forward path between two sites, or infinity beyond `limit`."""
+        core = self._core
+        graphs = self._on_core(travel), core.out_cost[FORWARD], core.from_target[BACKWARD]
+        with self._searches.lend() as search, self._searches.lend() as behind:
+            return core_distance(*graphs, self._potential, (search, behind), start, end, limit)
+
+    @cached_property
+    def _potential(self) -> Potential:
+        graph = self._graph
+        return Potential(graph.least_cost_per_metre, graph.node_position[self._core.graph_node])
 
     def _on_core(self, travel: StreetMetric) -> StreetMetric:
         view = self._core.from_source[travel.streets.graph.direction]

@@ -160,7 +160,7 @@ def _from_site_along(
 
 
 @kernel
-def _along_one_arc(
+def along_one_arc(
     metric: StreetMetric, ends: Sites, source: int, label: float
 ) -> tuple[float, int, int]:
     """As `_settle_site`, for a trip between on-street sites that passes no junction."""
@@ -200,7 +200,7 @@ def shortest_path(
     )
     reset(search)
     seed_from_site(metric, potential, search, ends, source, label)
-    direct, direct_arc, direct_turn = _along_one_arc(metric, ends, source, label)
+    direct, direct_arc, direct_turn = along_one_arc(metric, ends, source, label)
     best, last_arc, last_turn = _settle_site(
         metric, potential, search, ends, target, min(direct, walked, limit)
     )

@@ -25,6 +25,17 @@ def traced_path(
     limit: float,
 ) -> tuple[float, Int32s, float, float, Float64s]:
     """The fields of the best forward `Path` between two sites, and then its `trace`."""
+    ends = paired(start, end)
+    path = shortest_path(metric, potential, search, ends, widen(0), label, limit)
+    line = np.empty((0, 2))
+    if path.label < math.inf:
+        line = trace(geometry[0], geometry[1], path, ends)
+    return path.label, path.arcs, path.start, path.end, line
+
+
+@jit
+def paired(start: Site, end: Site) -> Sites:
+    """Two sites as one table."""
     ends = Sites(
         np.empty(2),
         np.empty(2),
@@ -38,11 +49,7 @@ def traced_path(
     for turn in range(2):
         sites, row = end if turn else start
         _copy_site(sites, row, ends, turn)
-    path = shortest_path(metric, potential, search, ends, widen(0), label, limit)
-    line = np.empty((0, 2))
-    if path.label < math.inf:
-        line = trace(geometry[0], geometry[1], path, ends)
-    return path.label, path.arcs, path.start, path.end, line
+    return ends
 
 
 @inline
