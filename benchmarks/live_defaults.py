@@ -24,7 +24,7 @@ from planner.uncertainty.transit.visits import Visits
 RECORDS = {"road": ("boston", 3), "rail": ("polish-rail", 10)}
 _HEADING = """\
 # How the delay of a started run develops, where nothing was learned. The formula is in
-# docs/live.md. Written by benchmarks/live_defaults.py: "road" from Boston's buses,
+# docs/reliability.md. Written by benchmarks/live_defaults.py: "road" from Boston's buses,
 # 2022-01-01 to 01-09, and "rail" from Polish trains, 2025-09-15 to 10-29. Times are in seconds.
 """
 

@@ -124,6 +124,8 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
     table = 100 * groups[["answered", "stated", "kept"]].mean()
     table["margin"] = 100 * groups[["day", "stated", "kept"]].apply(margin)
     table["replayed"], table["later"] = groups["kept"].count(), groups["later"].mean()
+    by_day = rows.groupby(["model", "ask", "asked", "day"])["kept"].mean()
+    table["worst day"] = 100 * by_day.groupby(["model", "ask", "asked"]).min()
     enough = table["kept"] >= 100 * table.index.get_level_values("asked") - 2
     table["holds"] = enough & ((table["kept"] - table["stated"]).abs() <= 3)
     return table.round(1)
