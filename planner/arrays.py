@@ -34,7 +34,7 @@ def group_by(owner: Array, owner_count: int) -> tuple[Int32s, Int32s]:
     """Offsets by owner, and the items in that order. Items of one owner keep their order."""
     first = offsets_from_counts(np.bincount(owner, minlength=owner_count))
     items = np.empty(len(owner), np.int32)
-    _deal(np.require(owner, np.int32, "CW"), first.copy(), items)
+    _deal(np.require(owner, np.int32, ["C", "W"]), first.copy(), items)
     return first, items
 
 

@@ -62,7 +62,7 @@ class StopTimes:
 
     def offsets(self, trip_count: int) -> Int32s:
         """Where each trip's calls start."""
-        return offsets_from_counts(np.bincount(self.trip, minlength=trip_count))
+        return self.trip.searchsorted(np.arange(trip_count + 1, dtype=np.int32)).astype(np.int32)
 
     def columns(self) -> Columns:
         """The timetable's calls."""
@@ -92,7 +92,7 @@ def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Stop
         arrival=_times(feed, table, "arrival_time"),
         departure=_times(feed, table, "departure_time"),
         flags=boards * np.uint8(BOARD) | alights * np.uint8(ALIGHT),
-        shape_distance=decimals(table, "shape_dist_traveled").clip(-1, 1e30).astype(np.float32),
+        shape_distance=_shape_distances(table),
         request=_REQUEST_OF_PICKUP_TYPE[pickup] | _REQUEST_OF_DROP_OFF_TYPE[drop_off],
         headsign=headsign.astype(np.min_scalar_type(len(headsigns))),
         headsigns=headsigns,
@@ -105,8 +105,11 @@ def read_calls(feed: FeedReader, trip_ids: pa.Array, stops: Stops) -> tuple[Stop
     faults = {"trip_id": calls.trip < 0, "stop_id": calls.stop < 0}
     faults["stop_sequence"] = calls.sequence < 0
     rows = feed.sound_rows("stop times", table, {c: f & ~flexible for c, f in faults.items()})
-    rows = rows[~flexible[rows]]
-    calls.keep(feed.in_order("stop times", table, rows, calls.trip, calls.sequence, "trip_id"))
+    if flexible.any():
+        rows = rows[~flexible[rows]]
+    rows = feed.in_order("stop times", table, rows, calls.trip, calls.sequence, "trip_id")
+    if not np.array_equal(rows, calls.row):
+        calls.keep(rows)
     # GTFS allows any order of rows, so this is no fault.
     moved = (calls.row[1:] < calls.row[:-1]) & (calls.trip[1:] == calls.trip[:-1])
     what = "stop times out of order to follow stop_sequence"
@@ -122,6 +125,12 @@ def flexible_rows(table: Table) -> Bools:
     for column in filter(table.__contains__, _FLEX_COLUMNS):
         flexible |= table.filled(column)
     return flexible
+
+
+def _shape_distances(table: Table) -> Float32s:
+    if "shape_dist_traveled" not in table:
+        return np.full(len(table), np.nan, np.float32)
+    return decimals(table, "shape_dist_traveled").clip(-1, 1e30).astype(np.float32)
 
 
 def _times(feed: FeedReader, table: Table, column: str) -> Int32s:

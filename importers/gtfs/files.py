@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import zipfile
 import zlib
@@ -16,6 +17,7 @@ import pandas as pd
 from importers.tables.decoding import Decoder
 from importers.tables.delimited import read_bytes, unpack, unpacked_limit
 from importers.tables.table import Table, frame_table, text_table
+from planner.deflate import crc32, inflated
 from planner.errors import InputError
 
 # Columns by which each table's header is known.
@@ -99,14 +101,24 @@ def _open_zip(path: Path) -> zipfile.ZipFile:
 
 def _unzip(archive: zipfile.ZipFile, most_bytes: int, member: str) -> bytes:
     name = f"{member} in {archive.filename}"
+    entry = archive.getinfo(member)
     # zipfile unpacks the other methods without any bound on memory.
-    if archive.getinfo(member).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{name} is packed by an unusual method. Unpack it and give the folder.")
+    # zipfile is slow to inflate, so it hands over the packed bytes, as if they were stored.
+    packed = copy.copy(entry)
+    packed.compress_type, packed.file_size = zipfile.ZIP_STORED, entry.compress_size
+    del packed.CRC
     try:
-        with archive.open(member) as stream:
-            return unpack(stream, name, most_bytes)
+        with archive.open(packed) as stream:
+            data = unpack(stream, name, most_bytes)
+        if entry.compress_type == zipfile.ZIP_DEFLATED:
+            data = inflated(data, entry.file_size)
+        if crc32(data) != entry.CRC:
+            raise zipfile.BadZipFile("its checksum does not match")
     except _ZIP_FAULTS as error:
         raise InputError(f"{name} is damaged or locked ({error}). Download it again.") from error
+    return data
 
 
 def _feed_members(names: Iterable[str], source: Path) -> dict[str, str]:

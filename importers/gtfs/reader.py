@@ -14,7 +14,7 @@ from importers.gtfs.files import Readers
 from importers.gtfs.plain_fields import plain_clock_seconds, plain_digits
 from importers.tables.spellings import matching
 from importers.tables.table import Table
-from planner.arrays import Array, Bools, Float64s, Int32s, UInt8s, offsets_from_counts
+from planner.arrays import Array, Bools, Float64s, Int32s, UInt8s, gather, offsets_from_counts
 from planner.errors import InputError
 from planner.graph.columns import Texts
 from planner.graph.transit.timetable import LONGEST_TRIP_SECONDS
@@ -111,6 +111,8 @@ class FeedReader:
 
     def sound_rows(self, things: str, table: Table, faults: dict[str, Bools]) -> Int32s:
         """The rows that have none of the faults, which are given by column."""
+        if not any(faulty.any() for faulty in faults.values()):
+            return np.arange(len(table), dtype=np.int32)
         sound = np.ones(len(table), bool)
         for column, faulty in faults.items():
             cause = "unknown" if column.endswith("_id") else "unusable"
@@ -123,10 +125,12 @@ class FeedReader:
     def in_order(
         self, things: str, table: Table, rows: Int32s, major: Int32s, minor: Int32s, column: str
     ) -> Int32s:
-        """The rows sorted by two keys. Of rows that agree in both, the first is kept."""
-        keys = ((major.astype(np.int64) << 31) + minor)[rows]
-        if (keys[1:] > keys[:-1]).all():
+        """Rows, given rising, sorted by two keys. Of those that agree in both, the first stays."""
+        if len(rows) < len(major):
+            major, minor = major[rows], minor[rows]
+        if ((major[1:] > major[:-1]) | (major[1:] == major[:-1]) & (minor[1:] > minor[:-1])).all():
             return rows
+        keys = (major.astype(np.int64) << 31) + minor
         order = np.argsort(keys, kind="stable")
         rows, keys = rows[order], keys[order]
         again = np.append(False, keys[1:] == keys[:-1])
@@ -178,8 +182,7 @@ def whole_numbers(table: Table, column: str) -> Int32s:
     code, distinct = table.coded(column)
     values = _numbers(distinct)
     valid = (values >= 0) & (values < 2**31) & (values == np.floor(values))
-    numbers: Int32s = np.where(valid, values, BLANK).astype(np.int32)[code]
-    return numbers
+    return gather(np.where(valid, values, BLANK).astype(np.int32), code)
 
 
 def coordinates(table: Table, lat_column: str, lon_column: str) -> tuple[Float64s, Float64s]:

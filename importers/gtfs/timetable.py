@@ -153,8 +153,10 @@ def _joined(timetables: list[Timetable]) -> Timetable:
             columns[name] = _joined_offsets(parts)
         elif declared.into:
             before = offsets_from_counts(np.array([size[declared.into] for size in sizes]))
-            moved = [np.where(part < 0, part, part + before[at]) for at, part in enumerate(parts)]
-            columns[name] = np.concatenate(moved)
+            columns[name] = np.concatenate(parts)
+            ends = np.cumsum([len(part) for part in parts])
+            for at, own in enumerate(np.split(columns[name], ends[:-1])):
+                np.add(own, before[at], out=own, where=declared.low == 0 or own >= 0)
         else:
             columns[name] = np.concatenate(parts)
     by_day = np.argsort(columns["exception_day"], kind="stable")

@@ -220,6 +220,7 @@ def _split(data: bytes, layout: _Layout, wanted: list[int]) -> pa.Table:
     types = {str(at): pa.string() for at in wanted}
     if not data or not wanted:
         return pa.schema(types).empty_table()
+    has_quotes = b'"' in data
     return pyarrow.csv.read_csv(
         pa.BufferReader(data),
         pyarrow.csv.ReadOptions(
@@ -229,7 +230,10 @@ def _split(data: bytes, layout: _Layout, wanted: list[int]) -> pa.Table:
             use_threads=False,
         ),
         pyarrow.csv.ParseOptions(
-            delimiter=layout.separator, ignore_empty_lines=False, newlines_in_values=b'"' in data
+            delimiter=layout.separator,
+            quote_char='"' if has_quotes else False,
+            ignore_empty_lines=False,
+            newlines_in_values=has_quotes,
         ),
         pyarrow.csv.ConvertOptions(
             column_types=types, include_columns=list(types), check_utf8=False

@@ -25,12 +25,12 @@ from importers.tables.spellings import (
     parse_datetimes,
     parse_numbers,
 )
-from planner.arrays import Array, Bools, Float64s, Int32s
+from planner.arrays import Array, Bools, Float64s, Int32s, gather
 from planner.errors import InputError
 
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
-_ROWS_SEARCHED_FOR_DECIMAL_MARKS = 1000
+_ROWS_SEARCHED_FOR_DECIMAL_MARKS = _ROWS_SEARCHED_FOR_RUNS = 1000
 
 
 class Coded(NamedTuple):
@@ -100,10 +100,9 @@ class Table:
         """A column as text, with each distinct text held once."""
         if column not in self or not len(self):
             return Coded(np.zeros(len(self), np.int32), pa.array([""]))
-        encoded = pc.dictionary_encode(self._as_text(column)).combine_chunks()
-        code = encoded.indices.to_numpy()
-        trimmed = pc.utf8_trim_whitespace(encoded.dictionary)
-        if not trimmed.equals(encoded.dictionary):
+        code, distinct = _dictionary_encoded(self._as_text(column))
+        trimmed = pc.utf8_trim_whitespace(distinct)
+        if not trimmed.equals(distinct):
             merged = pc.dictionary_encode(trimmed)
             return Coded(merged.indices.to_numpy()[code], merged.dictionary)
         return Coded(code, trimmed)
@@ -139,13 +138,17 @@ class Table:
         if column not in self:
             return np.zeros(len(self), bool)
         # Not through `text`: one array holds at most 2 GiB, which a nation's trip ids exceed.
-        return np.asarray(pc.binary_length(pc.utf8_trim_whitespace(self._as_text(column)))) > 0
+        values = self._as_text(column)
+        if any(map(_may_hold_space, values.chunks)):
+            values = pc.utf8_trim_whitespace(values)
+        return np.asarray(pc.binary_length(values)) > 0
 
     def positions(self, column: str, ids: pa.Array) -> Int32s:
         """For each row, the position of its text in `ids`, or -1."""
         code, distinct = self.coded(column)
-        found: Int32s = pc.index_in(distinct, ids).fill_null(-1).to_numpy()[code]
-        return found
+        if len(distinct) == 1:  # Hashing all the ids would cost more.
+            return np.full(len(code), pc.index(ids, distinct[0]).as_py(), np.int32)
+        return gather(pc.index_in(distinct, ids).fill_null(-1).to_numpy(), code)
 
     def numbers(self, column: str, *, thousands: bool = True, lenient: bool = False) -> Float64s:
         """A column of finite numbers, with NaN where a value is missing.
@@ -233,6 +236,23 @@ class Table:
         except Misspelt as fault:
             row = (code == fault.at).argmax()
             raise InputError(f"{self.describe(row, column)} {fault.cause}.") from None
+
+
+def _dictionary_encoded(values: pa.ChunkedArray) -> Coded:
+    """Where a text repeats from row to row, as the trip of stop times does, it is hashed once."""
+    start, length = values[:_ROWS_SEARCHED_FOR_RUNS], None
+    if len(values) > len(start) > 10 * np.count_nonzero(pc.not_equal(start[1:], start[:-1])):
+        runs = pc.run_end_encode(values).chunks
+        values = pa.chunked_array([each.values for each in runs])
+        length = np.concatenate([np.diff(each.run_ends.to_numpy(), prepend=0) for each in runs])
+    encoded = pc.dictionary_encode(values).combine_chunks()
+    code = encoded.indices.to_numpy()
+    return Coded(code if length is None else code.repeat(length), encoded.dictionary)
+
+
+def _may_hold_space(texts: pa.Array) -> bool:
+    """Whether any byte is a space, a control code or beyond ASCII."""
+    return bool(np.frombuffer(texts.buffers()[2] or b"", np.int8).min(initial=127) <= ord(" "))
 
 
 def read_table(

@@ -39,7 +39,8 @@ def bus_paces(table: Timetable) -> BusPaces:
     buses = np.flatnonzero(np.isin(table.route_vehicle[table.trip_route], _BUSES))
     calls = _Calls(table.first_call, table.call_stop, table.call_arrival, table.call_departure)
     sums, metres = np.zeros((len(table.stop_lat), 3)), np.empty(np.diff(calls.first).max(initial=0))
-    _add_hops(calls, (table.stop_lat, table.stop_lon), buses, by_headway, metres, sums)
+    last_hop = np.full(len(sums), -1, np.int32), np.empty(len(sums))
+    _add_hops(calls, (table.stop_lat, table.stop_lon), buses, by_headway, last_hop, metres, sums)
     served = sums[:, 0] > 0
     hops, seconds, metres = sums[served].T
     return BusPaces(table.stop_lat[served], table.stop_lon[served], seconds / hops, metres / hops)
@@ -51,18 +52,22 @@ def _add_hops(
     position: tuple[Float64s, Float64s],
     trips: Int64s,
     by_headway: Bools,
+    last_hop: tuple[Int32s, Float64s],
     metres: Float64s,
     sums: Float64s,
 ) -> None:
     """By stop, count the hops that leave it, and add up their seconds and their metres."""
-    lat, lon = position
+    (lat, lon), (last_onward, last_m) = position, last_hop
     for trip in trips:
         first, last = calls.first[trip], calls.first[trip + 1] - 1
         trip_seconds = trip_m = 0.0
         for call in range(first, last):
             stop, onward, hop_m = calls.stop[call], calls.stop[call + 1], math.inf
             if by_headway[trip] or _DAYTIME[0] <= calls.departure[call] < _DAYTIME[1]:
-                hop_m = short_distance_m(lat[stop], lon[stop], lat[onward], lon[onward])
+                if last_onward[stop] != onward:  # Most trips repeat the hops of the one before.
+                    last_onward[stop] = onward
+                    last_m[stop] = short_distance_m(lat[stop], lon[stop], lat[onward], lon[onward])
+                hop_m = last_m[stop]
             metres[call - first] = hop_m
             if hop_m < _LONGEST_HOP_M:
                 trip_seconds += calls.arrival[call + 1] - calls.departure[call]

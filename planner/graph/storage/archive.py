@@ -10,7 +10,6 @@ import json
 import math
 import os
 import struct
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +18,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from planner.arrays import Array, UInt8s
+from planner.deflate import crc32
 from planner.errors import InputError
 from planner.files import replacing
 from planner.graph.columns import Texts, declared_columns, with_blanks
@@ -53,7 +53,7 @@ class Archive(NamedTuple):
         header += b" " * (-len(header) % _ALIGNMENT)
         checksum = 0
         for chunk in (header, *body):
-            checksum = zlib.crc32(chunk, checksum)
+            checksum = crc32(chunk, checksum)
         return [_PREFIX.pack(_MAGIC, len(header), checksum), header, *body]
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -102,7 +102,7 @@ def _unpack(content: UInt8s) -> Archive:
     if len(content) < _PREFIX.size:
         raise ValueError("it ends before its header")
     _, header_size, checksum = _PREFIX.unpack(content[: _PREFIX.size].tobytes())
-    if zlib.crc32(content[_PREFIX.size :].data) != checksum:
+    if crc32(content[_PREFIX.size :].data) != checksum:
         raise ValueError("its checksum does not match")
     header = json.loads(content[_PREFIX.size : _PREFIX.size + header_size].tobytes())
     body, arrays, free = content[_PREFIX.size + header_size :], {}, 0

@@ -1,6 +1,6 @@
 """Trips laid out on real dates: a *run* is one vehicle's trip, an *event* one of its calls."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -131,11 +131,12 @@ def events_from(times: Times, stretches: Stretches, shift: Int32s | None = None)
     call, arrival, departure = (np.empty(first[-1], np.int32) for _ in range(3))
     run, flags = stretches.run.repeat(stretches.length), np.empty(first[-1], np.uint8)
     events = Events(first, run, call, arrival, departure, flags)
+    columns: list[tuple[Any, Any]] = list(zip(times, (arrival, departure, flags), strict=True))
     for some in batches(len(first) - 1, _STRETCHES_PER_BATCH):
         own = slice(first[some.start], first[some.stop])
         start, length = stretches.start[some], stretches.length[some]
         source = ranges(start, length)
-        for old, new in zip(times, (arrival, departure, flags), strict=True):
+        for old, new in columns:
             np.take(old, source, out=new[own], mode="clip")  # The default mode makes a copy.
         call[own] = source
         call[own] += (stretches.call[some] - start).repeat(length)

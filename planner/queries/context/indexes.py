@@ -36,6 +36,7 @@ from planner.queries.fares.pricing import Tariffs
 from planner.queries.inputs.options import Options
 from planner.queries.inputs.places import Gazetteer
 from planner.report import Report
+from planner.threads import side_by_side
 
 
 class Indexes(Permanent):
@@ -60,10 +61,16 @@ class Indexes(Permanent):
     ) -> Indexes:
         """Join imported streets and timetables."""
         indexes = cls(NetworkData(streets, timetable, None, timezone, report, places=places))
-        # Rules and links that need too much memory are refused now, and not in a query.
-        if len(timetable.rule_kind) or len(timetable.seated_from_trip):
-            require_few_seated_ways(timetable, indexes.calendar, indexes.gates)
-        footpaths = Footpaths(*indexes.links(WALK).between_stops(STORED_WALK_CM))
+
+        def check_rules() -> None:
+            """Rules and links that need too much memory are refused now, and not in a query."""
+            if len(timetable.rule_kind) or len(timetable.seated_from_trip):
+                require_few_seated_ways(timetable, indexes.calendar, indexes.gates)
+
+        _, walks = side_by_side(
+            check_rules, lambda: indexes.links(WALK).between_stops(STORED_WALK_CM)
+        )
+        footpaths = Footpaths(*walks)
         indexes.data = replace(indexes.data, footpaths=footpaths)
         if len(streets.node_id):
             unlinked = np.flatnonzero(indexes.served_stops & indexes.links(WALK).off_street_stops)
