@@ -8,10 +8,12 @@ import numpy as np
 
 from planner.arrays import Array, Float32s, Float64s, Int64s
 from planner.graph.transit.timetable import VEHICLES
+from planner.threads import batches
 from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, DEPARTURE_SHARE, POSITIONS, prior_of
 from planner.uncertainty.transit.visits import Visits
 
 TAIL_CAUTION, SURPRISE = 0.7, 12.0
+_ROWS_AT_ONCE = 512  # so that the work stays in the processor's cache
 
 # The delays at which distributions are held. The gap from -1 to 0 keeps "on time" from "early".
 _SECONDS = np.concatenate(
@@ -189,12 +191,17 @@ def _recorded_ranges(delay: Float64s, group: Int64s, groups: int) -> tuple[Array
 
 
 def _quantiles(shares: Float32s, wanted: Float64s, least: Array, greatest: Array) -> Array:
-    """For each row of shares at `_SECONDS`, the delay at each wanted share."""
-    delays, group = np.empty((len(shares), len(wanted)), np.int16), np.arange(len(shares))
-    for rank, share in enumerate(wanted.tolist()):
-        after = (shares < share).sum(axis=1).clip(1, len(_SECONDS) - 1)
-        low, high = shares[group, after - 1], shares[group, after]
-        part = ((share - low) / (high - low).clip(min=1e-9)).clip(0, 1)
-        start = least[group, after]
-        delays[:, rank] = np.ceil(start + part * (greatest[group, after] - start))
+    """For each row of shares at `_SECONDS`, the delay at each wanted share. Those must rise."""
+    delays = np.empty((len(shares), len(wanted)), np.int16)
+    ranks, width = wanted.astype(shares.dtype), len(wanted) + 1
+    for rows in batches(len(shares), _ROWS_AT_ONCE):
+        own, row = shares[rows], np.arange(len(shares[rows]))[:, np.newaxis]
+        # Each share is counted at the first rank above it, and so by the sum at all later ones.
+        first_above = row * width + ranks.searchsorted(own, side="right")
+        below = np.bincount(first_above.ravel(), minlength=len(own) * width).reshape(-1, width)
+        after = row * len(_SECONDS) + below[:, :-1].cumsum(axis=1).clip(1, len(_SECONDS) - 1)
+        low, high = own.take(after - 1), own.take(after)
+        part = ((ranks - low) / (high - low).clip(min=1e-9)).clip(0, 1)
+        start = least[rows].take(after)
+        delays[rows] = np.ceil(start + part * (greatest[rows].take(after) - start))
     return np.maximum.accumulate(delays, axis=1)
