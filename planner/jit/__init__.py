@@ -58,7 +58,7 @@ def inline(function: Function) -> Function:
     COMPILABLE.add(cast(FunctionType, function))
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
     if _KNOWS_NUMBA:
-        options |= {"_nrt": False, "pipeline_class": HelperCompiler}
+        options |= {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
     return cast(Function, register_jitable(**options)(function))
 
 
