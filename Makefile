@@ -12,24 +12,30 @@ NEWEST_PYTHON ?= 3.13
 
 BIN := .venv/$(SCRIPTS)
 UV := $(BIN)/uv$(EXE)
-INSTALL := $(UV) pip install --quiet --native-tls --compile-bytecode --python .venv
+INSTALL := $(UV) pip install --quiet --native-tls --python .venv
 
-.PHONY: demo test test-bounds lint bench test-lowest test-newest
+# Container images often set this, and each process would then compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo install-dev test test-bounds lint bench test-lowest test-newest
 
 demo: .venv/.installed
 	$(BIN)/leaveby demo
+
+install-dev: .venv/.installed-dev
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
 # Compiled code tests no index, so a sample of the solver tests runs again with Numba's checks on.
+# Most of its time is compiling, which a second worker would only wait for.
 BOUNDS_SAMPLE := tests/planner/jit/test_bounds_checks.py tests/planner/solvers/test_dijkstra.py \
 	tests/planner/solvers/algorithm4/test_algorithm_4.py tests/planner/solvers/test_convolution.py \
 	tests/importers/gtfs/test_against_reference.py tests/planner/queries/reliable/test_scenarios.py
 
 test-bounds: export NUMBA_BOUNDSCHECK = 1
 test-bounds: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile $(BOUNDS_SAMPLE)
+	$(BIN)/pytest $(BOUNDS_SAMPLE)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -42,7 +48,7 @@ bench: export LEAVEBY_OSRM_PYTHON ?= .venv-osrm/$(SCRIPTS)/python$(EXE)
 bench: .venv/.installed-dev
 	-$(UV) venv --quiet --native-tls --allow-existing --python ">=3.12" .venv-osrm
 	-$(UV) pip install --quiet --native-tls --python .venv-osrm osrm-bindings
-	-$(INSTALL) --editable ".[bench]"
+	-$(INSTALL) --compile-bytecode --editable ".[bench]"
 	$(BIN)/python -m benchmarks
 
 # Numba's machine code depends on the versions, so each environment keeps its own.
@@ -67,10 +73,11 @@ $(UV):
 	$(BIN)/python -m pip install --quiet uv
 
 .venv/.installed: pyproject.toml | $(UV)
-	$(INSTALL) --editable .
+	$(INSTALL) --compile-bytecode --editable .
 	$(BIN)/python -m compileall -q planner importers leaveby
 	touch $@
 
+# Most installed modules are never imported, so bytecode is left to the first import.
 .venv/.installed-dev: pyproject.toml | $(UV)
 	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/.installed
