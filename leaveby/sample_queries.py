@@ -29,7 +29,7 @@ from planner.queries.context.road_hierarchies import ContractedRoads
 from planner.queries.hand_made.graph import Graph
 from planner.queries.inputs.options import METHODS, STREET_MODES, TRANSIT_MODES, Options
 from planner.solvers.dijkstra import NO_POTENTIAL
-from planner.solvers.streets.guided_search import mark_corridor, new_guide
+from planner.solvers.streets.guided_search import least_labels, mark_corridor, new_guide
 from planner.solvers.streets.one_to_many import Starts
 from planner.uncertainty.random_edges import Uniform
 
@@ -103,6 +103,7 @@ def _contracted_roads(town: Example) -> None:
     bounds.count(None, sys.maxsize)
     choice = bounds.at(travel, time, 0.0)
     assert choice is not None
+    least_labels(choice.bounds, guide, travel, ends, 1, ends, np.arange(1), False, np.full(1, time))
     with roads.searches.lend() as search:
         mark_corridor(choice.bounds, guide, travel, NO_POTENTIAL, search, starts, ends, 1, 1000)
         contracted.path(travel, search, ends, 0, time, limit)

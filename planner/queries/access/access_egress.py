@@ -12,6 +12,7 @@ from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.geo import travel_seconds
 from planner.graph.streets.snapping import OFF_STREET, Sites
 from planner.graph.transit.links import Links
+from planner.queries.access.park_drives import ParkDrives
 from planner.queries.access.parking import Parking
 from planner.queries.access.walks import Walks
 from planner.queries.context.request import Request
@@ -156,6 +157,39 @@ class JourneyEnd(StopAccess):
             self._last = time, self._by_vehicle_or_on_foot(time)
         return self._last[1]
 
+    def at_least(self, time: int) -> NearbyStops:
+        """As `at`, but a drive that has not been searched may be given too few seconds."""
+        if self._is_known(time) or (seconds := self._drives.least_seconds(time)) is None:
+            return self.at(time)
+        return self._or_on_foot(self.parking.stop, seconds)
+
+    def within(self, time: int, most: Array) -> NearbyStops:
+        """As `at`, but it may leave out a drive that takes more than `most` seconds, by park."""
+        if self._is_known(time) or (found := self._drives.seconds_within(time, most)) is None:
+            return self.at(time)
+        return self._or_on_foot(self.parking.stop[found[0]], found[1])
+
+    def tighten(self, time: int, most: Array) -> bool:
+        """Make `at_least` exact for the drives `within` some seconds. Whether any was not yet."""
+        if self._is_known(time):
+            return False
+        before = self._drives.searched_count(time)
+        self.within(time, most)
+        return self._is_known(time) or self._drives.searched_count(time) > before
+
+    def by_way_of(self, stop: int, time: int) -> NearbyStops:
+        """As `at`, but it may leave out the drives to other stops."""
+        if self._is_known(time):
+            return self.at(time)
+        return self.within(time, np.where(self.parking.stop == stop, NEVER, -1))
+
+    def _is_known(self, time: int) -> bool:
+        return self.vehicle != "car" or (self._last is not None and self._last[0] == time)
+
+    @cached_property
+    def _drives(self) -> ParkDrives:
+        return ParkDrives(self._request, self._direction, self.parking, self.vehicle_ends)
+
     @cached_property
     def constant(self) -> NearbyStops:
         """The links whose time does not depend on the hour: all but drives."""
@@ -181,15 +215,17 @@ class JourneyEnd(StopAccess):
     def drive_labels(self, by_stop: Array, origin_time: int, limit: int) -> Array:
         """`drives_from_stops` for this place, or NEVER. Labels count from `origin_time`."""
         toward, time = -self._direction, self._request.time
-        roads, travel = self._context.street_travel("car", toward, time, self._options)
-        place = roads.targets(self.vehicle_ends.take(self._own), toward)
         shift = toward * origin_time
         # Beyond a few rides, one more seldom changes any label, and then needs no search.
         at_parks = by_stop[:, self.parking.stop]
         is_new = np.append(True, (at_parks[1:] != at_parks[:-1]).any(axis=1))[: len(by_stop)]
-        rows = by_stop[is_new] + np.float64(shift)
-        labels = self.drives_from_stops(travel, rows, place, limit + shift)
-        return np.asarray(np.minimum(labels[is_new.cumsum() - 1, 0] - shift, NEVER))
+        labels = self._drives.labels_at_place(at_parks[is_new] + np.float64(shift), limit + shift)
+        if labels is None:
+            roads, travel = self._context.street_travel("car", toward, time, self._options)
+            place = roads.targets(self.vehicle_ends.take(self._own), toward)
+            rows = by_stop[is_new] + np.float64(shift)
+            labels = self.drives_from_stops(travel, rows, place, limit + shift)[:, 0]
+        return np.asarray(np.minimum(labels[is_new.cumsum() - 1] - shift, NEVER))
 
     def nearest_member(self, stop: int) -> Place | int:
         """The stop of the place whose walk to or from `stop` is shortest, or else the point."""
@@ -201,9 +237,12 @@ class JourneyEnd(StopAccess):
         return min((cm, other) for other, cm in walks if other in self.place.stops)[1]
 
     def _by_vehicle_or_on_foot(self, time: int) -> NearbyStops:
+        return self._or_on_foot(*self.by_vehicle(self.vehicle_ends.take(self._own), time)[1:])
+
+    def _or_on_foot(self, stop: Array, seconds: Array) -> NearbyStops:
         """A walk is kept wherever it is as quick."""
-        walked = self.walked
-        _, stop, seconds = self.by_vehicle(self.vehicle_ends.take(self._own), time)
+        walked, is_reached = self.walked, seconds < NEVER
+        stop, seconds = stop[is_reached], seconds[is_reached]
         stop, seconds = np.append(walked.stop, stop), np.append(walked.seconds, seconds)
         cm = np.concatenate([walked.walk_cm, np.zeros(len(stop) - len(walked.stop), np.int32)])
         order = np.argsort(seconds, kind="stable")

@@ -79,7 +79,7 @@ class LegWriter:
         walk_seconds, cm = _link_of(access_egress.access.walked, stop)
         seconds = walk_seconds
         if access_egress.access.vehicle is not None:
-            seconds, _ = _link_of(access_egress.access.at(departure), stop)
+            seconds, _ = _link_of(access_egress.access.by_way_of(stop, departure), stop)
         if seconds == walk_seconds:
             start = access_egress.access.nearest_member(stop)
             return None, self.walk_legs(start, stop, departure, seconds, cm)

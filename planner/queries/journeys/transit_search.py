@@ -3,6 +3,9 @@
 One search from the asked time gives the far end. A second, back from there, gives the fewest rides
 and tightens the near end. A third finds the least walking. The last two run in a narrow corridor.
 The first counts rides only if the best journey turns out to have too many.
+
+For drives to the first stops it takes lower bounds. The second search has their true times, and so
+shows whether the far end can be reached. If not, the first is run again with those that misled it.
 """
 
 from collections.abc import Iterator
@@ -13,12 +16,12 @@ import numpy as np
 
 from planner.arrays import Array
 from planner.graph.costs import BACKWARD, FORWARD
-from planner.queries.access.access_egress import AccessEgress
+from planner.queries.access.access_egress import AccessEgress, JourneyEnd
 from planner.queries.context.request import Request
 from planner.queries.context.service import UNCOUNTED, Service
 from planner.queries.journeys.plan import Ride
 from planner.solvers.transit import transit_dijkstra
-from planner.solvers.transit.transit_dijkstra import DijkstraQuery, Labels
+from planner.solvers.transit.transit_dijkstra import DijkstraQuery, Labels, NearbyStops
 
 
 class Itinerary(NamedTuple):
@@ -43,19 +46,19 @@ class TransitSearch:
         if most_rides == 0 or longest < 0:
             return
         start = direction * (self._request.time - self._origin)
-        if not by_rides:
-            end = int(
-                self._search(
-                    UNCOUNTED,
-                    direction,
-                    DijkstraQuery(transit_dijkstra.EARLIEST, start, start + longest, 0),
-                )[0]
-            )
+        near = (self._access_egress.access, self._access_egress.egress)[::direction][0]
+        while not by_rides:
+            question = DijkstraQuery(transit_dijkstra.EARLIEST, start, start + longest, 0)
+            end = int(self._search(UNCOUNTED, direction, question)[0])
             if end > start + longest:
                 return
             if found := self._tightened(UNCOUNTED, start, end, most_rides):
                 yield found
                 return
+            if near.vehicle != "car" or not near.tighten(
+                self._request.time, self._most_seconds(near, start, self._labels[1].best)
+            ):
+                break
         wanted = transit_dijkstra.EARLIEST_BY_RIDES if by_rides else transit_dijkstra.EARLIEST
         ends = self._search(
             0, direction, DijkstraQuery(wanted, start, start + longest, most_rides)
@@ -118,9 +121,8 @@ class TransitSearch:
         question = DijkstraQuery(
             transit_dijkstra.LEAST_WALKING, int(departure), int(arrival), rides
         )
-        self._search(
-            2, FORWARD, question, self._labels[1].best if direction == FORWARD else corridor
-        )
+        forward, backward = (corridor, self._labels[1].best)[::direction]
+        self._search(2, FORWARD, question, backward, forward)
         return Itinerary(self._origin + question.start, traced(self._labels[2])[0])
 
     def _search(
@@ -129,16 +131,22 @@ class TransitSearch:
         direction: int,
         question: DijkstraQuery,
         opposite: Array = transit_dijkstra.ANYWHERE,
+        earlier: Array = transit_dijkstra.ANYWHERE,
     ) -> Array:
-        """Run one search. Return its best label at the far end, for each number of rides."""
+        """Run one search. Return its best label at the far end, for each number of rides.
+
+        `earlier` is the `best` table of a search in the same direction, which this cannot beat.
+        """
         near, far = (self._access_egress.access, self._access_egress.egress)[::direction]
         # A drive at the far end depends on when the rides end, so it is searched after them.
         # Only the last search knows the time there.
         is_last = question.wanted == transit_dijkstra.LEAST_WALKING
         misses_drives = far.vehicle == "car" and not is_last
         ends = (
-            near.at(self._origin + direction * question.start),
-            far.at(self._origin + question.limit) if is_last else far.constant,
+            near.at_least(self._origin + direction * question.start)
+            if turn == UNCOUNTED
+            else self._links(near, direction, question.start, opposite),
+            self._links(far, -direction, -question.limit, earlier) if is_last else far.constant,
         )
         if opposite is transit_dijkstra.ANYWHERE and not misses_drives:
             question = question._replace(
@@ -150,11 +158,27 @@ class TransitSearch:
         reached = labels.goal_time[: question.max_rides + 1]
         if not misses_drives:
             return reached
-        by_gate = labels.best[: len(reached), transit_dijkstra.ARRIVED :: 2]
-        by_stop = np.minimum.reduceat(
-            by_gate, self._service.pruned(direction).first_gate[:-1], axis=1
-        )
+        by_stop = self._arrivals(labels.best[: len(reached)])
         return np.minimum(reached, far.drive_labels(by_stop, self._origin, question.limit))
+
+    def _links(self, end: JourneyEnd, direction: int, label: int, opposite: Array) -> NearbyStops:
+        """An end's links from a label, but for any drives that cannot meet the opposite search."""
+        time = self._origin + direction * label
+        if end.vehicle != "car" or opposite is transit_dijkstra.ANYWHERE:
+            return end.at(time)
+        return end.within(time, self._most_seconds(end, label, opposite))
+
+    def _most_seconds(self, end: JourneyEnd, label: int, opposite: Array) -> Array:
+        """By park, how long the link from a label may take if it is to meet the opposite search."""
+        return np.asarray(-self._arrivals(opposite[-1:])[0, end.parking.stop] - np.int64(label))
+
+    def _arrivals(self, best: Array) -> Array:
+        """The labels [rides, stop] at which rides end."""
+        first_gate = self._request.context.indexes.gates.first_gate
+        by_gate = best[:, transit_dijkstra.ARRIVED : 2 * first_gate[-1] : 2]
+        if by_gate.shape[1] == len(first_gate) - 1:
+            return by_gate
+        return np.asarray(np.minimum.reduceat(by_gate, first_gate[:-1], axis=1))
 
 
 def traced(labels: Labels) -> tuple[tuple[Ride, ...], Array]:

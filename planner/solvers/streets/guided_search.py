@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float32s, Float64s, Int32s, Int64s
+from planner.arrays import Float32s, Float64s, Int32s, Int64s, first_at_least
 from planner.graph.costs import SLOT_SECONDS, cross, cross_part
 from planner.graph.streets.customizable import NO_PARENT, Shortcuts
 from planner.graph.streets.mode_graph import StreetView
@@ -27,10 +27,11 @@ from planner.solvers.dijkstra import (
     pop,
 )
 from planner.solvers.streets.one_to_many import Starts, seed_search
-from planner.solvers.streets.one_to_one import StreetMetric, share_before
+from planner.solvers.streets.one_to_one import StreetMetric, end_cost, share_before, straight_cm
 
 KNOWN, MARKED, SETTLED = range(3)  # the entries of `Guide.sizes`
 _UNKNOWN = -1.0
+_ROUNDING_SECONDS = 0.001
 
 
 class LowerBounds(NamedTuple):
@@ -77,11 +78,9 @@ def mark_corridor(
 
     False if it gave up: after settling too many nodes, or beyond the last known pace.
     """
-    for at in range(guide.sizes[KNOWN]):
-        guide.to_goal[guide.known[at]] = _UNKNOWN
     for at in range(guide.sizes[MARKED]):
         guide.barred[guide.marked[at]] = math.inf
-    guide.sizes[KNOWN] = guide.sizes[MARKED] = guide.sizes[SETTLED] = 0
+    guide.sizes[MARKED] = guide.sizes[SETTLED] = 0
     view = metric.streets
     _search_from_goal(bounds, guide, view, goals, goal)
     for turn in range(len(starts.limit)):
@@ -98,6 +97,52 @@ def mark_corridor(
             arc = search.parent_edge[node]
             node = widen(view.graph.tail[arc]) if arc >= 0 else NO_NODE
     return True
+
+
+@kernel
+def least_labels(
+    bounds: LowerBounds,
+    guide: Guide,
+    metric: StreetMetric,
+    goals: Sites,
+    goal: int,
+    sites: Sites,
+    chosen: Int64s,
+    is_from_goal: bool,
+    label: Float64s,
+) -> None:
+    """Raise a label for each chosen site to a lower bound on that after its drive to the goal.
+
+    The metric is seen toward the goal. The pace is that of the drives, which may be from it.
+    """
+    view, spot = metric.streets, goals.spot[goal]
+    entries = view.entries.arc[view.entries.first_arc[spot] : view.entries.first_arc[spot + 1]]
+    _search_from_goal(bounds, guide, view, goals, goal)
+    for at, site in enumerate(chosen):
+        least, spot = math.inf, sites.spot[site]
+        is_beside = straight_cm(sites, site, goals, goal) >= 0
+        for arc in view.exits.arc[view.exits.first_arc[spot] : view.exits.first_arc[spot + 1]]:
+            cost = _least_cost(bounds, view, arc) * (1 - share_before(view, sites, site, arc, 0.0))
+            least = min(least, cost + _to_goal(bounds, guide, widen(view.graph.head[arc])))
+            for entry in entries:
+                is_beside |= entry == arc
+        if not is_beside:
+            first, last = end_cost(metric, sites, site), end_cost(metric, goals, goal)
+            if is_from_goal:
+                first, last = last, first
+            label[at] = _after(bounds, label[at] + first, least) + last - _ROUNDING_SECONDS
+
+
+@inline
+def _after(bounds: LowerBounds, label: float, cost: float) -> float:
+    """The label by which the pace has covered a cost, or at which it ceases to be known."""
+    if cost == math.inf:
+        return cost
+    last, covered = len(bounds.pace) - 1, _covered(bounds, label) + cost
+    slot = first_at_least(bounds.covered, 1, last + 1, covered) - 1
+    left = covered - bounds.covered[slot]
+    seconds = left / bounds.pace[slot] if slot < last and left > 0 else 0.0
+    return float(max(label, bounds.first_label + slot * SLOT_SECONDS + seconds))
 
 
 @inline
@@ -142,11 +187,25 @@ def _settle_goal(
 
 @inline
 def _queue(bounds: LowerBounds, guide: Guide, search: Search, node: int) -> None:
-    own = widen(bounds.shortcuts.own_node[node])
+    to_goal = _to_goal(bounds, guide, node)
+    if to_goal < math.inf:
+        enqueue(search, node, _covered(bounds, search.label[node]) + to_goal)
+
+
+@inline
+def _to_goal(bounds: LowerBounds, guide: Guide, node: int) -> float:
+    own, first = widen(bounds.shortcuts.own_node[node]), guide.sizes[KNOWN]
     if guide.to_goal[own] == _UNKNOWN:
-        _work_out(bounds, guide, own)
-    if guide.to_goal[own] < math.inf:
-        enqueue(search, node, _covered(bounds, search.label[node]) + guide.to_goal[own])
+        _list_unknown(bounds.shortcuts, guide, own)
+        _come_down(bounds, guide, first)
+    return float(guide.to_goal[own])
+
+
+@inline
+def _least_cost(bounds: LowerBounds, view: StreetView, arc: int) -> float:
+    own_node, edge = bounds.shortcuts.own_node, bounds.shortcuts.edge_of[arc]
+    is_upward = own_node[view.graph.tail[arc]] < own_node[view.graph.head[arc]]
+    return float(bounds.upward[edge] if is_upward else bounds.downward[edge])
 
 
 @inline
@@ -157,19 +216,21 @@ def _covered(bounds: LowerBounds, label: float) -> float:
     return float(bounds.covered[slot] + (seconds - slot * SLOT_SECONDS) * bounds.pace[slot])
 
 
-@inline
+@kernel
 def _search_from_goal(
     bounds: LowerBounds, guide: Guide, view: StreetView, goals: Sites, goal: int
 ) -> None:
     """Give the ancestors of the goal their potentials: up the tree, and down again."""
     shortcuts, to_goal, spot = bounds.shortcuts, guide.to_goal, goals.spot[goal]
+    for node in guide.known[: guide.sizes[KNOWN]]:
+        to_goal[node] = _UNKNOWN
+    guide.sizes[KNOWN] = 0
     for entry in range(view.entries.first_arc[spot], view.entries.first_arc[spot + 1]):
         arc = view.entries.arc[entry]
         tail = widen(shortcuts.own_node[view.graph.tail[arc]])
-        head, edge = shortcuts.own_node[view.graph.head[arc]], shortcuts.edge_of[arc]
         _list_unknown(shortcuts, guide, tail)
-        cost = bounds.upward[edge] if tail < head else bounds.downward[edge]
-        to_goal[tail] = min(to_goal[tail], cost * share_before(view, goals, goal, arc, 1.0))
+        cost = _least_cost(bounds, view, arc) * share_before(view, goals, goal, arc, 1.0)
+        to_goal[tail] = min(to_goal[tail], cost)
     known, count = guide.known, guide.sizes[KNOWN]
     for at in range(1, count):  # Insertion sort: all but a few are in order.
         node, to = known[at], at
@@ -184,13 +245,6 @@ def _search_from_goal(
             upper = np.uint32(shortcuts.upper[edge])
             to_goal[upper] = min(to_goal[upper], cost + bounds.downward[edge])
     _come_down(bounds, guide, widen(0))
-
-
-@inline
-def _work_out(bounds: LowerBounds, guide: Guide, node: int) -> None:
-    first = guide.sizes[KNOWN]
-    _list_unknown(bounds.shortcuts, guide, node)
-    _come_down(bounds, guide, first)
 
 
 @inline
