@@ -111,6 +111,7 @@ def main(data: Path) -> None:
 
 def _show(name: str, result: Backtest) -> None:
     print(f"\n{name}: {result}")
+    print(result.curve[["reliability", "achieved", "ratio"]].round(3).to_string(index=False))
     for what, measured, target, holds in targets(result):
         print(f"{what}: {measured} ({target}: {'holds' if holds else 'FAILS'})")
 

@@ -69,7 +69,7 @@ class TravelOptions(TypedDict, total=False):
         Added where a car or a bike is left.
     park_at
         The stops at which a car may be parked, by name or as "stop:ID". By default, those
-        beside a park-and-ride car park and those of rail and ferry lines; failing both, any.
+        beside a park-and-ride car park and those of rail, tram and ferry lines; failing both, any.
     wheelchair
         True avoids steps, steep ways and what feeds mark as not accessible; "strict" also the
         unmarked.
