@@ -1,4 +1,4 @@
-"""Synthetic regions: copies of one city, side by side and joined; and roads for a railway."""
+"""Synthetic regions: joined copies of a city, a city with less service, and roads for a railway."""
 
 import zipfile
 from pathlib import Path
@@ -55,6 +55,24 @@ def write_railway(feed: Path, folder: Path) -> City:
     return City("Belgian rail with synthetic roads", target, [feed], "2019-03-13 14:00")
 
 
+def write_thinned(city: City, folder: Path) -> City:
+    """A sparse network on real streets: a third of a city's routes, with an eighth of the trips."""
+    target = folder / "thinned.zip"
+    with zipfile.ZipFile(city.gtfs[0]) as original, zipfile.ZipFile(target, "w") as thinned:
+        tables = {name: _read(original, name) for name in original.namelist()}
+        trips = tables["trips.txt"]
+        trips = trips[trips["route_id"].isin(trips["route_id"].unique()[::3])]
+        kept = trips["trip_id"].sample(frac=1 / 8, random_state=1)
+        for name, table in tables.items():
+            rows = table[table["trip_id"].isin(kept)] if "trip_id" in table else table
+            thinned.writestr(name, rows.to_csv(index=False))
+    return city._replace(name=f"{city.name} with its service thinned out", gtfs=[target])
+
+
+def _read(feed: zipfile.ZipFile, name: str) -> pd.DataFrame:
+    return pd.read_csv(feed.open(name), dtype=str, keep_default_na=False, encoding="utf-8-sig")
+
+
 def _write_streets(source: Path, shifts: list[np.ndarray], target: Path) -> None:
     """Each copy is joined to the one before by a road between the ends of a main road."""
     nodes, ways, relations = [], [], []
@@ -104,9 +122,7 @@ def _write_feed(source: Path, shifts: list[np.ndarray], target: Path) -> Path:
         zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as region,
     ):
         for name in original.namelist():
-            table = pd.read_csv(
-                original.open(name), dtype=str, keep_default_na=False, encoding="utf-8-sig"
-            )
+            table = _read(original, name)
             if _ID_COLUMNS & set(table):
                 table = pd.concat([_moved(table, copy, shift) for copy, shift in enumerate(shifts)])
             region.writestr(name, table.to_csv(index=False))

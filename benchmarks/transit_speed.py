@@ -1,4 +1,4 @@
-"""Reliable journeys against plain ones, and plain ones against ferrobus on a sparse network."""
+"""Reliable journeys against plain ones, and plain ones against ferrobus on sparse networks."""
 
 import importlib.util
 import tempfile
@@ -14,14 +14,14 @@ import leaveby
 from benchmarks import cities
 from benchmarks.contenders import Ferrobus, Leaveby
 from benchmarks.measure import Row, best_seconds_each, in_fresh_process, mean_and_median
-from benchmarks.region import write_railway
+from benchmarks.region import write_railway, write_thinned
 
 MOST_PLAIN_JOURNEYS = 15
 TIMES_AS_FAST = 2
 
 
 def run(data: Path | None) -> Iterator[Row]:
-    """Porto and Belgian rail; without data, the demo town. `new_york` has that city's rows."""
+    """Porto and two sparse networks, or else the demo town. `new_york` has that city's rows."""
     with tempfile.TemporaryDirectory() as folder:
         city = cities.porto(data) if data else cities.demo_town(Path(folder))
         network = city.build()
@@ -29,13 +29,18 @@ def run(data: Path | None) -> Iterator[Row]:
         if data is None:
             return
         railway = write_railway(data / "belgian-rail" / "gtfs.zip", Path(folder))
-        network = railway.build()
-        places = cities.points_near_stops(network, 500)
-        yield reliable_journeys(network, railway, places, 100)
-        if importlib.util.find_spec("ferrobus"):
-            yield in_fresh_process(_beside_ferrobus, railway, places)
-        else:
-            yield Row("ferrobus is not installed", "skipped")
+        thinned = write_thinned(city, Path(folder))
+        for sparse, points in (
+            (thinned, cities.points_on_streets),
+            (railway, cities.points_near_stops),
+        ):
+            network = sparse.build()
+            places = points(network, 500)
+            yield reliable_journeys(network, sparse, places, 100)
+            if importlib.util.find_spec("ferrobus"):
+                yield in_fresh_process(_beside_ferrobus, sparse, places)
+            else:
+                yield Row("ferrobus is not installed", "skipped")
 
 
 def reliable_journeys(
