@@ -10,7 +10,9 @@ import numpy as np
 
 from planner.arrays import Int32s, UInt8s, group_by, owners
 from planner.graph.transit.timetable import ALIGHT, BOARD
-from planner.jit import inline, kernel
+from planner.jit import inline, kernel, widen
+
+_NEAR = 8  # rows
 
 
 class Patterns(NamedTuple):
@@ -96,18 +98,28 @@ def next_row(patterns: Patterns, slot: int, time: int, end: int) -> int:
 
 
 @inline
-def next_row_near(patterns: Patterns, slot: int, time: int, end: int, guess: int) -> int:
-    """`next_row`, for when it is likely near a guess. Bisecting misses the cache at every step."""
-    top, stride = event_at(patterns, slot, 0), slot_count(patterns, patterns.slot_pattern[slot])
-    row = min(guess, end)
-    for _ in range(6):
-        if row > 0 and patterns.departure[top + (row - 1) * stride] >= time:
-            row -= 1
-        elif row < end and patterns.departure[top + row * stride] < time:
-            row += 1
-        else:
-            return row
-    return next_row(patterns, slot, time, end)
+def next_run_near(
+    patterns: Patterns, slot: int, time: int, end: int, guess: int
+) -> tuple[int, int]:
+    """As `next_row`, with its event, or (-1, -1). `end` and `guess` may lie beyond the last row.
+
+    Bisecting misses the cache at every step, so rows near the guess are tried first.
+    Unsigned positions spare the test for a negative index.
+    """
+    pattern, departure = np.uint32(patterns.slot_pattern[np.uint32(slot)]), patterns.departure
+    first_slot, first_event = patterns.first_slot[pattern], patterns.first_event[pattern]
+    top, stride = first_event + slot - first_slot, patterns.first_slot[pattern + 1] - first_slot
+    events = patterns.first_event[pattern + 1] - first_event
+    if end * stride > events:
+        end = widen(np.uint32(events) // np.uint32(stride))
+    row = guess = min(guess, end)
+    while row > max(guess - _NEAR, 0) and departure[np.uint32(top + (row - 1) * stride)] >= time:
+        row -= 1
+    while row < min(guess + _NEAR, end) and departure[np.uint32(top + row * stride)] < time:
+        row += 1
+    if abs(row - guess) == _NEAR:
+        row = next_row(patterns, slot, time, end)
+    return (row, top + row * stride) if row < end else (widen(-1), widen(-1))
 
 
 def hop_seconds(patterns: Patterns) -> tuple[Int32s, Int32s]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Int32s, Int64s
-from planner.graph.transit.patterns import Patterns, event_at, next_row_near, run_count
+from planner.graph.transit.patterns import Patterns, next_run_near
 from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.graph.transit.transfers import Transfers, gate_count
 from planner.jit import inline, kernel, widen
@@ -192,44 +192,49 @@ def _board(
 ) -> None:
     """Take the next run of each pattern at a gate, unless one as early is already ridden."""
     gate, time = labels.store[label, NODE] >> 1, labels.store[label, TIME]
-    rides = labels.store[label, RIDES] + (len(labels.best) > 1)
+    rides = widen(np.uint32(labels.store[label, RIDES])) + (len(labels.best) > 1)
     walk_cm = labels.store[label, WALK_CM]
-    for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
-        slot = patterns.boarding_slot[boarding]
-        pattern, end = patterns.slot_pattern[slot], widen(labels.best_row[slot, rides])
-        guess = end
-        if end == NEVER:
-            guess, end = widen(labels.last_row[pattern]), run_count(patterns, pattern)
-        row = next_row_near(patterns, slot, time, end, guess)
-        if row == end:
+    latest = min(
+        labels.limit[rides] - _lower_bound(query, 2 * gate),
+        _latest_aboard(query, opposite, gate, rides),
+    )
+    first, last = patterns.first_boarding[gate], patterns.first_boarding[gate + 1]
+    for boarding in range(np.uint32(first), np.uint32(last)):
+        slot = widen(np.uint32(patterns.boarding_slot[boarding]))
+        pattern, end = np.uint32(patterns.slot_pattern[slot]), widen(labels.best_row[slot, rides])
+        guess = widen(labels.last_row[pattern]) if end == NEVER else end
+        row, boarded = next_run_near(patterns, slot, time, end, guess)
+        if row < 0:
             continue
-        labels.last_row[pattern] = row
-        boarded = event = event_at(patterns, slot, row)
-        while slot + 1 < patterns.first_slot[pattern + 1] and _ride_on(labels, slot, row, rides):
-            if not _can_be_aboard(patterns, query, opposite, slot, event, rides):
+        labels.last_row[pattern], event = row, np.uint32(boarded)
+        if patterns.departure[event] > latest:
+            continue
+        for hop in range(np.uint32(slot), np.uint32(patterns.first_slot[pattern + 1] - 1)):
+            if not _ride_on(labels, hop, row, rides):
                 break
-            slot, event = slot + 1, event + 1
-            node, arrival = 2 * patterns.slot_gate[slot] + ARRIVED, patterns.arrival[event]
+            onward, event = np.uint32(hop + 1), np.uint32(event + 1)
+            at, flags = widen(np.uint32(patterns.slot_gate[onward])), patterns.slot_flags[onward]
+            node, arrival = 2 * at + ARRIVED, patterns.arrival[event]
             if arrival + _lower_bound(query, node) > labels.limit[rides]:
                 break
-            if patterns.slot_flags[slot] & ALIGHT and arrival < labels.best[rides, node]:
-                # A label that leads nowhere is kept too, for the next search's `_can_be_aboard`.
+            if flags & ALIGHT and arrival < labels.best[rides, node]:
+                # A label that leads nowhere is kept too, for the next search's `_latest_aboard`.
                 added = _store(query, labels, node, arrival, rides, walk_cm, label)
                 labels.store[added, BOARDED], labels.store[added, ALIGHTED] = boarded, event
                 if _can_meet(query, opposite, node ^ 1, arrival, rides):
                     _enqueue(query, labels, added)
                     _egress(query, egress, labels, added)  # Now, so that the limit falls early.
+            leaves = patterns.departure[event]
+            if flags & BOARD and leaves > _latest_aboard(query, opposite, at, rides):
+                break
 
 
 @inline
-def _can_be_aboard(
-    patterns: Patterns, query: DijkstraQuery, opposite: Int32s, slot: int, event: int, rides: int
-) -> bool:
-    """Whether the opposite search could be on a run here, where it would have got off if so."""
-    if len(opposite) == 0 or not patterns.slot_flags[slot] & BOARD:
-        return True
-    node = 2 * patterns.slot_gate[slot] + ARRIVED
-    return _can_meet(query, opposite, node, patterns.departure[event], rides - 1)
+def _latest_aboard(query: DijkstraQuery, opposite: Int32s, gate: int, rides: int) -> int:
+    """The last time to leave a gate on a run that the opposite search could get off there."""
+    if len(opposite) == 0:
+        return widen(NEVER)
+    return -widen(opposite[min(query.max_rides - rides + 1, len(opposite) - 1), 2 * gate + ARRIVED])
 
 
 @inline
