@@ -62,6 +62,17 @@ def side_by_side(minor: Callable[[], Task], major: Callable[[], Result]) -> tupl
     return started.result(), result
 
 
+def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Start a job on another thread, unless the limit is one. Return what waits for its result."""
+    if _limit.get() == 1:
+        result = work()
+        return lambda: result
+    pool = ThreadPoolExecutor(1)
+    started = pool.submit(work)
+    pool.shutdown(wait=False)
+    return started.result
+
+
 def batches(count: int, size: int) -> list[slice]:
     """`range(count)` cut into slices of at most `size`."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -1,7 +1,8 @@
 """Blocks of a matrix in the transit modes."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from planner.solvers.raptor.rounds import (
     raptor,
 )
 from planner.solvers.transit.transit_dijkstra import NEVER
-from planner.threads import batches, side_by_side
+from planner.threads import batches, in_background
 
 # With so many targets for each search, it is quicker to cycle on from the stops after each search
 # than to list the bike rides between every target and every stop.
@@ -41,11 +42,10 @@ class TransitBlocks:
         )
         vehicle = self._at_targets.vehicle
         self._goes_on = vehicle == "car" or (vehicle == "bike" and few_searches)
-        on_foot = self._at_targets.foot_sites(*request.targets)
-        direct, self._egress = side_by_side(
-            partial(self._direct_blocks, on_foot), partial(self._target_links, on_foot)
-        )
-        self._walks, self._bike_rides = direct
+        # The trips without a ride are not needed until the first block's searches are done.
+        on_foot = cache(partial(self._at_targets.foot_sites, *request.targets))
+        self._direct = in_background(lambda: self._direct_blocks(on_foot()))
+        self._egress = self._target_links(on_foot)
         self.service = service = context.service(request.time, options, MINUTE * (minutes - 1))
         self.transit, self._origin = service.transit(request.direction), service.schedule.origin
         self._horizon = options.max_duration + MINUTE * (min(minutes, LANES) - 1)
@@ -71,19 +71,23 @@ class TransitBlocks:
                 ]
                 by_minute = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
                 seconds[some] = request.window.summarise(by_minute).transpose(1, 0, 2)
-        unridden = [self._walks.link_times(on_foot)]
-        if self._bike_rides:
-            unridden.append(self._bike_rides.link_times(self._bike_rides.sites(sources)))
+        walks, bike_rides = self._direct()
+        unridden = [walks.link_times(on_foot)]
+        if bike_rides:
+            unridden.append(bike_rides.link_times(bike_rides.sites(sources)))
         for direct in unridden:
             cells = owners(direct.first), direct.target
             seconds[cells] = np.minimum(seconds[cells], direct.seconds[:, np.newaxis])
         return seconds
 
-    def _target_links(self, on_foot: Sites) -> LinkTimes:
+    def _target_links(self, on_foot: Callable[[], Sites]) -> LinkTimes:
         request = self.request
-        make = partial(self._at_targets.constant_times, on_foot, request.time)
-        if self._goes_on:
-            make = partial(self._at_targets.walk_times, on_foot)
+
+        def make() -> LinkTimes:
+            if self._goes_on:
+                return self._at_targets.walk_times(on_foot())
+            return self._at_targets.constant_times(on_foot(), request.time)
+
         walking = replace(request.options, max_duration=0, reliability=None)
         key = request.targets_key, request.direction, walking, self._goes_on
         links: LinkTimes = request.context.derived.get(key, make) if request.targets_key else make()
