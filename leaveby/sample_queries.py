@@ -70,6 +70,7 @@ def _journeys(town: Example) -> Iterator[Query]:
             network.profile, origin, destination, depart_at, arrive_by, "30min", mode=mode
         )
     yield lambda: route(arrive_by=arrive_by, reliability=_RELIABILITY).on_time_curve()
+    yield partial(route, depart_at=depart_at, max_direct_walk="3h")
     for mode in (*TRANSIT_MODES, *STREET_MODES):
         for when in _times(town):
             yield partial(route, mode=mode, **when)
