@@ -17,7 +17,9 @@ SAME, BEGUN, SLIP, ABSENT = range(4)
 MOST_WORDS = 16
 
 _SHORTEST_SLIP = 3
-_WORD = re.compile(r"[^\W\d_]+|\d+")
+# The vowel signs of Indian and South-East Asian scripts, which `\w` does not take for letters.
+_SIGNS = "".join(c for c in map(chr, range(0x900, 0x1800)) if unicodedata.category(c)[0] == "M")
+_WORD = re.compile(rf"(?:[^\W\d_]+[{_SIGNS}]*)+|\d+")
 _NUMBER = re.compile(r"\d+")
 _LAST_LETTER = "\U0010ffff"
 # Unicode does not split these into a letter and an accent.

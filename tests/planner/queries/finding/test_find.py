@@ -258,3 +258,17 @@ def test_unique_names_of_a_real_extract():
         pytest.skip("LEAVEBY_DATA names no folder of real cities")
     rows = list(recall("", Path(os.environ["LEAVEBY_DATA"], EXTRACTS["Helsinki"]), most=60))
     assert [row.holds for row in rows] == [True] * 4, rows
+
+
+@pytest.mark.parametrize(
+    ("name", "other"),
+    [("लाल किला", "लाल कुल"), ("วัดสีลม", "วิดสูลม"), ("கோட்டை", "காட்டு")],
+    ids=["Hindi", "Thai", "Tamil"],
+)
+def test_vowel_signs_are_part_of_a_word(tmp_path, name, other):
+    nodes = {"A": (0, 0), "B": (4000, 0), "X": (300, 10, f"name='{name}' tourism=attraction")}
+    net = leaveby.build(street_map(nodes, {"A B": "name=Road"}).write(tmp_path))
+    assert ends(net, name) == pytest.approx(position(300, 10), abs=1e-6)
+    assert list(net.find(name[:3]).name) == [name]
+    with pytest.raises(leaveby.InputError, match="No street, address or landmark fits"):
+        ends(net, other)
