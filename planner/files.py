@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the earlier one whole."""
+"""Telling a file's name from other text, and writing so that a failure leaves the old file."""
 
 import os
 import secrets
@@ -11,6 +11,13 @@ from planner.errors import InputError
 
 UNFINISHED = ".unfinished-"
 _PAUSE_SECONDS = (0.05, 0.2, 0.75)
+_TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".gz", ".parquet"}
+_TABLE_ENDINGS |= {".geojson", ".json", ".gpkg", ".shp", ".fgb"}
+
+
+def names_table_file(given: object) -> bool:
+    """Whether something is text that stands for a file of places, and not for one place."""
+    return isinstance(given, str) and Path(given).suffix.lower() in _TABLE_ENDINGS
 
 
 @contextmanager

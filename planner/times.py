@@ -62,13 +62,15 @@ def _parse_time(value: TimeLike, zone: ZoneInfo, name: str) -> float:
 _parse_stated_time = lru_cache(maxsize=256)(_parse_time)
 
 
-def parse_date(value: date | str, name: str = "date") -> date:
-    """A date, given alone or with a time."""
+def parse_date(value: date | str, zone: ZoneInfo, name: str = "date") -> date:
+    """A date, given alone or with a time. A time in another zone has its date in `zone`."""
     if isinstance(value, str):
         value = _read_text(value.strip() if ":" in value else f"{value.strip()} 12:00", name)
     if not isinstance(value, date):
         raise InputError(f"{name} must be a date such as '2019-05-13', not {value!r}.")
-    return value.date() if isinstance(value, datetime) else value
+    if not isinstance(value, datetime):
+        return value
+    return (value.astimezone(zone) if value.tzinfo else value).date()
 
 
 def _check_offset(when: datetime, text: str, name: str) -> None:

@@ -21,6 +21,7 @@ from importers.scenarios.values import (
     read_weekdays,
 )
 from planner.errors import InputError
+from planner.files import names_table_file
 from planner.graph.clock import DAY_SECONDS
 from planner.graph.geo import distances_m
 from planner.graph.live.added_trips import positions_of
@@ -32,7 +33,6 @@ from planner.queries.inputs.places import Place, point
 from planner.times import parse_duration
 
 USUAL_HOURS = 5 * 3600, 24 * 3600
-TABLE_FILE = re.compile(r"(?i).*\.(csv|tsv|txt|parquet|geojson|json|gpkg|shp)")
 LINE_KEYS = {
     "name": "route_name route_short_name short_name line route",
     "id": "route_id",
@@ -174,9 +174,7 @@ def _listed_stops(given: Any, indexes: Indexes) -> list[Any]:
         return [{"name": name, "place": place} for name, place in given.items()]
     if hasattr(given, "to_crs") and not hasattr(given, "columns"):
         given = given.to_frame("geometry")
-    is_file = isinstance(given, os.PathLike) or (
-        isinstance(given, str) and TABLE_FILE.fullmatch(given)
-    )
+    is_file = isinstance(given, os.PathLike) or names_table_file(given)
     if not (is_file or hasattr(given, "columns")):
         listed = as_list(given)
         is_point = len(listed) == 2 and all(isinstance(each, float) for each in listed)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from importers.scenarios.lines import TABLE_FILE, read_lines
+from importers.scenarios.lines import LINE_KEYS, read_lines
 from importers.scenarios.values import (
     HEADWAY_KEYS,
     as_list,
@@ -17,8 +17,10 @@ from importers.scenarios.values import (
     read_headways,
     read_name,
     read_number,
+    usual_key,
 )
 from planner.errors import InputError
+from planner.files import names_table_file
 from planner.graph.scenarios.changes import Period, Scenario
 from planner.queries.context.indexes import Indexes
 
@@ -73,9 +75,9 @@ def read_scenario_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     arguments = by_key(given, _KEYS, f"The scenario {path}")
     lines = arguments.get("add_lines", [])
     for line in [lines, *lines.values()] if isinstance(lines, dict) else as_list(lines):
-        stops = line.get("stops") if isinstance(line, dict) else None
-        if isinstance(stops, str) and TABLE_FILE.fullmatch(stops):
-            line["stops"] = path.parent / Path(stops).expanduser()
+        for key, value in line.items() if isinstance(line, dict) else ():
+            if usual_key(key, LINE_KEYS) == "stops" and names_table_file(value):
+                line[key] = path.parent / Path(value).expanduser()
     return arguments
 
 

@@ -28,6 +28,7 @@ HEADWAY_KEYS = {
     "end": "end_time until",
     "last": "last_departure",
 }
+_NOON = DAY_SECONDS // 2
 _DASH = r"\s*(?:-|–|\bto\b)\s*"
 _DAY_SETS = {"daily": 127, "all": 127, "every day": 127, "weekday": 31, "weekend": 96}
 _KMH = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "m/s": 3.6}
@@ -37,21 +38,33 @@ def by_key(given: Any, keys: Mapping[str, str], what: str) -> dict[str, Any]:
     """A dict under its keys' usual spellings, without None. Unknown keys are refused."""
     if not isinstance(given, Mapping):
         raise InputError(f"{what} must be a dict with keys among {', '.join(keys)}, not {given!r}.")
-    usual = {each: key for key, others in keys.items() for each in (key, *others.split())}
     found: dict[str, Any] = {}
     for written, value in given.items():
-        plain = re.sub(r"[\s-]+", "_", str(written).strip().lower())
-        if plain not in usual:
-            close = difflib.get_close_matches(plain, usual, 1)
+        if (key := usual_key(written, keys)) is None:
+            usual = _spellings(keys)
+            close = difflib.get_close_matches(_plain_key(written), usual, 1)
             advice = f"Did you mean {usual[close[0]]!r}? " if close else ""
             raise InputError(
                 f"{what} has the unknown key {written!r}. {advice}Its keys are: {', '.join(keys)}."
             )
-        if usual[plain] in found:
-            raise InputError(f"{what} gives {usual[plain]} twice, the second time as {written!r}.")
+        if key in found:
+            raise InputError(f"{what} gives {key} twice, the second time as {written!r}.")
         if value is not None:
-            found[usual[plain]] = value
+            found[key] = value
     return found
+
+
+def usual_key(written: Any, keys: Mapping[str, str]) -> str | None:
+    """The one of `keys` that a spelling stands for, if any."""
+    return _spellings(keys).get(_plain_key(written))
+
+
+def _spellings(keys: Mapping[str, str]) -> dict[str, str]:
+    return {each: key for key, others in keys.items() for each in (key, *others.split())}
+
+
+def _plain_key(written: Any) -> str:
+    return re.sub(r"[\s-]+", "_", str(written).strip().lower())
 
 
 def as_list(given: Any) -> list[Any]:
@@ -182,7 +195,17 @@ def _span(first: Any, last: Any) -> tuple[int, int]:
     start, end = _clock(first), _clock(last)
     if start == end or start - end >= DAY_SECONDS:
         raise InputError(f"The hours from {first} to {last} hold no time. All day is '0-24'.")
+    if _may_mean_evening(first, last) and start + _NOON < end:
+        raise InputError(f"In the hours from {first} to {last}, say if {first} is am or pm.")
+    if _may_mean_evening(last, first) and end < start < end + _NOON:
+        raise InputError(f"In the hours from {first} to {last}, say if {last} is am or pm.")
     return start, end + DAY_SECONDS * (end < start)
+
+
+def _may_mean_evening(given: Any, other: Any) -> bool:
+    """Whether a time lacks the am or pm that the other has, as the 4 in "4-7pm" does."""
+    is_bare = re.fullmatch(r"([1-9]|1[01])([:h.]\d\d)?", str(given).strip())
+    return bool(is_bare) and str(other).strip().lower().endswith(("am", "pm"))
 
 
 def _clock(given: Any) -> int:

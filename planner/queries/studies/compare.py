@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ import pandas as pd
 
 from planner.arrays import Array
 from planner.errors import InputError, LeavebyWarning
+from planner.files import names_table_file
 from planner.queries.context.request import Request, asked_time
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options
@@ -30,14 +30,11 @@ from planner.results.comparison import Comparison, comparison_table
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.times import parse_date
 
-_TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".gz", ".parquet"}
-_TABLE_ENDINGS |= {".geojson", ".json", ".gpkg", ".shp", ".fgb"}
-
 
 def is_one_place(given: Any) -> bool:
     """Whether something stands for a single place rather than a table or file of them."""
     if isinstance(given, str):
-        return Path(given).suffix.lower() not in _TABLE_ENDINGS
+        return not names_table_file(given)
     if isinstance(given, tuple | list | np.ndarray):
         return not lists_places(given)
     return isinstance(getattr(given, "geom_type", None), str)
@@ -51,7 +48,8 @@ def asked_times(
         asked_time(context, depart_at, arrive_by)
     name, given = ("depart_at", depart_at) if arrive_by is None else ("arrive_by", arrive_by)
     if hours is not None:
-        start = datetime.combine(parse_date(given, name), datetime.min.time(), context.zone)
+        day = parse_date(given, context.zone, name)
+        start = datetime.combine(day, datetime.min.time(), context.zone)
         listed = list(hours) if isinstance(hours, Iterable) else [hours]
         if not all(isinstance(hour, numbers.Real) and 0 <= hour <= 48 for hour in listed):
             raise InputError(f"hours must be numbers from 0 to 48, not {hours!r}.")

@@ -95,6 +95,15 @@ def test_a_bad_file_is_refused(tmp_path, content, cause):
         leaveby.read_scenario(tmp_path / "plan")
 
 
+@pytest.mark.parametrize(("key", "file"), [("stops", "new.csv.gz"), ("Stations", "new.csv")])
+def test_a_file_of_stops_is_found_beside_its_scenario(study, tmp_path, key, file):
+    stops = pd.DataFrame({"id": [1, 2], "name": ["P", "Q"], "lat": [52.01, 52.02], "lon": 13.0})
+    stops.to_csv(tmp_path / file, index=False)
+    (tmp_path / "plan").write_text(PLAN.replace('stops = ["A", "D"]', f'{key} = "{file}"'), "utf-8")
+    changed = study[0].with_scenario(**leaveby.read_scenario(tmp_path / "plan"))
+    assert changed.route("P", "Q", depart_at=at("07:59")).rides == 1
+
+
 def test_the_commands_read_a_scenario(study, tmp_path, monkeypatch, capsys):
     net, changed, homes, work = study
     monkeypatch.chdir(tmp_path)

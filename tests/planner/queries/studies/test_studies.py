@@ -151,6 +151,14 @@ def test_an_isochrone_of_a_far_place_is_refused():
         demo().network.isochrones((37.0, -35.0), depart_at=demo().depart_at)
 
 
+@pytest.mark.parametrize("asked", ["depart_at", "arrive_by"])
+@pytest.mark.parametrize("time", ["2027-03-10 01:00+14:00", pd.Timestamp("2027-03-08 23:00-11:00")])
+def test_hours_are_of_the_local_date_of_a_time_in_another_zone(asked, time):
+    net, home, work, _, _ = demo()
+    (found,) = net.compare(home, work, hours=[8], **{asked: time}).table["time"]
+    assert f"{found:%Y-%m-%d %H:%M}" == "2027-03-09 08:00"
+
+
 def test_a_pair_is_compared_over_the_hours_of_a_day():
     net, home, work, depart_at, _ = demo()
     found = net.compare(
