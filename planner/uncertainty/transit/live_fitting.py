@@ -201,8 +201,8 @@ def _best_weights(delay: Array, live: Array, usual: Array, weight: float) -> Flo
 
 def _quantiles(values: Array, shares: Float64s) -> Float64s:
     """Each row's quantile at its own share."""
-    place = (shares * values.shape[1]).astype(int)
-    return np.asarray(np.sort(values, axis=1)[np.arange(len(shares)), place])
+    places = (shares * values.shape[1]).astype(int).tolist()
+    return np.array([np.partition(row, at)[at] for row, at in zip(values, places, strict=True)])
 
 
 def _thinned(values: Array, most: int) -> Array:
