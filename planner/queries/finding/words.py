@@ -140,12 +140,13 @@ class WordIndex:
         is_known = self._words[start : start + 1] == [word]
         spelt_out = self._contractions.get(word, [])
         count = 0
-        for kind, found in (
+        meetings: list[tuple[int, Array | slice]] = [
             (SLIP, items_of(self._first, np.array(near, int))[0]),
             *((BEGUN, slice(self._first[at], self._first[at + 1])) for at in spelt_out),
             (BEGUN, slice(self._first[start], self._first[end])),
             (SAME, slice(self._first[start], self._first[start + is_known])),
-        ):
+        ]
+        for kind, found in meetings:
             names = self._name[found]
             how[names], where[names] = kind, self._where[found]
             count += len(names)
