@@ -32,6 +32,9 @@ class Texts:
         utf8 = np.frombuffer(bytearray().join(encoded), np.uint8)
         return cls(utf8, offsets_from_counts(lengths))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Texts, (self.utf8, self.first)
+
     def __len__(self) -> int:
         return len(self.first) - 1
 

@@ -145,6 +145,8 @@ def _digest(value: Any) -> str:
         members = sorted(map(_digest, value.items() if isinstance(value, Mapping) else value))
     elif isinstance(value, tuple):
         members = list(map(_digest, value))
+    elif isinstance(value, Texts):  # Without the strings that it has decoded so far.
+        members = [_digest({"utf8": value.utf8, "first": value.first})]
     elif hasattr(value, "__dict__"):
         members = [_digest(vars(value))]
     else:
