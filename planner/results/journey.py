@@ -260,6 +260,6 @@ def with_forecaster(journey: Journey, forecaster: Forecaster) -> Journey:
     return replace(journey, _forecaster=forecaster)
 
 
-def with_promise(journey: Journey, promise: Promise, forecast: Forecast) -> Journey:
-    """A journey as the answer to a reliability, with the forecast that it was chosen by."""
+def with_promise(journey: Journey, promise: Promise, forecast: Forecast | None) -> Journey:
+    """A journey as the answer to a reliability, with its forecast if that is already made."""
     return replace(journey, _promise=promise, _forecast=forecast)

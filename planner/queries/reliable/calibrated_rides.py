@@ -20,7 +20,8 @@ def calibrated_choice(search: SearchContext, probability: float, spans: list[int
     searched = -1
     for seconds in spans:
         scores = _Scores(search, probability, search.span(seconds))
-        if choice := choose(scores, search.plans(scores.span), searched + 1):
+        plans = search.plans(scores.span)
+        if len(plans) and (choice := choose(scores, plans, searched + 1)):
             return choice
         searched = seconds
     return None
@@ -95,6 +96,8 @@ def _with_fewest_rides(plans: Int32s) -> Int32s:
 
 def _easiest(search: SearchContext, plans: Int32s) -> Int32s:
     """The plan with the least walking, and then the earliest by the timetable."""
+    if len(plans) == 1:
+        return np.asarray(plans[0])
     walking = np.array([search.seconds_off_board(plan) for plan in plans])
     plan: Int32s = plans[np.lexsort((search.arrivals(plans), walking))[0]]
     return plan

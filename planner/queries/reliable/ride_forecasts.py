@@ -17,7 +17,7 @@ from planner.results.forecast import Boarding, Forecast
 from planner.results.journey import Journey
 from planner.results.leg import Leg
 from planner.results.leg_stops import IntermediateStop
-from planner.solvers.calibrated.ride_forecast import NEGLIGIBLE, forecast_plan, new_arrivals
+from planner.solvers.calibrated.ride_forecast import EXACT, NEGLIGIBLE, forecast_plan, new_arrivals
 from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
 from planner.uncertainty.distribution import Distribution
 from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, RANK_WEIGHT, RANKS
@@ -64,7 +64,7 @@ def ride_forecast(
         ends = ends._replace(egress=egress)
     limit = arrival + max(request.options.max_duration, DAY_SECONDS)
     outcomes, plan = new_arrivals(network, limit - start, len(rides)), np.array(rides, np.int32)
-    count = forecast_plan(network, ends, plan, start, limit, outcomes)
+    count = forecast_plan(network, ends, plan, start, limit, EXACT, outcomes)
 
     times, mass = outcomes.time[:count] + float(origin), outcomes.mass[:count]
     stranded, last_trip = 1 - mass.sum(), plan_of(journey).egress_trip

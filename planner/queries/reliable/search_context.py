@@ -15,12 +15,13 @@ from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.reliable.random_service import random_transit, seconds_between
 from planner.queries.reliable.ride_forecasts import drive_excess
 from planner.results.journey import Journey
+from planner.solvers.calibrated.corridor import Corridor
 from planner.solvers.calibrated.plan_scores import chances
-from planner.solvers.calibrated.plan_search import Corridor, search_plans
+from planner.solvers.calibrated.plan_search import search_plans
 from planner.solvers.calibrated.ride_forecast import Arrivals, new_arrivals
 from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes
 from planner.solvers.transit import transit_dijkstra
-from planner.solvers.transit.transit_dijkstra import NEVER, DijkstraQuery, NearbyStops
+from planner.solvers.transit.transit_dijkstra import ANYWHERE, NEVER, DijkstraQuery, NearbyStops
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT
 
 # With so many allowed, counting rides narrows a corridor too little to repay its time.
@@ -61,6 +62,7 @@ class SearchContext:
         if len(self._egress_excess):
             egress = self._egress_within(self.request.options.reliability or 0.5, 0)
         self.ends = AccessEgressTimes(seconds, egress, driven, drive_excess(self.request, trip))
+        self._last_reach = ANYWHERE, (NEVER, NEVER)  # of `plans`, with its span
 
     def allowing(self, share: float, margin: int) -> "SearchContext":
         """The same with last drives as on a `share` of days, and `margin` seconds on any egress."""
@@ -85,32 +87,25 @@ class SearchContext:
     def reach(self, direction: int, span: tuple[int, int]) -> Int32s:
         """The timetable's best labels, by rides and node, from one end of a span to the other.
 
-        Nodes that lower bounds show to be too far from the other end are left out.
+        Nodes that are too far from the other end are left out. Where `plans` searched a wider
+        span, its labels serve instead, or else narrow the search.
         """
-        start, limit = (direction * time for time in span[::direction])
-        near = self._egress
-        if direction == FORWARD:
-            near = self._access_egress.access.at(self.origin + start)
-        graph, max_rides = self._service.transit(direction), self.request.options.max_rides
-        question = DijkstraQuery(transit_dijkstra.EARLIEST, start, limit, max_rides)
-        far = self._access_egress.egress if direction == FORWARD else self._access_egress.access
-        if far.vehicle != "car":
-            bounds = self._service.bounds(direction)
-            question = question._replace(lower_bound=bounds.lower_bound(far.constant))
-        ends = near, transit_dijkstra.NO_END
-        with self._service.labels.lend() as labels:
-            if max_rides < _AMPLE_RIDES:
-                return self._service.search(graph, question, ends, labels).best.copy()
-            question = question._replace(max_rides=0)
-            best = self._service.search(graph, question, ends, labels, UNCOUNTED).best
-            return best.repeat(max_rides + 1, axis=0)
+        rows, (known, searched) = self.request.options.max_rides + 1, self._last_reach
+        if span[0] < searched[0] or span[1] > searched[1]:
+            best = self._reach(direction, span, ANYWHERE)
+        elif direction == self.request.direction:
+            best = self._reach(direction, span, known)
+        else:
+            best = known
+        return best.repeat(rows // len(best), axis=0)
 
     def plans(self, span: tuple[int, int]) -> Int32s:
         """The plans worth forecasting within a span of time, searched from the asked one."""
-        direction = self.request.direction
+        direction, max_rides = self.request.direction, self.request.options.max_rides
         start, limit = (direction * time for time in span[::direction])
-        graph, opposite = self._service.transit(direction), self.reach(-direction, span)
-        corridor = Corridor(graph, direction, start, limit, opposite)
+        graph, opposite = self._service.transit(direction), self._reach(-direction, span, ANYWHERE)
+        corridor = Corridor(graph, direction, start, limit, max_rides, opposite)
+        self._last_reach = opposite, span
         return search_plans(self.network, corridor, self.ends_at(span[0]))
 
     def outcomes(self, span: tuple[int, int]) -> Arrivals:
@@ -183,6 +178,23 @@ class SearchContext:
         first, last = self._stops(events[[0, -1]])
         transfers = (seconds_between(self.network, *pair) for pair in events[1:-1].reshape(-1, 2))
         return int(self.ends.access[first]) + sum(transfers) + int(self.ends.egress[last])
+
+    def _reach(self, direction: int, span: tuple[int, int], opposite: Int32s) -> Int32s:
+        """A new search for `reach`, with one row of labels if rides are not counted."""
+        start, limit = (direction * time for time in span[::direction])
+        near = self._egress
+        if direction == FORWARD:
+            near = self._access_egress.access.at(self.origin + start)
+        graph, max_rides = self._service.transit(direction), self.request.options.max_rides
+        rides, turn = (max_rides, 0) if max_rides < _AMPLE_RIDES else (0, UNCOUNTED)
+        question = DijkstraQuery(transit_dijkstra.EARLIEST, start, limit, rides)
+        far = self._access_egress.egress if direction == FORWARD else self._access_egress.access
+        if far.vehicle != "car" and opposite is ANYWHERE:
+            bounds = self._service.bounds(direction)
+            question = question._replace(lower_bound=bounds.lower_bound(far.constant))
+        ends = near, transit_dijkstra.NO_END
+        with self._service.labels.lend() as labels:
+            return self._service.search(graph, question, ends, labels, turn, opposite).best.copy()
 
     def _stops(self, events: Array) -> Int32s:
         network = self.network

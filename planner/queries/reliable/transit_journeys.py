@@ -15,7 +15,7 @@ from planner.queries.reliable.last_drives import best_with_last_drive
 from planner.queries.reliable.promises import promising
 from planner.queries.reliable.ride_forecasts import ride_forecast
 from planner.queries.reliable.search_context import Choice, SearchContext, widening
-from planner.results.journey import Journey
+from planner.results.journey import Journey, with_forecaster
 from planner.times import duration_text
 
 
@@ -35,8 +35,11 @@ def reliable_transit_journey(request: Request) -> Journey:
             return None
         rides = tuple(Ride(*ride) for ride in choice.plan.tolist())
         journey = query.writer.journey(Itinerary(search.origin + choice.departure, rides))
-        forecast = ride_forecast(journey, query.writer, search.ends)
-        return promising(journey, forecast, search.origin + choice.arrival)
+        promised = search.origin + choice.arrival
+        if "car" in (request.options.vehicle_at(FORWARD), request.options.egress):
+            return promising(journey, ride_forecast(journey, query.writer, search.ends), promised)
+        # Without a drive, the journey's own ends are those that it was planned with.
+        return promising(with_forecaster(journey, PlanForecaster()), None, promised)
 
     drives_last = request.options.egress == "car"
     if journey := best_with_last_drive(search, solve, longest) if drives_last else solve(search):

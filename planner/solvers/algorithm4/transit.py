@@ -70,8 +70,23 @@ def guaranteed_plan(
     `opposite` is the `best` table of a backward search from the span's end or later. It has a row
     for each number of rides that is allowed.
     """
-    chance, capacity = probability ** (np.arange(steps + 1) / steps), 2**16
-    shift, events = window_of(network.transit.patterns, *span)
+    window = window_of(network.transit.patterns, *span)
+    # A bound that needs one label at a node: each ride may take the whole risk. It often fails.
+    if _best_plan(network, ends, span, np.array([probability]), opposite, window) is None:
+        return None
+    chance = probability ** (np.arange(steps + 1) / steps)
+    return _best_plan(network, ends, span, chance, opposite, window)
+
+
+def _best_plan(
+    network: RandomTransit,
+    ends: AccessEgressTimes,
+    span: tuple[int, int],
+    chance: Float64s,
+    opposite: Int32s,
+    window: tuple[Int32s, int],
+) -> Guarantee | None:
+    (shift, events), steps, capacity = window, len(chance) - 1, 2**16
     while True:
         search = _RiskLabels(
             chance,

@@ -1,16 +1,22 @@
 """Scoring plans by convolution: each one's chance, reliable arrival and latest start.
 
 `ready` holds, for each plan, the time at which the rider is due at its first stop.
+
+Most of a forecast's work goes into the few riders who miss several runs. So rough forecasts come
+first, which leave those out. One settles the question unless they could tip the balance.
 """
 
 from typing import NamedTuple
 
 from planner.arrays import Float64s, Int32s, Int64s
 from planner.jit import inline, kernel, widen
-from planner.solvers.calibrated.ride_forecast import Arrivals, forecast_plan
+from planner.solvers.calibrated.ride_forecast import EXACT, NEGLIGIBLE, Arrivals, forecast_plan
 from planner.solvers.rider.random_transit import AccessEgressTimes, RandomTransit, stop_of
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.distribution import ROUNDING
+
+# The share of riders that each forecast in turn may leave out at a ride, in risks that are allowed.
+_LEEWAYS = (1.5, 0.1, EXACT)
 
 
 class Goal(NamedTuple):
@@ -36,7 +42,7 @@ def chances(
 ) -> None:
     """Fill in each plan's probability of arriving by `limit`."""
     for at in range(len(plans)):
-        chance[at] = _chance(network, ends, plans[at], ready[at], limit, outcomes)
+        chance[at] = _chance(network, ends, plans[at], ready[at], limit, EXACT, outcomes)
 
 
 @kernel
@@ -53,9 +59,17 @@ def reliable_arrivals(
     limit = goal.limit
     for at in range(len(plans)):
         soonest, reached, arrival[at] = arrival[at], 0.0, NEVER
-        if soonest > limit:
+        if soonest > limit or not _meets(
+            network,
+            ends,
+            plans[at],
+            ready[at],
+            Goal(goal.probability, limit, goal.best_only),
+            outcomes,
+        ):
             continue
-        for outcome in range(forecast_plan(network, ends, plans[at], ready[at], limit, outcomes)):
+        count = forecast_plan(network, ends, plans[at], ready[at], limit, EXACT, outcomes)
+        for outcome in range(count):
             reached += outcomes.mass[outcome]
             if reached >= goal.probability - ROUNDING:
                 arrival[at] = max(soonest, outcomes.time[outcome])
@@ -74,22 +88,41 @@ def latest_starts(
     ready: Int64s,
 ) -> None:
     """Lower each `ready` until its plan meets the goal; to -NEVER if that is before `earliest`."""
-    best, needed = -NEVER, goal.probability - ROUNDING
+    best = -NEVER
     for at in range(len(plans)):
         plan = plans[at]
         access = ends.access[stop_of(network, widen(plan[0, 0]))]
         good, bad, ready[at] = max(earliest[at], best + access), ready[at] + 1, -NEVER
-        if good >= bad or _chance(network, ends, plan, good, goal.limit, outcomes) < needed:
+        if good >= bad or not _meets(network, ends, plan, good, goal, outcomes):
             continue
         probe = bad - 1  # Where vehicles never leave early, this settles it.
         while bad - good > 1:
-            if _chance(network, ends, plan, probe, goal.limit, outcomes) >= needed:
+            if _meets(network, ends, plan, probe, goal, outcomes):
                 good = probe
             else:
                 bad = probe
             probe = (good + bad) // 2
         ready[at] = good
         best = good - access if goal.best_only else best
+
+
+@kernel
+def _meets(
+    network: RandomTransit,
+    ends: AccessEgressTimes,
+    plan: Int32s,
+    ready: int,
+    goal: Goal,
+    outcomes: Arrivals,
+) -> bool:
+    needed, chance = goal.probability - ROUNDING, 0.0
+    margin = NEGLIGIBLE * len(plan)  # for the riders whom the exact forecast leaves out
+    for risks in _LEEWAYS:
+        leeway = risks * (1 - goal.probability)
+        chance = _chance(network, ends, plan, ready, goal.limit, leeway, outcomes)
+        if not needed - outcomes.unfollowed[0] <= chance < needed + margin:
+            break
+    return chance >= needed
 
 
 @inline
@@ -99,9 +132,10 @@ def _chance(
     plan: Int32s,
     ready: int,
     limit: int,
+    leeway: float,
     outcomes: Arrivals,
 ) -> float:
     chance = 0.0
-    for outcome in range(forecast_plan(network, ends, plan, ready, limit, outcomes)):
+    for outcome in range(forecast_plan(network, ends, plan, ready, limit, leeway, outcomes)):
         chance += outcomes.mass[outcome]
     return chance

@@ -6,15 +6,17 @@ every run that reaches the far end, the slower and steadier ones too. A second s
 the transfers that have a backup soon after. Backward, both run on the mirrored timetable.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Float64s, Int32s
+from planner.arrays import Float64s, Int32s
 from planner.graph.costs import FORWARD
-from planner.graph.transit.patterns import event_at, next_row, run_count, window_of
+from planner.graph.transit.patterns import slot_count
 from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
+from planner.solvers.calibrated.corridor import Corridor, UsefulRuns, row_for, useful_runs
 from planner.solvers.calibrated.earlier_runs import with_earlier_runs
 from planner.solvers.rider import rules
 from planner.solvers.rider.random_transit import (
@@ -27,45 +29,41 @@ from planner.solvers.rider.random_transit import (
     list_onward,
     new_onward,
 )
-from planner.solvers.transit.transit_dijkstra import ARRIVED, NEVER, NO_LABEL, READY, Transit
+from planner.solvers.transit.transit_dijkstra import ARRIVED, NEVER, NO_LABEL, READY
+from planner.threads import side_by_side
 from planner.uncertainty.transit.event_delays import PUNCTUAL
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
 
 THOROUGH_LABELS, _EXHAUSTIVE = 2000, -1
-# There is a search for each. A miss counts less if the line's next run comes within this.
-PATIENCE_SECONDS = (0, 1800)
+# In the second search, a miss counts less if the line's next run comes within this.
+PATIENCE_SECONDS = 1800
 # A label's score is the probability that all holds, less a little for each ride and for walking,
 # so that neither is added for a negligible gain.
 _PER_RIDE, _PER_SECOND = 0.998, 3e-6
 _LEAST_GAIN = 1.001
 _SURE = 0.995  # Once a run is caught this often, waiting for later ones gains nothing.
 _PARENT, _BOARDED, _ALIGHTED, _GATE = range(4)
+_BOARDER, _AT_GATE, _AFTER_SECONDS, _HOLD = range(4)  # the columns of a rider about to board
 # A waiting rider: when he is ready as timetabled and on a bad day, and his score in _WHOLE parts.
-_READY, _AT_WORST, _LABEL, _SECONDS, _SCORE = range(5)
+_READY, _AT_WORST, _SCORE, _LABEL, _SECONDS = range(5)
 _WHOLE, _MOST_WAITING = 500, 16
 _EARLY, _LATE = RANK_EDGE.searchsorted([0.05, 0.92]).tolist()
-
-
-class Corridor(NamedTuple):
-    """Where a search may go. Times are labels, and `opposite` is as for `transit_dijkstra`."""
-
-    transit: Transit
-    direction: int
-    start: int
-    limit: int
-    opposite: Int32s
 
 
 class _ScoredLabels(NamedTuple):
     exhaustive: bool
     patience: int
+    runs: UsefulRuns
     store: Int32s  # [label, column]
     score: Float64s  # by label
-    shift: Int32s  # by pattern: from an event to its position in the next two
-    best: Float64s  # the best score of a rider who arrives there
+    best: Float64s  # by number of an event: the best score of a rider who arrives there
     label_at: Int32s  # 1 more than that rider's label
-    waiting: Int32s  # [gate, rider, column]
+    waiting: Int32s  # [position of a gate, rider, column]
     waiting_count: Int32s
+    rival: Int32s  # [position of a gate, column]: the rider who last won a comparison there
+    last_off: Int32s  # by gate: 1 more than the last label whose rider only went on to wait
+    off_before: Int32s  # by such a label: the same for the one before it
+    boarding: Int32s  # [rider, column]
     sizes: Int32s  # of all labels, and of those from earlier rounds
     onward: Int32s
 
@@ -74,14 +72,17 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: AccessEgressT
     """Plans, as [plan, ride, boarded or alighted], whose timetabled times lie in the corridor."""
     forward = corridor.direction == FORWARD
     near, far = (ends.access, ends.egress) if forward else (ends.egress, ends.access)
-    if (every := _searched(network, corridor, near, _EXHAUSTIVE, THOROUGH_LABELS)) is not None:
+    searched = partial(_searched, network, corridor, useful_runs(corridor), near)
+    if (every := searched(_EXHAUSTIVE, THOROUGH_LABELS)) is not None:
         return _traced(network, corridor, far, [every])
-    stores = []
-    for patience in PATIENCE_SECONDS:
+
+    def safest(patience: int) -> Int32s:
         capacity = 2**16
-        while (store := _searched(network, corridor, near, patience, capacity)) is None:
+        while (store := searched(patience, capacity)) is None:
             capacity *= 16
-        stores.append(store)
+        return store
+
+    stores = list(side_by_side(partial(safest, 0), partial(safest, PATIENCE_SECONDS)))
     plans = _traced(network, corridor, far, stores)
     return with_earlier_runs(
         network, ends, plans, corridor.start if forward else -corridor.limit, forward
@@ -89,23 +90,31 @@ def search_plans(network: RandomTransit, corridor: Corridor, ends: AccessEgressT
 
 
 def _searched(
-    network: RandomTransit, corridor: Corridor, near: Int32s, patience: int, capacity: int
+    network: RandomTransit,
+    corridor: Corridor,
+    runs: UsefulRuns,
+    near: Int32s,
+    patience: int,
+    capacity: int,
 ) -> Int32s | None:
     """The labels of one search, or None if there are too many."""
-    shift, events = window_of(corridor.transit.patterns, corridor.start, corridor.limit)
-    gates = len(network.gate_stop)
+    gates, onward = len(runs.gate), new_onward(corridor.transit.transfers)
     labels = _ScoredLabels(
         patience == _EXHAUSTIVE,
         patience,
+        runs,
         np.empty((capacity, 4), np.int32),
         np.empty(capacity),
-        shift,
-        np.zeros(events + 1),
-        np.zeros(events, np.int32),
+        np.zeros(runs.events + 1),
+        np.zeros(runs.events, np.int32),
         np.empty((gates, _MOST_WAITING, 5), np.int32),
         np.zeros(gates, np.int32),
+        np.full((gates, _SCORE + 1), NEVER, np.int32),
+        np.zeros(len(network.gate_stop), np.int32),
+        np.empty(capacity, np.int32),
+        np.empty((max(gates * _MOST_WAITING, len(onward)), 4), np.int32),
         np.zeros(2, np.int32),
-        new_onward(corridor.transit.transfers),
+        onward,
     )
     return labels.store[: labels.sizes[0]] if _search(network, corridor, near, labels) else None
 
@@ -114,23 +123,25 @@ def _traced(
     network: RandomTransit, corridor: Corridor, far: Int32s, stores: list[Int32s]
 ) -> Int32s:
     """The plans that reach the far end in time, in forward events and in the order of riding."""
-    events, forward = len(network.event_run), corridor.direction == FORWARD
-    store, sizes = np.concatenate(stores), np.array(list(map(len, stores)))
-    store[:, _PARENT] += np.repeat(sizes.cumsum() - sizes, sizes) * (store[:, _PARENT] != NO_LABEL)
-    exit_seconds = far[network.gate_stop[store[:, _GATE]]].astype(np.int64)
-    arrival = corridor.transit.patterns.arrival[store[:, _ALIGHTED]] + exit_seconds
-    label = np.flatnonzero(arrival <= corridor.limit)
-    rides: list[Array] = []
-    while not rides or (label != NO_LABEL).any():
-        ride = store[label, _BOARDED : _ALIGHTED + 1]
-        ride = ride if forward else events - 1 - ride[:, ::-1]
-        rides.append(np.where(label[:, np.newaxis] != NO_LABEL, ride, NO_EVENT))
-        label = np.where(label != NO_LABEL, store[label, _PARENT], NO_LABEL)
-    plans = np.stack(rides, axis=1).astype(np.int32)
-    if forward:
-        count = (plans[:, :, 0] != NO_EVENT).sum(axis=1)
-        order = (count[:, np.newaxis] - 1 - np.arange(len(rides))) % len(rides)
-        plans = np.take_along_axis(plans, order[:, :, np.newaxis], axis=1)
+    chains, before = [], 0
+    for store in stores:
+        exit_seconds = far.take(network.gate_stop.take(store[:, _GATE]))
+        arrival = corridor.transit.patterns.arrival.take(store[:, _ALIGHTED])
+        chains.append(before + np.flatnonzero(exit_seconds <= corridor.limit - arrival))
+        np.add(store[:, _PARENT], before, store[:, _PARENT], where=store[:, _PARENT] != NO_LABEL)
+        before += len(store)
+    # NO_LABEL reads the last row, which is its own parent and has no events.
+    store = np.concatenate([*stores, np.full((1, 4), NO_LABEL, np.int32)])
+    parent, chains = store[:, _PARENT].copy(), [np.concatenate(chains)]
+    while (label := parent.take(chains[-1])).max(initial=NO_LABEL) != NO_LABEL:
+        chains.append(label)
+    labels = np.array(chains).T
+    if corridor.direction == FORWARD:
+        order = (labels != NO_LABEL).sum(axis=1, keepdims=True) - 1 - np.arange(len(chains))
+        labels = labels[np.arange(len(labels))[:, np.newaxis], order]
+        return store.take(labels, axis=0)[:, :, _BOARDED : _ALIGHTED + 1].copy()
+    mirrored = store.take(labels, axis=0)[:, :, _ALIGHTED:_PARENT:-1]
+    plans = np.where(mirrored == NO_EVENT, mirrored, len(network.event_run) - 1 - mirrored)
     return np.ascontiguousarray(plans)
 
 
@@ -139,78 +150,126 @@ def _search(
     network: RandomTransit, corridor: Corridor, near: Int32s, labels: _ScoredLabels
 ) -> bool:
     """Fill `labels`, and return False if their store was too small."""
-    sizes, rides_left, first = labels.sizes, len(corridor.opposite) - 1, 0
-    for gate in range(len(network.gate_stop)):
-        seconds = widen(near[network.gate_stop[gate]])
+    sizes, gates, rides_left = labels.sizes, labels.runs.gate, corridor.max_rides
+    first = riders = widen(0)
+    for at in range(len(gates)):
+        seconds = widen(near[network.gate_stop[gates[at]]])
         if seconds < NEVER:
-            _board(network, corridor, labels, widen(NO_LABEL), gate, seconds, rides_left)
+            riders = _line_up(labels, riders, (widen(NO_LABEL), widen(gates[at]), seconds, 0))
+    _board_all(network, corridor, labels, riders, rides_left)
     while rides_left > 1 and first < sizes[0] < len(labels.score):
         rides_left, sizes[1] = rides_left - 1, sizes[0]
         for label in range(first, sizes[1]):
-            _transfer(network, corridor, labels, label, rides_left)
+            riders = _transfer(network, corridor, labels, label, rides_left)
+            if riders:
+                _board_all(network, corridor, labels, riders, rides_left)
             if sizes[0] == len(labels.score):
                 return False
-        for gate in range(len(network.gate_stop)):
-            for at in range(labels.waiting_count[gate]):
-                label = labels.waiting[gate, at, _LABEL]
-                seconds = labels.waiting[gate, at, _SECONDS]
+        riders = widen(0)
+        for at in range(len(gates)):
+            for rider in range(labels.waiting_count[at]):
+                label = widen(labels.waiting[at, rider, _LABEL])
+                seconds = widen(labels.waiting[at, rider, _SECONDS])
                 if label >= first:
-                    _board(
-                        network, corridor, labels, widen(label), gate, widen(seconds), rides_left
-                    )
-        first = sizes[1]
+                    riders = _line_up(labels, riders, (label, widen(gates[at]), seconds, 0))
+        _board_all(network, corridor, labels, riders, rides_left)
+        first = widen(sizes[1])
     return bool(sizes[0] < len(labels.score))
+
+
+@inline
+def _line_up(labels: _ScoredLabels, riders: int, rider: tuple[int, int, int, int]) -> int:
+    """Add a rider to those about to board, and return their new number."""
+    own = labels.boarding[riders]
+    own[_BOARDER], own[_AT_GATE], own[_AFTER_SECONDS], own[_HOLD] = rider
+    return riders + 1
 
 
 @inline
 def _transfer(
     network: RandomTransit, corridor: Corridor, labels: _ScoredLabels, label: int, rides_left: int
-) -> None:
-    """Let the rider of a label wait at every gate that he can transfer to."""
-    transfers, delays = corridor.transit.transfers, network.delays
-    forward = corridor.direction == FORWARD
-    source, alighted = widen(labels.store[label, _GATE]), labels.store[label, _ALIGHTED]
-    time = corridor.transit.patterns.arrival[alighted]
-    row = delays.row[_forward(network, forward, alighted)]
-    delay = delays.rows.arrival[row, _LATE] if forward else -delays.rows.departure[row, _EARLY]
-    onward = labels.onward
-    for at in range(
-        list_onward(transfers, source, widen(time), corridor.opposite[rides_left], onward)
-    ):
+) -> int:
+    """Let the rider of a label wait at every gate that he can transfer to.
+
+    Where he must board at once he is lined up instead. Return the number of such gates.
+    """
+    transfers, onward, riders = corridor.transit.transfers, labels.onward, widen(0)
+    source, (time, late) = widen(labels.store[label, _GATE]), _off(network, corridor, labels, label)
+    other = labels.last_off[source] - 1
+    while other != NO_LABEL:
+        if labels.score[other] >= labels.score[label]:
+            other_time, other_late = _off(network, corridor, labels, other)
+            if other_time <= time and other_late <= late:
+                return riders  # That rider is earlier and safer at every gate.
+        other = labels.off_before[other] - 1
+    count = list_onward(
+        transfers, source, time, corridor.opposite[row_for(corridor, rides_left)], onward
+    )
+    some_timed, whole, kept = False, _WHOLE * labels.score[label], np.uint32(0)
+    # The rider from the stop before often beats this one. Sifting those out needs no branch.
+    for at in range(np.uint32(count)):
+        gate, seconds, timed = onward[at, TO_GATE], onward[at, SECONDS], onward[at, IS_TIMED] != 0
+        rival = labels.rival[np.uint32(labels.runs.position[np.uint32(gate)])]
+        score = widen(whole * (1 - _PER_SECOND * seconds))
+        onward[kept, TO_GATE], onward[kept, SECONDS], onward[kept, IS_TIMED] = gate, seconds, timed
+        kept = np.uint32(
+            kept + (timed | (not _beats(rival, time + seconds, late + seconds, score)))
+        )
+        some_timed |= timed
+    for at in range(kept):
         gate, seconds = widen(onward[at, TO_GATE]), widen(onward[at, SECONDS])
-        ready, timed = time + seconds, onward[at, IS_TIMED] != 0
-        if not timed and len(transfers.hubs) and _is_timed(network, forward, source, gate):
+        timed = onward[at, IS_TIMED] != 0
+        is_held = some_timed and _is_timed(network, corridor.direction == FORWARD, source, gate)
+        if is_held and not timed:
             continue  # It is listed again, as timed.
-        score = widen(_WHOLE * labels.score[label] * (1 - _PER_SECOND * seconds))
-        if (
-            labels.exhaustive
-            or timed
-            or not _wait(labels, gate, (ready, ready + delay, label, seconds, score))
-        ):
-            _board(network, corridor, labels, label, gate, seconds, rides_left)
+        score = widen(whole * (1 - _PER_SECOND * seconds))
+        rider = time + seconds, late + seconds, score, label, seconds
+        if labels.exhaustive or timed or not _wait(labels, labels.runs.position[gate], rider):
+            riders = _line_up(labels, riders, (label, gate, seconds, rules.hold_seconds(is_held)))
+    if riders == 0 and not labels.exhaustive:
+        labels.off_before[label], labels.last_off[source] = labels.last_off[source], label + 1
+    return riders
 
 
 @inline
-def _wait(labels: _ScoredLabels, gate: int, rider: tuple[int, int, int, int, int]) -> bool:
+def _off(
+    network: RandomTransit, corridor: Corridor, labels: _ScoredLabels, label: int
+) -> tuple[int, int]:
+    """When the rider of a label gets off, as timetabled and on a bad day."""
+    forward, alighted = corridor.direction == FORWARD, labels.store[label, _ALIGHTED]
+    rows, row = network.delays.rows, network.delays.row[_forward(network, forward, alighted)]
+    time = widen(corridor.transit.patterns.arrival[alighted])
+    return time, time + (rows.arrival[row, _LATE] if forward else -rows.departure[row, _EARLY])
+
+
+@inline
+def _wait(labels: _ScoredLabels, position: int, rider: tuple[int, int, int, int, int]) -> bool:
     """Add a rider to those at a gate, unless one is earlier and safer. False if it is full."""
-    waiting, kept = labels.waiting[gate], 0
-    ready, late, _, _, score = rider
-    for at in range(labels.waiting_count[gate]):
-        other = waiting[at]
-        if other[_READY] <= ready and other[_AT_WORST] <= late and other[_SCORE] >= score:
+    waiting, count = labels.waiting[np.uint32(position)], labels.waiting_count[np.uint32(position)]
+    (ready, late, score, _, _), rival = rider, labels.rival[np.uint32(position)]
+    for at in range(np.uint32(count)):
+        if _beats(waiting[at], ready, late, score):
+            for column in range(_SCORE + 1):
+                rival[column] = waiting[at, column]
             return True
-    for at in range(labels.waiting_count[gate]):
-        other = waiting[at]
-        if ready > other[_READY] or late > other[_AT_WORST] or score < other[_SCORE]:
-            for column in range(len(rider)):
-                waiting[kept, column] = other[column]
-            kept += 1
-    if kept == len(waiting):
-        return False
+    kept = np.uint32(0)
+    for at in range(np.uint32(count)):
+        is_earlier = (waiting[at, _READY] < ready) | (waiting[at, _AT_WORST] < late)
+        for column in range(len(rider)):
+            waiting[kept, column] = waiting[at, column]
+        kept = np.uint32(kept + (is_earlier | (waiting[at, _SCORE] > score)))
+        if kept == len(waiting):
+            return False
     for column in range(len(rider)):
         waiting[kept, column] = rider[column]
-    labels.waiting_count[gate] = kept + 1
+    labels.waiting_count[position] = kept + 1
+    rival[_READY], rival[_AT_WORST], rival[_SCORE] = ready, late, score
     return True
+
+
+@inline
+def _beats(other: Int32s, ready: int, late: int, score: int) -> bool:
+    return bool((other[_READY] <= ready) & (other[_AT_WORST] <= late) & (other[_SCORE] >= score))
 
 
 @inline
@@ -220,32 +279,45 @@ def _is_timed(network: RandomTransit, forward: bool, source: int, gate: int) -> 
 
 
 @kernel
+def _board_all(
+    network: RandomTransit, corridor: Corridor, labels: _ScoredLabels, riders: int, rides_left: int
+) -> None:
+    """Board those who are lined up. A call for each would cost more than its work."""
+    for rider in range(riders):
+        if labels.sizes[0] < len(labels.score):
+            _board(network, corridor, labels, labels.boarding[rider], rides_left)
+
+
+@inline
 def _board(
     network: RandomTransit,
     corridor: Corridor,
     labels: _ScoredLabels,
-    label: int,
-    gate: int,
-    seconds: int,
+    rider: Int32s,
     rides_left: int,
 ) -> None:
-    """Offer the rider of a label, `seconds` later, to the runs at a gate."""
-    patterns, forward = corridor.transit.patterns, corridor.direction == FORWARD
-    ready, before, score, hold = corridor.start + seconds, NO_EVENT, 1 - _PER_SECOND * seconds, 0
+    """Offer a rider to the runs at his gate."""
+    patterns, runs, forward = corridor.transit.patterns, labels.runs, corridor.direction == FORWARD
+    label, gate, seconds = widen(rider[_BOARDER]), rider[_AT_GATE], rider[_AFTER_SECONDS]
+    ready, before, score = corridor.start + seconds, NO_EVENT, 1 - _PER_SECOND * seconds
     if label != NO_LABEL:
-        alighted, source = labels.store[label, _ALIGHTED], widen(labels.store[label, _GATE])
+        alighted = labels.store[label, _ALIGHTED]
         ready, before = patterns.arrival[alighted] + seconds, _forward(network, forward, alighted)
-        timed = _is_timed(network, forward, source, gate)
-        score, hold = score * _PER_RIDE * labels.score[label], rules.hold_seconds(timed)
-    latest = min(-corridor.opposite[rides_left, 2 * gate + READY ^ 1], corridor.limit)
-    for boarding in range(patterns.first_boarding[gate], patterns.first_boarding[gate + 1]):
-        slot = patterns.boarding_slot[boarding]
-        pattern = patterns.slot_pattern[slot]
-        rows, shift = run_count(patterns, pattern), labels.shift[pattern]
-        for row in range(next_row(patterns, slot, ready, rows), rows):
-            event = event_at(patterns, slot, row)
-            if patterns.departure[event] > latest:
-                break
+        score = score * _PER_RIDE * labels.score[label]
+    latest = min(
+        -corridor.opposite[row_for(corridor, rides_left)][2 * gate + READY ^ 1], corridor.limit
+    )
+    at = runs.position[gate]
+    for boarding in range(runs.first_boarding[at], runs.first_boarding[at + 1]):
+        slot = widen(runs.boarding_slot[boarding])
+        pattern, end = patterns.slot_pattern[slot], runs.end_event[slot]
+        stride, shift = slot_count(patterns, pattern), runs.shift[pattern]
+        event, top = end + slot - patterns.first_slot[pattern], patterns.first_event[pattern]
+        while event - stride >= top and patterns.departure[event - stride] >= ready:
+            event -= stride
+        event -= stride
+        while event + stride < end and patterns.departure[event + stride] <= latest:
+            event += stride
             after = _forward(network, forward, event)
             beaten = 0.0 if labels.exhaustive else labels.best[event + shift + 1] * _LEAST_GAIN
             if score <= beaten or (
@@ -253,27 +325,17 @@ def _board(
             ):
                 continue
             first, second = (before, after) if forward else (after, before)
-            slack = patterns.departure[event] - ready + hold
-            gap = NEVER
-            if row + 1 < rows:
-                gap = (
-                    patterns.departure[event_at(patterns, slot, row + 1)]
-                    - patterns.departure[event]
-                )
+            slack, gap = patterns.departure[event] - ready + rider[_HOLD], NEVER
+            if labels.patience > 0 and event + stride < patterns.first_event[pattern + 1]:
+                gap = patterns.departure[event + stride] - patterns.departure[event]
             loss = gap / labels.patience if gap < labels.patience else 1.0
-            holds = _chance_to_connect(
-                network, first, second, slack, 1 - (1 - beaten / score) / loss
-            )
-            _ride(
-                corridor,
-                labels,
-                label,
-                slot,
-                event,
-                score * (1 - loss * (1 - holds)),
-                rides_left - 1,
-            )
-            alike = network.runs_alike[_pattern_of(network, after)]
+            holds = 1.0  # An exhaustive search compares no scores.
+            if not labels.exhaustive:
+                least = 1 - (1 - beaten / score) / loss
+                holds = _chance_to_connect(network, first, second, slack, least)
+            own = score * (1 - loss * (1 - holds))
+            _ride(corridor, labels, label, slot, event, own, rides_left - 1)
+            alike = network.runs_alike[pattern if forward else len(runs.shift) - 1 - pattern]
             if holds >= _SURE and alike and not labels.exhaustive:
                 break
 
@@ -281,11 +343,6 @@ def _board(
 @inline
 def _forward(network: RandomTransit, forward: bool, event: int) -> int:
     return widen(event) if forward else len(network.event_run) - 1 - event
-
-
-@inline
-def _pattern_of(network: RandomTransit, event: int) -> int:
-    return widen(network.transit.patterns.slot_pattern[network.event_slot[event]])
 
 
 @inline
@@ -322,17 +379,18 @@ def _ride(
 ) -> None:
     """Stay aboard for as long as nobody on this run has a better score."""
     patterns, store, count = corridor.transit.patterns, labels.store, labels.sizes
-    pattern = patterns.slot_pattern[slot]
-    for hops in range(1, patterns.first_slot[pattern + 1] - slot):
-        event, gate = boarded + hops, patterns.slot_gate[slot + hops]
-        arrival, own = patterns.arrival[event], event + labels.shift[pattern]
-        if arrival > corridor.limit or count[0] == len(store):
+    shift = labels.runs.shift[patterns.slot_pattern[slot]]
+    opposite, event = corridor.opposite[row_for(corridor, rides_left)], boarded
+    while event < labels.runs.end_event[slot]:
+        slot, event = slot + 1, event + 1
+        gate, arrival, own = patterns.slot_gate[slot], patterns.arrival[event], event + shift
+        if count[0] == len(store):
             return
         if not labels.exhaustive and score <= labels.best[own] * _LEAST_GAIN:
             return
         labels.best[own] = score
-        in_time = corridor.opposite[rides_left, 2 * gate + ARRIVED ^ 1] + arrival <= 0
-        if in_time and patterns.slot_flags[slot + hops] & ALIGHT:
+        in_time = opposite[2 * gate + ARRIVED ^ 1] + arrival <= 0
+        if in_time and patterns.slot_flags[slot] & ALIGHT:
             if labels.exhaustive or labels.label_at[own] <= count[1]:
                 count[0] += 1
                 labels.label_at[own] = count[0]

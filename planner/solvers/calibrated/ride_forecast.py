@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s, Int32s
+from planner.arrays import Float64s, Int32s, Int64s
 from planner.jit import inline, kernel, widen
 from planner.solvers.rider import rules
 from planner.solvers.rider.random_transit import (
@@ -28,10 +28,15 @@ from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
 
 NEGLIGIBLE = 1e-7  # So small a share of riders, still waiting, counts as never arriving.
+EXACT = 0.0
 
 # The entries of Arrivals.span.
 _START, _LIMIT, _LOW, _HIGH, _COUNT = range(5)
 _WAITING, _RIDING = range(2)  # The riders in lockstep, before and after a ride.
+# The 32 lowest powers of two all differ modulo this, so the remainder tells which bit is set.
+_MODULUS = 37
+_BIT_OF = np.zeros(_MODULUS, np.int64)
+_BIT_OF[2 ** np.arange(32) % _MODULUS] = np.arange(32)
 
 
 class Arrivals(NamedTuple):
@@ -42,6 +47,8 @@ class Arrivals(NamedTuple):
     risk: Float64s  # by ride
     backup: Int32s  # by ride: boarded and alighted
     by_second: Float64s  # arrivals being gathered; all 0 between rides
+    is_gathered: Int64s  # a bit for each of those seconds, 32 to an entry
+    unfollowed: Float64s  # the one mass of riders whom a rough forecast left waiting
     span: Int32s
     lines: Int32s  # the next run of each pattern that joins the two stops
     lockstep_time: Int32s  # [waiting or riding, rank]
@@ -56,6 +63,8 @@ def new_arrivals(network: RandomTransit, seconds: int, max_rides: int) -> Arriva
         np.empty(max_rides),
         np.empty((max_rides, 2), np.int32),
         np.zeros(seconds + 1),
+        np.zeros(seconds // 32 + 1, np.int64),
+        np.zeros(1),
         np.empty(5, np.int32),
         rules.new_lines(network),
         np.zeros((2, RANKS), np.int32),
@@ -70,11 +79,13 @@ def forecast_plan(
     plan: Int32s,
     ready: int,
     limit: int,
+    leeway: float,
     outcomes: Arrivals,
 ) -> int:
     """Forecast a plan for a rider due at its first stop at `ready`. Return the number of outcomes.
 
     They are arrivals at the destination, up to `limit`, which is within the span of `outcomes`.
+    Unless `leeway` is `EXACT`, a share below it that still waits for a ride is left `unfollowed`.
     """
     stop = stop_of(network, widen(plan[0, 0]))
     count, independent = RANKS if ends.driven[stop] else 1, 1 - network.lockstep
@@ -89,8 +100,9 @@ def forecast_plan(
     span, gate = outcomes.span, widen(NO_GATE)
     span[_START] = max(ready, limit + 1 - len(outcomes.by_second))
     span[_LIMIT], span[_COUNT] = limit - egress, count
+    outcomes.unfollowed[0] = 0.0
     for ride in range(last + 1):
-        _ride(network, gate, plan, ride, outcomes)
+        _ride(network, gate, plan, ride, leeway, outcomes)
         gate = gate_of(network, widen(plan[ride, 1]))
     for at in range(span[_COUNT]):
         outcomes.time[at] += egress
@@ -106,17 +118,18 @@ def ride_count(plan: Int32s) -> int:
     return count
 
 
-@kernel
-def _ride(network: RandomTransit, gate: int, plan: Int32s, ride: int, outcomes: Arrivals) -> None:
+@inline
+def _ride(
+    network: RandomTransit, gate: int, plan: Int32s, ride: int, leeway: float, outcomes: Arrivals
+) -> None:
     """Replace the times of getting off at `gate` by those of getting off the next ride."""
     span, departure = outcomes.span, network.transit.patterns.departure
     boarded, alighted = widen(plan[ride, 0]), widen(plan[ride, 1])
     planned_run, tried_run = network.event_run[boarded], -1
-    lines = rules.open_lines(network, boarded, alighted, widen(departure[boarded]), outcomes.lines)
     span[_LOW], span[_HIGH] = len(outcomes.by_second), -1
     outcomes.backup[ride, 0] = outcomes.backup[ride, 1] = NO_EVENT
     planned, riders, outcomes.risk[ride] = boarded, max(_left(network, outcomes), 1e-300), 1.0
-    attempt = widen(0)
+    attempt, lines, left = widen(0), widen(0), riders
     while True:
         run, target = network.event_run[boarded], gate_of(network, boarded)
         transfer = transfer_seconds(network, gate, target)
@@ -130,10 +143,15 @@ def _ride(network: RandomTransit, gate: int, plan: Int32s, ride: int, outcomes: 
             elif outcomes.backup[ride, 0] == NO_EVENT:
                 outcomes.backup[ride, 0], outcomes.backup[ride, 1] = boarded, alighted
             tried_run, has_backup = run, outcomes.backup[ride, 0] != NO_EVENT
-            if _left(network, outcomes) < NEGLIGIBLE and (
-                has_backup or rules.on_headway(network, planned)
-            ):
+            left = max(left - caught, 0.0)
+            if left < leeway:
+                outcomes.unfollowed[0] += left
                 break
+            if left < NEGLIGIBLE and (has_backup or rules.on_headway(network, planned)):
+                break
+        if attempt == 0:
+            leaves = widen(departure[boarded])
+            lines = rules.open_lines(network, boarded, alighted, leaves, outcomes.lines)
         boarded, alighted = rules.next_ride(network, outcomes.lines, lines)
         if boarded == NO_EVENT:
             break
@@ -255,15 +273,18 @@ def _add(outcomes: Arrivals, time: int, mass: float) -> None:
     if max(time, span[_START]) <= span[_LIMIT]:
         second = max(time - span[_START], 0)
         outcomes.by_second[second] += mass
+        outcomes.is_gathered[second >> 5] |= 1 << (second & 31)
         span[_LOW], span[_HIGH] = min(span[_LOW], second), max(span[_HIGH], second)
 
 
 @inline
 def _collect(outcomes: Arrivals) -> None:
     span, by_second, count = outcomes.span, outcomes.by_second, 0
-    for second in range(span[_LOW], span[_HIGH] + 1):
-        if by_second[second]:
+    for word in range(span[_LOW] >> 5, (span[_HIGH] >> 5) + 1):
+        bits, outcomes.is_gathered[word] = outcomes.is_gathered[word], 0
+        while bits:
+            second = 32 * word + _BIT_OF[np.uint32(bits & -bits) % np.uint32(_MODULUS)]
             outcomes.time[count], outcomes.mass[count] = span[_START] + second, by_second[second]
-            by_second[second] = 0.0
-            count += 1
+            count += by_second[second] != 0
+            by_second[second], bits = 0.0, bits & (bits - 1)
     span[_COUNT] = count

@@ -93,16 +93,26 @@ def list_onward(
     gates, count, last = gate_count(transfers), 0, len(onward)
     node, before, was_timed = widen(source), widen(0), False
     while True:
-        for transfer in range(transfers.first[node], transfers.first[node + 1]):
-            head, seconds = widen(transfers.gate[transfer]), before + transfers.seconds[transfer]
-            if opposite[facing(2 * head + READY, gates)] + time + seconds > 0:
-                continue
+        # The hottest loop. It writes every transfer and counts those in time, to spare a branch.
+        listed = np.uint32(count)
+        for transfer in range(
+            np.uint32(transfers.first[node]), np.uint32(transfers.first[node + 1])
+        ):
+            head, seconds = np.uint32(transfers.gate[transfer]), transfers.seconds[transfer]
             if head < gates:
-                at, count = count, count + 1
-            else:
-                at = last = last - 1
-            onward[at, TO_GATE], onward[at, SECONDS] = head, seconds
-            onward[at, IS_TIMED] = was_timed or transfers.timed[transfer]
+                onward[listed, TO_GATE] = transfer
+                in_time = opposite[2 * head + READY ^ 1] + seconds <= -time - before
+                listed = np.uint32(listed + in_time)
+            elif opposite[facing(2 * head + READY, gates)] + seconds <= -time - before:
+                last -= 1
+                onward[last, TO_GATE], onward[last, SECONDS] = head, before + seconds
+                onward[last, IS_TIMED] = was_timed or transfers.timed[transfer]
+        for at in range(np.uint32(count), listed):
+            row = np.uint32(onward[at, TO_GATE])
+            onward[at, TO_GATE] = transfers.gate[row]
+            onward[at, SECONDS] = before + transfers.seconds[row]
+            onward[at, IS_TIMED] = was_timed | transfers.timed[row]
+        count = widen(listed)
         if last == len(onward):
             return count
         node, before = widen(onward[last, TO_GATE]), widen(onward[last, SECONDS])
