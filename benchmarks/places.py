@@ -167,7 +167,7 @@ def build_cost(name: str, osm: Path, gtfs: list[Path] | None) -> Row:
 
     whole, bare = [], []
     with mock.patch("importers.osm.sources.files._write_opl", write_opl):
-        for _ in range(3):
+        for _ in range(7):
             whole.append(build())
             with (
                 mock.patch.object(opl, "read_map_places", lambda *_: MapPlaces.empty()),

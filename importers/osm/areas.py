@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from importers.osm.raw import RawMap, Relation, Tags
+from importers.osm.raw import RawMap, Relation, Tags, is_among
 from importers.osm.rules.settings import AREA_KEY, WALLS, level_of
 from importers.osm.rules.tags import way_access, way_kind
 from importers.osm.visibility import Rings, sight_lines
-from planner.arrays import Array, Bools, Int64s, items_of, offsets_from_counts, owners
+from planner.arrays import Array, Bools, Int64s, items_of, offsets_from_counts
 from planner.graph.streets.streets import GROUND, WALK
 from planner.report import Report
 
@@ -181,13 +181,13 @@ def _lines_across(raw: RawMap, areas: list[_Area], on_ground: Bools) -> tuple[Ar
 def _is_entrance(raw: RawMap, point: Int64s) -> Bools:
     """Whether another street or area shares each of the points of rings."""
     is_street = np.array([way_kind(tags) is not None for tags in raw.tag_sets])[raw.way_tags]
-    is_other = is_street[owners(raw.first_point)]
+    is_other = is_street.repeat(np.diff(raw.first_point))
     is_other[point] = False
     last = raw.first_point[1:][np.diff(raw.first_point) > 0] - 1
     first = raw.first_point[:-1][np.diff(raw.first_point) > 0]
     is_other[last[raw.point_id[last] == raw.point_id[first]]] = False
-    ids = np.sort(np.append(raw.point_id[is_other], raw.point_id[point]))
     own = raw.point_id[point]
+    ids = np.sort(np.append(raw.point_id[is_other & is_among(raw.point_id, own)], own))
     is_shared: Bools = ids.searchsorted(own, side="right") - ids.searchsorted(own) > 1
     return is_shared
 

@@ -4,6 +4,7 @@ This file also runs as a script, in a process of its own, so it imports nothing 
 """
 
 import sys
+from pathlib import Path
 
 import osmium
 
@@ -17,6 +18,8 @@ _RELATION_TAGS = (
     *(("type", kind) for kind in ("multipolygon", "associatedStreet")),
     ("amenity", "parking"),
 )
+# A filter of ids clears 4 MB for each range of them. Up to here, looking at every way is quicker.
+_SMALL_BYTES = 1_000_000
 
 
 class _Rings:
@@ -28,19 +31,27 @@ class _Rings:
 
     def relation(self, relation: osmium.osm.Relation) -> None:
         tags = relation.tags
-        if tags.get("type") == "multipolygon" and any(key in tags for key in self._keys):
+        if tags.get("type") == "multipolygon" and self._is_wanted(tags):
             self.ids.update(member.ref for member in relation.members if member.type == "w")
 
-    def write(self, source: osmium.io.File, writer: osmium.SimpleWriter) -> None:
+    def write(self, source: str, file_format: str, writer: osmium.SimpleWriter) -> None:
         """Read the file again for those of them that have not been written."""
         if not self.ids:
             return
-        ways = osmium.FileProcessor(source, osmium.osm.WAY)
-        if min(self.ids) > 0:  # The filter takes no negative ids, which editors give.
-            ways = ways.with_filter(osmium.filter.IdFilter(self.ids))
-        for way in ways:
-            if way.id in self.ids and not any(key in way.tags for key in self._keys):
-                writer.add_way(way)
+
+        def way(found: osmium.osm.Way) -> None:
+            if found.id in self.ids and not self._is_wanted(found.tags):
+                writer.add_way(found)
+
+        # The reader's threads unpack the file while the filter is made.
+        with osmium.io.Reader(osmium.io.File(source, file_format), osmium.osm.WAY) as reader:
+            # The filter takes no negative ids, which editors give.
+            is_filtered = min(self.ids) > 0 and Path(source).stat().st_size > _SMALL_BYTES
+            filters = [osmium.filter.IdFilter(self.ids)] if is_filtered else []
+            osmium.apply(reader, *filters, osmium.make_simple_handler(way=way))
+
+    def _is_wanted(self, tags: osmium.osm.TagList) -> bool:
+        return len(tags) > 0 and any(key in tags for key in self._keys)
 
 
 def write_opl(source: str, file_format: str, target: str) -> str | None:
@@ -55,7 +66,7 @@ def write_opl(source: str, file_format: str, target: str) -> str | None:
                 return "it holds changes or history, not a map"
             with osmium.SimpleWriter(osmium.io.File(target, "opl,add_metadata=false")) as writer:
                 osmium.apply(reader, ways, relations, writer, rings)
-                rings.write(osmium.io.File(source, file_format), writer)
+                rings.write(source, file_format, writer)
     except Exception as error:  # osmium's C++ exceptions arrive as many unrelated types.
         return str(error)
     return None

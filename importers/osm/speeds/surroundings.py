@@ -132,19 +132,20 @@ def _areas(
     segment, cell = roads[marks.owner], _cells(marks.lat[:, 0], marks.lon[:, 0])
     cells, position = np.unique(cell, return_inverse=True)
 
-    def around(source: Array, amount: Array) -> Array:
-        sums = _smoothed(source, amount, cells)[position]
-        samples = np.bincount(segment, minlength=count).clip(1)
-        return np.asarray(np.bincount(segment, sums, count) / samples)
+    samples = np.bincount(segment, minlength=count).clip(1)
+
+    def around(source: Array, *amounts: Array) -> list[Array]:
+        smooth = _smoothed(source, amounts, cells)
+        return [np.bincount(segment, each[position], count) / samples for each in smooth]
 
     km = marks.metres / 1000 * (is_street[0::2] | is_street[1::2])[segment]
-    per_square_km = around(cell, km) / (_CELL_M / 1000) ** 2
+    per_square_km = around(cell, km)[0] / (_CELL_M / 1000) ** 2
     density = np.rint(np.interp(per_square_km, density_range(), (0, DENSEST)))
     pace = np.full(count, np.nan)
     if buses is not None:
         cell = _cells(buses.lat, buses.lon)
-        seconds, metres = around(cell, buses.seconds), around(cell, buses.metres)
-        is_served = (around(cell, np.ones(len(cell))) >= _LEAST_STOPS) & (metres > 0)
+        seconds, metres, stops = around(cell, buses.seconds, buses.metres, np.ones(len(cell)))
+        is_served = (stops >= _LEAST_STOPS) & (metres > 0)
         np.divide(seconds, metres, out=pace, where=is_served)
     return density, pace
 
@@ -154,15 +155,16 @@ def _cells(lat: Float64s, lon: Float64s) -> Array:
     return np.asarray((north << 32) + east)
 
 
-def _smoothed(source: Array, amount: Array, cells: Array) -> Float64s:
+def _smoothed(source: Array, amounts: tuple[Array, ...], cells: Array) -> Float64s:
     """For some cells, the weighted mean over about a square kilometre of what each cell holds."""
     filled, position = np.unique(source, return_inverse=True)
-    held, smooth = np.bincount(position, amount), np.zeros(len(cells))
+    held = np.array([np.bincount(position, each) for each in amounts])
+    smooth = np.zeros((len(amounts), len(cells)))
     if len(filled) == 0:
         return smooth
     reach = len(_CELL_WEIGHTS) // 2
     for (north, east), weight in np.ndenumerate(np.outer(_CELL_WEIGHTS, _CELL_WEIGHTS)):
         wanted = cells + ((north - reach) << 32) + east - reach
         found = np.searchsorted(filled, wanted).clip(max=len(filled) - 1)
-        smooth += weight * held[found] * (filled[found] == wanted)
+        smooth += weight * held.take(found, axis=1) * (filled[found] == wanted)
     return smooth

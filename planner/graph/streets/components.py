@@ -190,18 +190,16 @@ def _islands(
     """The sizeable components that have a landing near, which no kept component has."""
     from scipy.spatial import KDTree
 
-    point_component = np.repeat(component, np.diff(streets.first_point))
-
     def nearest(is_chosen: Bools, places: Float64s) -> Int32s:
         """For each place the nearest chosen component within reach, or 0."""
         if len(places) == 0 or not is_chosen.any():
             return np.zeros(len(places), np.int32)
-        point = np.flatnonzero(is_chosen[point_component] & _may_be_near(streets, places))
+        point = _points_near(streets, is_chosen[component], places)
         points = positions_m(streets.point_lat[point], streets.point_lon[point])
         tree = KDTree(points, leafsize=256, balanced_tree=False, compact_nodes=False)
         found = tree.query(positions_m(*places.T), distance_upper_bound=LANDING_REACH_M)[1]
-        nearest_component: Int32s = np.append(point_component[point], 0)[found]
-        return nearest_component
+        segment = streets.first_point.searchsorted(np.append(point, 0)[found], side="right") - 1
+        return np.where(found < len(point), component[segment], 0)
 
     island = nearest(is_sizeable & ~is_kept, landings)
     landings, island = landings[island > 0], island[island > 0]
@@ -209,13 +207,13 @@ def _islands(
     return alone
 
 
-def _may_be_near(streets: Streets, places: Float64s) -> Bools:
-    """A quick sieve for the points within reach of a (lat, lon) place, by bands of each axis."""
+def _points_near(streets: Streets, is_chosen: Bools, places: Float64s) -> Array:
+    """The chosen segments' points that may be near a (lat, lon) place, by bands of each axis."""
     widening = 1 / np.cos(np.radians(np.abs(places[:, 0]).max()))
-    is_near = np.ones(len(streets.point_lat), bool)
+    point = np.flatnonzero(is_chosen.repeat(np.diff(streets.first_point)))
     for axis, degrees, scale in ((0, streets.point_lat, 1), (1, streets.point_lon, widening)):
         width = scale * LANDING_REACH_M / METRES_PER_DEGREE
         is_band_near = np.zeros(int(360 / width) + 3, bool)
         is_band_near[((places[:, axis, None] + 180) / width).astype(int) + np.arange(3)] = True
-        is_near &= is_band_near[((degrees + 180) / width).astype(np.int32) + 1]
-    return is_near
+        point = point[is_band_near[1:].take(((degrees.take(point) + 180) / width).astype(np.intp))]
+    return point
