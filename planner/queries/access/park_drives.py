@@ -77,7 +77,7 @@ class ParkDrives:
                 known[drive] = self._drive(self._toward, *drive, limit)
             best[at], order = min(best[at], np.ceil(known[drive])), order[1:]
             order = order[(row[order] != at) | (least[order] <= best[at] - 1)]
-        return np.array(best) + parking.seconds_at_place
+        return np.asarray(np.add(best, parking.seconds_at_place))
 
     def _start(self, time: int) -> int:
         return self._direction * time + self._parking.seconds_at_place
@@ -97,6 +97,7 @@ class ParkDrives:
 
     def _drive(self, travel: StreetMetric, park: int, label: float, limit: float) -> float:
         ends = Sites._make([both.copy() for both in self._ends])
-        for values, of_parks in zip(ends, self._parking.sites, strict=True):
+        columns = list[Array](ends), list[Array](self._parking.sites)
+        for values, of_parks in zip(*columns, strict=True):
             values[1 - self._own] = of_parks[park]
         return self._roads.path(travel, ends, label, limit).label

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from planner.arrays import Array
 from planner.graph.costs import BACKWARD, FORWARD
 from planner.graph.streets.snapping import Sites
 from planner.queries.access.access_egress import AccessEgress, JourneyEnd
@@ -43,7 +44,7 @@ class SharedLegs:
     def __init__(self, request: MatrixRequest, search: SharedSearch) -> None:
         self.search, self.legs, self._ends = search, Memo(), Memo()
         indexes, mode = request.context.indexes, request.options.foot_mode
-        both = zip(search.source_sites, search.target_sites, strict=True)
+        both = zip(list[Array](search.source_sites), list[Array](search.target_sites), strict=True)
         self._sites = Sites._make(map(np.concatenate, both))
         self._walks = Walks(indexes.links(mode), indexes.timetable, self._sites)
 
