@@ -23,6 +23,7 @@ from planner.graph.transit.timetable import FIRST_DAY, LAST_DAY
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.inputs.options import Options, TravelOptions, bounded_duration, probability
 from planner.report import Report
+from planner.threads import side_by_side
 from planner.times import DurationLike
 from planner.uncertainty.model import Uncertainty
 from planner.uncertainty.roads.model import RoadModel
@@ -125,10 +126,16 @@ def learn(
             encoding,
             report,
         )
-        transit = fit_delays(context.indexes.timetable, visits)
-        predictions = predictions_of(context.indexes.timetable, sample)
-        live = fit_live(context.indexes.timetable, visits, predictions)
-        coverage = transit.coverage(context.indexes.timetable)
+        timetable = context.indexes.timetable
+        predictions = predictions_of(timetable, sample)
+
+        def fit_usual() -> tuple[TransitModel, dict[str, float]]:
+            model = fit_delays(timetable, visits)
+            return model, model.coverage(timetable)
+
+        (transit, coverage), live = side_by_side(
+            fit_usual, lambda: fit_live(timetable, visits, predictions)
+        )
     if on_roads:
         from importers.observations.roads import learn_roads
 
@@ -264,6 +271,8 @@ def _read(
     report: Report,
 ) -> tuple[Visits, SnapshotSample]:
     """The visits, and some of the snapshots of any archive among the tables."""
+    import pyarrow as pa
+
     from importers.observations.stop_visits import VisitSources, read_visits
     from importers.realtime.snapshot_sample import SnapshotSample
 
@@ -277,7 +286,9 @@ def _read(
     sample = SnapshotSample(context.indexes.as_built.timetable, context.zone)
     stop_visits = as_tables(context, stop_visits, days, report, sample)
     sources = VisitSources(stop_visits, trips_performed, columns, days, encoding)
-    return read_visits(context.indexes.timetable, context.zone.key, sources, report), sample
+    visits = read_visits(context.indexes.timetable, context.zone.key, sources, report)
+    pa.default_memory_pool().release_unused()  # The tables' text, which fitting has no use for.
+    return visits, sample
 
 
 def _days(first: DateLike | None, last: DateLike | None) -> range:

@@ -19,7 +19,7 @@ from planner.uncertainty.transit.model import (
     TransitModel,
     kind_of_day,
 )
-from planner.uncertainty.transit.shares import Counts, Shares
+from planner.uncertainty.transit.shares import Counts, Outcomes, Shares
 from planner.uncertainty.transit.visits import Visits
 
 # The runs that the level above is worth: by level for the shape of a distribution, and for how
@@ -32,9 +32,10 @@ HALF_LIFE_DAYS, LEAST_WEIGHT = 21.0, 0.1
 POOLED_SECONDS = 240  # Calls of a route this close in time count as one service.
 
 
-def fit_delays(timetable: Timetable, visits: Visits) -> TransitModel:
-    """The model of the visits that have a delay or were skipped."""
-    visits = visits.take(visits.skipped | ~np.isnan(visits.arrival_delay))
+def fit_delays(timetable: Timetable, visits: Visits, *, lockstep: bool = True) -> TransitModel:
+    """The model of the visits that have a delay or were skipped, with the share of `lockstep`."""
+    if not (is_usable := visits.skipped | ~np.isnan(visits.arrival_delay)).all():
+        visits = visits.take(is_usable)
     if len(visits.day) == 0:
         return TransitModel.empty()
     calls, call = np.unique(visits.call, return_inverse=True)
@@ -45,27 +46,28 @@ def fit_delays(timetable: Timetable, visits: Visits) -> TransitModel:
     weights = weight / np.bincount(part)[part], weight
 
     kinds = np.unique(day_kind).tolist()
-    above = [Shares.prior(keys.vehicle, keys.position)] * len(kinds)
-    rows = []
+    outcomes, rows = Outcomes.of(visits), []
+    shares: list[Shares] = []
+    wider = np.zeros(0, np.intp)  # by call: its group one level up
     for level in range(len(LEVELS)):
         places, example, group = np.unique(
             keys.places(level), return_index=True, return_inverse=True
         )
+        own = group[call]
         counts = [
-            Counts.of(
-                visits, group[call], weights[level >= BY_STOP] * (day_kind == kind), len(places)
-            )
+            Counts.of(outcomes, own, weights[level >= BY_STOP] * (day_kind == kind), len(places))
             for kind in kinds
         ]
         if level == BY_TIME:
             counts = [each.pooled(places, POOLED_SECONDS) for each in counts]
-        shares = _mixed(counts, [each.take(example) for each in above], level)
+        above = [each.take(wider[example]) for each in shares]
+        above = above or [Shares.prior(keys.vehicle[example], keys.position[example])] * len(kinds)
+        shares, wider = _mixed(counts, above, level), group
         for at, kind in enumerate(kinds):
             kept = np.flatnonzero((counts[at].total > 0) | (level < BY_TIME))
             labels = np.tile([[level], [kind if len(kinds) > 1 else EVERY_DAY]], len(kept))
-            by_rank = (each[kept] for each in shares[at].rows(visits, group[call]))
+            by_rank = (each[kept] for each in shares[at].rows(outcomes, own))
             rows.append((*labels.astype(np.uint8), example[kept], *by_rank))
-        above = [each.take(group) for each in shares]
 
     level_of, days, example, arrival, departure, cancelled = map(
         np.concatenate, zip(*rows, strict=True)
@@ -88,7 +90,7 @@ def fit_delays(timetable: Timetable, visits: Visits) -> TransitModel:
         row_departure=departure,
         row_cancelled=cancelled.astype(np.float32),
         day=np.unique(visits.day),
-        lockstep=np.array([fit_lockstep(timetable, visits)], np.float32),
+        lockstep=np.array([fit_lockstep(timetable, visits) if lockstep else 0], np.float32),
     )
 
 

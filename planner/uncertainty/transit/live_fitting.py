@@ -10,6 +10,7 @@ import numpy as np
 
 from planner.arrays import Array, Bools, Float64s, Int32s, Int64s, group_by
 from planner.graph.transit.timetable import Timetable
+from planner.threads import side_by_side
 from planner.uncertainty.transit.event_delays import DelayRows, call_delays
 from planner.uncertainty.transit.fitting import HALF_LIFE_DAYS, LEAST_WEIGHT, fit_delays
 from planner.uncertainty.transit.last_delays import LastDelays
@@ -61,11 +62,14 @@ def fit_live(
     sources = [last_delay_predictions(timetable, seen)]
     if predictions is not None:
         sources.append(_matched(predictions, seen))
-    for visit, predicted in sources:
-        for event in (ARRIVAL, DEPARTURE):
-            examples = examples_of(timetable, seen, (visit, predicted), usual, event)
+
+    def fit(event: int) -> None:
+        for source in sources:
+            examples = examples_of(timetable, seen, source, usual, event)
             for cell, chosen in enumerate(by_cell(examples)):
                 terms[event, cell] = fitted_cell(examples, chosen, terms[event, cell])
+
+    side_by_side(lambda: fit(ARRIVAL), lambda: fit(DEPARTURE))
     return LiveModel.of(terms)
 
 
@@ -78,7 +82,7 @@ def unseen_usual(timetable: Timetable, visits: Visits) -> tuple[DelayRows, Int32
     parts, row, count = [], np.empty(len(half), np.int32), 0
     for own in (half == 0, half == 1):
         rows, row[own] = usual_of(
-            fit_delays(timetable, visits.take(~own)), timetable, visits.take(own)
+            fit_delays(timetable, visits.take(~own), lockstep=False), timetable, visits.take(own)
         )
         row[own] += count
         parts.append(rows)
@@ -168,7 +172,7 @@ def fitted_cell(examples: Examples, chosen: Array, earlier: Float64s) -> Float64
     if runs < _LEAST_RUNS:
         return earlier
     delay, live = examples.delay[came], examples.live.delay[came]
-    usual, terms = examples.usual[examples.usual_row[came]].T, earlier.copy()
+    usual, terms = examples.usual[examples.usual_row[came]].T.copy(), earlier.copy()
 
     few = _thinned(np.arange(len(came)), _MOST_IN_SEARCH)
     best = _best_weights(delay[few], live[few], usual[_SCORED][:, few], earlier[USUAL])
@@ -188,21 +192,24 @@ def fitted_cell(examples: Examples, chosen: Array, earlier: Float64s) -> Float64
 
 def _best_weights(delay: Array, live: Array, usual: Array, weight: float) -> Float64s:
     """The weights of the live and the usual delay with the least pinball loss, one at a time."""
-    shares = SHARES[_SCORED]
+    shares, tried = SHARES[_SCORED], _WEIGHTS[::-1]
 
-    def loss(kept: float, weight: float) -> float:
-        errors = delay - kept * live - weight * usual
-        errors -= _quantiles(errors, shares)[:, np.newaxis]
-        return float((errors.mean(axis=1) * shares - errors.clip(max=0).mean(axis=1)).sum())
+    def best(errors: Float64s) -> float:
+        """The errors are by [weight tried, share, example]."""
+        errors -= _quantiles(errors.swapaxes(0, 1), shares).T[..., np.newaxis]
+        loss = errors.mean(axis=2) * shares - np.minimum(errors, 0).mean(axis=2)
+        return float(tried[loss.sum(axis=1).argmin()])
 
-    kept = min(_WEIGHTS[::-1].tolist(), key=lambda each: loss(each, weight))
-    return np.array([kept, min(_WEIGHTS[::-1].tolist(), key=lambda each: loss(kept, each))])
+    each = tried[:, np.newaxis, np.newaxis]
+    usual = np.ascontiguousarray(usual)
+    kept = best(delay - each * live - weight * usual)
+    return np.array([kept, best(delay - kept * live - each * usual)])
 
 
 def _quantiles(values: Array, shares: Float64s) -> Float64s:
-    """Each row's quantile at its own share."""
-    places = (shares * values.shape[1]).astype(int).tolist()
-    return np.array([np.partition(row, at)[at] for row, at in zip(values, places, strict=True)])
+    """The quantiles along the last axis, with a share for each place on the first."""
+    places = zip(values, (shares * values.shape[-1]).astype(int).tolist(), strict=True)
+    return np.array([np.partition(row, at)[..., at].copy() for row, at in places])
 
 
 def _thinned(values: Array, most: int) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Float32s, Float64s, Int64s
+from planner.arrays import Array, Bools, Float32s, Float64s, Int64s
 from planner.graph.transit.timetable import VEHICLES
 from planner.threads import batches
 from planner.uncertainty.transit.ranks import ARRIVAL_SHARE, DEPARTURE_SHARE, POSITIONS, prior_of
@@ -30,6 +30,34 @@ _SECONDS = np.concatenate(
 )
 
 
+class Binned(NamedTuple):
+    """Delays in whole seconds, and the first of `_SECONDS` that each does not exceed."""
+
+    seconds: Array
+    bin: Array
+
+    @classmethod
+    def of(cls, delay: Float64s) -> Binned:
+        """Delays beyond `_SECONDS` count as the first or the last."""
+        seconds = np.fmin(np.rint(delay), _SECONDS[-1]).clip(min=_SECONDS[0]).astype(np.int16)
+        bin_of = _SECONDS[:-1].searchsorted(np.arange(_SECONDS[0], _SECONDS[-1] + 1))
+        return cls(seconds, bin_of.astype(np.uint8)[seconds - _SECONDS[0]])
+
+
+class Outcomes(NamedTuple):
+    """Which visits were skipped, and the delays of the others."""
+
+    skipped: Bools
+    arrival: Binned
+    departure: Binned
+
+    @classmethod
+    def of(cls, visits: Visits) -> Outcomes:
+        """The visits must have delays, or be skipped."""
+        delays = visits.arrival_delay, visits.departure_delay
+        return cls(visits.skipped, *(Binned.of(each[~visits.skipped]) for each in delays))
+
+
 class Shares(NamedTuple):
     """For each group, the share of vehicles that are at most `_SECONDS` late, and of cancelled."""
 
@@ -48,21 +76,21 @@ class Shares(NamedTuple):
         every = cls(np.array(arrival, np.float32), np.array(departure, np.float32), cancelled)
         return every.take(vehicle.astype(int) * len(POSITIONS) + position)
 
-    def take(self, groups: Array) -> Shares:
+    def take(self, groups: Array | slice) -> Shares:
         """Some of the groups."""
         return Shares(self.arrival[groups], self.departure[groups], self.cancelled[groups])
 
-    def rows(self, visits: Visits, group: Int64s) -> tuple[Array, Array, Float64s]:
+    def rows(self, visits: Outcomes, group: Int64s) -> tuple[Array, Array, Float64s]:
         """The delays of arrival and departure by rank, and the share cancelled.
 
         The visits, each with its group, show where between two of `_SECONDS` the delays lie.
         """
-        came = ~visits.skipped
+        came = group[~visits.skipped]
         arrival, departure = (
-            _quantiles(shares, wanted, *_recorded_ranges(delay[came], group[came], len(shares)))
-            for shares, wanted, delay in (
-                (self.arrival, ARRIVAL_SHARE, visits.arrival_delay),
-                (self.departure, DEPARTURE_SHARE, visits.departure_delay),
+            _quantiles(shares, wanted, *_recorded_ranges(delays, came, len(shares)))
+            for shares, wanted, delays in (
+                (self.arrival, ARRIVAL_SHARE, visits.arrival),
+                (self.departure, DEPARTURE_SHARE, visits.departure),
             )
         )
         return arrival, departure, self.cancelled
@@ -83,16 +111,17 @@ class Counts(NamedTuple):
     skipped: Array
 
     @classmethod
-    def of(cls, visits: Visits, group: Int64s, weight: Float64s, groups: int) -> Counts:
+    def of(cls, visits: Outcomes, group: Int64s, weight: Float64s, groups: int) -> Counts:
         """Count visits, each with its group and its weight."""
+        first_cell, came = group[~visits.skipped] * len(_SECONDS), weight[~visits.skipped]
 
-        def by_delay(delay: Float64s) -> Float32s:
-            cell = group * len(_SECONDS) + _bin_of(delay)
-            counts = np.bincount(cell, weight * ~visits.skipped, groups * len(_SECONDS))
-            return counts.reshape(groups, -1).cumsum(axis=1).astype(np.float32)
+        def by_delay(delays: Binned) -> Float32s:
+            counts = np.bincount(first_cell + delays.bin, came, groups * len(_SECONDS))
+            counts = counts.reshape(groups, -1)
+            return counts.cumsum(axis=1, out=counts).astype(np.float32)
 
-        skipped = np.bincount(group, weight * visits.skipped, groups)
-        return cls(by_delay(visits.arrival_delay), by_delay(visits.departure_delay), skipped)
+        skipped = np.bincount(group[visits.skipped], weight[visits.skipped], groups)
+        return cls(by_delay(visits.arrival), by_delay(visits.departure), skipped.astype(float))
 
     @property
     def total(self) -> Array:
@@ -105,8 +134,12 @@ class Counts(NamedTuple):
         end = places.searchsorted(places + reach, side="right")
 
         def pooled(counts: Array) -> Array:
-            before = np.insert(counts, 0, 0, axis=0).cumsum(axis=0, dtype=np.float64)
-            return np.asarray(before[end] - before[start], counts.dtype)
+            before, within = np.zeros((len(counts) + 1, *counts.shape[1:])), np.empty_like(counts)
+            before[1:] = counts
+            before.cumsum(axis=0, out=before)
+            for some in batches(len(counts), _ROWS_AT_ONCE):
+                within[some] = before[end[some]] - before[start[some]]
+            return within
 
         return Counts._make(map(pooled, self))
 
@@ -116,6 +149,14 @@ class Counts(NamedTuple):
         Whether a group is earlier or later on the whole shows in fewer runs than its shape does.
         So the wider shares are first tilted toward it, and for that are worth `tilt_runs`.
         """
+        if len(self.skipped) > _ROWS_AT_ONCE:
+            parts = (
+                Counts._make(each[some] for each in self).mixed_with(
+                    above.take(some), runs, tilt_runs
+                )
+                for some in batches(len(self.skipped), _ROWS_AT_ONCE)
+            )
+            return Shares._make(map(np.concatenate, zip(*parts, strict=True)))
         seen = self.arrival[:, -1:]
         arrival, departure = (
             _rising(_shrunk(own, seen, _tilted(own, wider, tilt_runs), runs))
@@ -165,19 +206,13 @@ def _shrunk(hits: Array, total: Array, wider: Array, runs: float) -> Array:
     return np.asarray((hits + worth * wider) / (total + worth))
 
 
-def _bin_of(delay: Float64s) -> Int64s:
-    """The first of `_SECONDS` that each delay does not exceed."""
-    return _SECONDS[:-1].searchsorted(np.rint(delay))
-
-
-def _recorded_ranges(delay: Float64s, group: Int64s, groups: int) -> tuple[Array, Array]:
+def _recorded_ranges(delays: Binned, group: Int64s, groups: int) -> tuple[Array, Array]:
     """The least and the greatest delay in each [group, bin], or else in that bin of any group.
 
     Many operators record whole minutes. To spread those evenly over a bin would promise a time
     just before the one at which most vehicles come.
     """
-    seconds = np.rint(delay).clip(_SECONDS[0], _SECONDS[-1]).astype(np.int16)
-    cell = group * len(_SECONDS) + _bin_of(delay)
+    seconds, cell = delays.seconds, group * len(_SECONDS) + delays.bin
     least = np.full((groups, len(_SECONDS)), _SECONDS[-1] + 1, np.int16)
     greatest = np.full_like(least, _SECONDS[0] - 1)
     np.minimum.at(least.ravel(), cell, seconds)
@@ -185,8 +220,8 @@ def _recorded_ranges(delay: Float64s, group: Int64s, groups: int) -> tuple[Array
     of_any = least.min(axis=0), greatest.max(axis=0)
     for wider in (of_any, (np.append(_SECONDS[0], _SECONDS[:-1]), _SECONDS)):
         is_empty = least > greatest
-        np.copyto(least, wider[0], where=is_empty)
-        np.copyto(greatest, wider[1], where=is_empty)
+        np.copyto(least, wider[0].astype(np.int16), where=is_empty)
+        np.copyto(greatest, wider[1].astype(np.int16), where=is_empty)
     return least, greatest
 
 
