@@ -7,6 +7,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pyarrow as pa
 
 from importers.realtime.messages import Message, text_of
 from planner.arrays import Int32s
@@ -32,9 +33,12 @@ def feed_ids(timetable: Timetable) -> list[FeedIds]:
     """The ids of each feed. They are kept for the next snapshot, as long as the timetable lives."""
 
     def by_feed(ids: Texts, feeds: Int32s) -> list[dict[str, int]]:
-        texts = _strings(ids)
-        own = (np.flatnonzero(feeds == feed).tolist() for feed in range(len(timetable.feed_name)))
-        return [dict(zip(map(texts.__getitem__, each), each, strict=True)) for each in own]
+        # A feed's rows mostly follow each other, and a slice of them is quick to take.
+        texts, own = _strings(ids), [dict[str, int]() for _ in timetable.feed_name]
+        starts = np.flatnonzero(np.diff(feeds, prepend=NO_FEED)).tolist()
+        for start, end in pairwise([*starts, len(texts)]):
+            own[feeds[start]].update(zip(texts[start:end], range(start, end), strict=True))
+        return own
 
     if timetable not in _known:
         trips = by_feed(timetable.trip_id, timetable.route_feed[timetable.trip_route])
@@ -46,11 +50,11 @@ def feed_ids(timetable: Timetable) -> list[FeedIds]:
 
 def _strings(texts: Texts) -> list[str]:
     """Decoding the ids one by one would take longer than applying a snapshot."""
-    packed = texts.utf8.tobytes()
-    if not packed.isascii():
+    if texts.utf8.max(initial=0) > 127:
         return list(texts)
-    whole = packed.decode()
-    return [whole[start:end] for start, end in pairwise(texts.first.tolist())]
+    buffers = pa.py_buffer(texts.first), pa.py_buffer(texts.utf8)
+    whole = pa.StringArray.from_buffers(len(texts), *buffers)
+    return list(whole.to_numpy(zero_copy_only=False))
 
 
 def entities_by_feed(

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import zlib
 from datetime import date
 from pathlib import Path
@@ -17,6 +18,7 @@ from planner.graph.clock import day_of
 Message: TypeAlias = Any  # The bindings' classes are made at run time, and have no types.
 
 _LAST_SECOND = 10**11  # In the year 5138. A later timestamp counts milliseconds, or is nonsense.
+_CLOCK = re.compile(r"(\d\d?):(\d\d?)(?::(\d\d?))?")
 _OTHER_CONTENT = {
     b"<": "an HTML or XML page, probably an error page. Check the address and any key",
     b"{": "JSON. Ask the publisher for the binary (protobuf) form, or check for an error in it",
@@ -96,10 +98,9 @@ def text_of(value: str | bytes) -> str:
 
 def seconds_of(clock: str | bytes) -> int | None:
     """The seconds of a time such as `25:10:00`, or None if it is blank or unreadable."""
-    parts = text_of(clock).split(":")
-    if len(parts) not in (2, 3) or not all(part.isdecimal() and len(part) < 3 for part in parts):
+    if not (parts := _CLOCK.fullmatch(text_of(clock))):
         return None
-    return sum(int(part) * unit for part, unit in zip(parts, (3600, 60, 1), strict=False))
+    return 3600 * int(parts[1]) + 60 * int(parts[2]) + int(parts[3] or 0)
 
 
 def day_number(text: str | bytes) -> int | None:

@@ -70,9 +70,11 @@ class LiveFeed:
 
     def extra_headway_run(self, update: Message) -> RunKey | None:
         """The run of a headway vehicle that starts just outside its periods, if it is one."""
+        if len(self.table.start_trip) == 0:
+            return None
         table, start = self.table, seconds_of(update.trip.start_time)
         trip = self.ids.trips.get(text_of(update.trip.trip_id))
-        if trip is None or start is None or not len(table.start_trip):
+        if trip is None or start is None:
             return None
         listed = np.flatnonzero(table.start_trip == trip)
         if len(listed) == 0:

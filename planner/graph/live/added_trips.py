@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,12 +30,15 @@ class Calls(NamedTuple):
     @classmethod
     def of_trip(cls, timetable: Timetable, trip: int, start: int) -> "Calls":
         """A timetabled trip's calls, moved in time so that it first departs at `start`."""
-        own = slice(timetable.first_call[trip], timetable.first_call[trip + 1])
-        calls = cls(*(getattr(timetable, f"call_{name}")[own] for name in cls._fields))
+        own = slice(timetable.first_call.item(trip), timetable.first_call.item(trip + 1))
+        calls = cls._make([values[own] for values in _call_columns(timetable)])
         if shift := start - int(calls.departure[0]):
             arrival = np.maximum(calls.arrival + shift, 0)
             return calls._replace(arrival=arrival, departure=calls.departure + shift)
         return calls
+
+
+_call_columns = attrgetter(*(f"call_{name}" for name in Calls._fields))
 
 
 class AddedTrip(NamedTuple):
