@@ -10,7 +10,7 @@ from importers.observations.performed_trips import CANCELLED, read_performed, vi
 from importers.observations.visit_columns import (
     OUTCOMES,
     SEQUENCES,
-    Times,
+    VisitTimes,
     names_something,
     read_days,
     read_delays,
@@ -213,7 +213,7 @@ class _Reader:
         arrives, leaves = (
             times[found.call] + found.shift for times in (table.call_arrival, table.call_departure)
         )
-        stated = Times(seen.time, seen.by_clock).near(arrives, start)
+        stated = VisitTimes(seen.time, seen.by_clock).near(arrives, start)
         confirmed = seen.is_timetabled & (stated > arrives - 60) & (stated < leaves + 60)
         self._drop(
             counted & ~confirmed & (seen.is_timetabled | (numbering.surplus > 0)),

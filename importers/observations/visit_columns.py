@@ -38,16 +38,16 @@ COLUMNS = (
 _CLOCK = r"^(?P<h>\d{1,2}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d))?$"
 
 
-class Times(NamedTuple):
+class VisitTimes(NamedTuple):
     """Seconds since 1970 or, where `by_clock`, into the service day. NaN where there is none."""
 
     seconds: Float64s
     by_clock: Bools
 
-    def otherwise(self, other: "Times") -> "Times":
+    def otherwise(self, other: "VisitTimes") -> "VisitTimes":
         """These times, with their gaps filled from others."""
         gap = np.isnan(self.seconds)
-        return Times._make(np.where(gap, *pair) for pair in zip(other, self, strict=True))
+        return VisitTimes._make(np.where(gap, *pair) for pair in zip(other, self, strict=True))
 
     def near(self, expected: Array, day_start: Array) -> Float64s:
         """Seconds since 1970. A clock time is on the day that brings it closest to `expected`."""
@@ -101,10 +101,10 @@ def _own_names(columns: Mapping[str, str]) -> dict[str, str]:
     return own_name
 
 
-def read_times(table: Table, column: str, timezone: str) -> Times:
+def read_times(table: Table, column: str, timezone: str) -> VisitTimes:
     """A column of datetimes, or of clock times that count within the service day as in GTFS."""
     if column not in table:
-        return Times(np.full(len(table), np.nan), np.zeros(len(table), bool))
+        return VisitTimes(np.full(len(table), np.nan), np.zeros(len(table), bool))
     if not pa.types.is_timestamp(table.columns[column].type):
         code, distinct = table.coded(column)
         distinct = pc.replace_substring_regex(distinct, r"\.0+$", "")
@@ -116,8 +116,8 @@ def read_times(table: Table, column: str, timezone: str) -> Times:
             )
             seconds = np.full(len(distinct), np.nan)
             seconds[clock] = 3600 * hours + 60 * minutes + rest
-            return Times(seconds[code], clock[code])
-    return Times(table.instants(column, timezone, lenient=True), np.zeros(len(table), bool))
+            return VisitTimes(seconds[code], clock[code])
+    return VisitTimes(table.instants(column, timezone, lenient=True), np.zeros(len(table), bool))
 
 
 def read_delays(table: Table, event: str) -> Float64s:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from importers.observations.visit_columns import Times
+from importers.observations.visit_columns import VisitTimes
 from planner.arrays import Array, Bools, Float64s, Int64s, owners, ranges
 from planner.graph.clock import DAY_SECONDS, service_day_start, zone_named
 from planner.graph.transit.timetable import Timetable
@@ -62,7 +62,7 @@ def match(timetable: Timetable, seen: VisitRows) -> VisitMatches:
     day = np.where(dated, day, 0).astype(np.int64)
     day_start = day_starts(table, day, feed)
     late = (
-        Times(time, by_clock).near(day_start + due, day_start)
+        VisitTimes(time, by_clock).near(day_start + due, day_start)
         - day_start
         - table.call_arrival[call]
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Int32s, Int64s, group_by, items_of, offsets_from_counts
-from planner.graph.transit.runs import Events, Stretches, Times, events_from
+from planner.graph.transit.runs import EventRanges, Events, Times, events_from
 from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.jit import inline, kernel, widen
 
@@ -21,14 +21,14 @@ class Rows(NamedTuple):
     """Where a row leaves or enters a run midway, the rest of that call belongs to other rows."""
 
     first_part: Int32s
-    parts: Stretches
+    parts: EventRanges
     times: Times
 
     def events(self, chosen: Int32s) -> Events:
         """A group of events for each of the chosen rows."""
         part, _ = items_of(self.first_part, chosen)
         first_part = offsets_from_counts(np.diff(self.first_part)[chosen])
-        parts = Stretches._make(values[part] for values in self.parts)
+        parts = EventRanges._make(values[part] for values in self.parts)
         events = events_from(self.times, parts)
         entered = np.delete(events.first, first_part)
         events.arrival[entered] = events.departure[entered]

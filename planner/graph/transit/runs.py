@@ -56,7 +56,7 @@ class Events(NamedTuple):
     flags: UInt8s
 
 
-class Stretches(NamedTuple):
+class EventRanges(NamedTuple):
     """Consecutive events of one run each, which a table of `Times` holds from `start` on."""
 
     run: Int32s
@@ -65,14 +65,14 @@ class Stretches(NamedTuple):
     length: Int32s
 
     @classmethod
-    def of(cls, events: Events, start: Array, end: Array) -> "Stretches":
+    def of(cls, events: Events, start: Array, end: Array) -> "EventRanges":
         """The events from each `start` up to its `end`."""
         run, call = events.run[start], events.call[start]
         return cls(run, call, start.astype(np.int32), (end - start).astype(np.int32))
 
 
 class Times(NamedTuple):
-    """The columns of events, or of a timetable's calls, that do not follow from `Stretches`."""
+    """The columns of events, or of a timetable's calls, that do not follow from `EventRanges`."""
 
     arrival: Int32s
     departure: Int32s
@@ -120,12 +120,12 @@ def events_of(timetable: Timetable, runs: Runs) -> Events:
     """The timetabled events of runs. Nobody gets off at the first stop or on at the last."""
     table, call = timetable, timetable.first_call[runs.trip]
     length = table.first_call[runs.trip + 1] - call
-    whole = Stretches(np.arange(len(call), dtype=np.int32), call, call, length)
+    whole = EventRanges(np.arange(len(call), dtype=np.int32), call, call, length)
     times = Times(table.call_arrival, table.call_departure, table.call_flags)
     return events_from(times, whole, runs.shift)
 
 
-def events_from(times: Times, stretches: Stretches, shift: Int32s | None = None) -> Events:
+def events_from(times: Times, stretches: EventRanges, shift: Int32s | None = None) -> Events:
     """A group of events for each stretch, `shift` seconds later. Riders only ride within it."""
     first = offsets_from_counts(stretches.length)
     call, arrival, departure = (np.empty(first[-1], np.int32) for _ in range(3))

@@ -8,7 +8,7 @@ from planner.arrays import Array, Bools, Int64s, group_by, items_of, offsets_fro
 from planner.errors import InputError
 from planner.graph.transit.blocks import block_successors
 from planner.graph.transit.rows import Rows
-from planner.graph.transit.runs import CUT_SHORT, LIVE, REPORTED, Events, Runs, Stretches, Times
+from planner.graph.transit.runs import CUT_SHORT, LIVE, REPORTED, EventRanges, Events, Runs, Times
 from planner.graph.transit.timetable import (
     LONGEST_WAIT_FOR_NEXT_DAY_SECONDS,
     Timetable,
@@ -152,7 +152,7 @@ def through_rows(events: Events, onward: Continuations) -> Rows:
     """
     times = Times(events.arrival, events.departure, events.flags)
     if len(onward.leave) == 0:
-        whole = Stretches.of(events, events.first[:-1], events.first[1:])
+        whole = EventRanges.of(events, events.first[:-1], events.first[1:])
         return Rows(np.arange(len(events.first), dtype=np.int32), whole, times)
     is_in_time = events.departure[onward.join] >= events.arrival[onward.leave]
     steps = _steps(events, onward.take(is_in_time & (events.flags[onward.leave] & CUT_SHORT == 0)))
@@ -166,7 +166,7 @@ def through_rows(events: Events, onward: Continuations) -> Rows:
         step, part, left = step[left > 1], part[left > 1] - 1, left[left > 1] - 1
         step, leave = steps.parent[step], steps.leave[step]
 
-    return Rows(first_part, Stretches.of(events, start, last + 1), times)
+    return Rows(first_part, EventRanges.of(events, start, last + 1), times)
 
 
 def _steps(events: Events, onward: Continuations) -> _Steps:

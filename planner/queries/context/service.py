@@ -17,7 +17,7 @@ from planner.graph.transit.transfer_pruning import pruned_transfers
 from planner.queries.context.filters import usable_under
 from planner.queries.context.indexes import Indexes
 from planner.queries.inputs.options import Options
-from planner.solvers.transit.lower_bounds import LowerBounds
+from planner.solvers.transit.lower_bounds import TransitBounds
 from planner.solvers.transit.transit_dijkstra import (
     ANYWHERE,
     DijkstraQuery,
@@ -108,12 +108,12 @@ class Service(Permanent):
 
         return self._tables.get(("pruned", self.graph_key), make)[direction != FORWARD]
 
-    def bounds(self, direction: int) -> LowerBounds:
+    def bounds(self, direction: int) -> TransitBounds:
         """Goal direction for searches on `pruned`."""
         table = self._indexes.timetable
         return self._tables.get(
             ("bounds", self.graph_key, direction),
-            lambda: LowerBounds(self.pruned(direction), table.stop_lat, table.stop_lon),
+            lambda: TransitBounds(self.pruned(direction), table.stop_lat, table.stop_lon),
         )
 
     def take_first_turn(self) -> bool:

@@ -9,12 +9,14 @@ import numpy as np
 
 from planner.arrays import Int32s, Int64s
 from planner.graph.costs import FORWARD
-from planner.queries.reliable.search_context import Choice, SearchContext, ride_counts
+from planner.queries.reliable.search_context import ChosenPlan, SearchContext, ride_counts
 from planner.solvers.calibrated.plan_scores import Goal, latest_starts, reliable_arrivals
 from planner.solvers.transit.transit_dijkstra import NEVER
 
 
-def calibrated_choice(search: SearchContext, probability: float, spans: list[int]) -> Choice | None:
+def calibrated_choice(
+    search: SearchContext, probability: float, spans: list[int]
+) -> ChosenPlan | None:
     """The best choice within the first of `spans`, in seconds from the asked time, that has one."""
     choose = _earliest if search.request.direction == FORWARD else _latest
     searched = -1
@@ -67,7 +69,7 @@ class _Scores:
         return found.clip(max=latest)
 
 
-def _earliest(scores: _Scores, plans: Int32s, least_seconds: int) -> Choice | None:
+def _earliest(scores: _Scores, plans: Int32s, least_seconds: int) -> ChosenPlan | None:
     start = scores.span[0]
     arrivals = scores.arrivals(plans, start, start + least_seconds)
     if (arrival := int(arrivals.min(initial=NEVER))) == NEVER:
@@ -75,10 +77,10 @@ def _earliest(scores: _Scores, plans: Int32s, least_seconds: int) -> Choice | No
     plans = _with_fewest_rides(plans[arrivals == arrival])
     departures = scores.departures(plans, arrival, arrival).clip(min=start)
     departure = int(departures.max())
-    return Choice(_easiest(scores.search, plans[departures == departure]), departure, arrival)
+    return ChosenPlan(_easiest(scores.search, plans[departures == departure]), departure, arrival)
 
 
-def _latest(scores: _Scores, plans: Int32s, least_seconds: int) -> Choice | None:
+def _latest(scores: _Scores, plans: Int32s, least_seconds: int) -> ChosenPlan | None:
     start, deadline = scores.span
     departures = scores.departures(plans, deadline, deadline - least_seconds)
     if (departure := int(departures.max(initial=-NEVER))) < start:
@@ -86,7 +88,7 @@ def _latest(scores: _Scores, plans: Int32s, least_seconds: int) -> Choice | None
     plans = _with_fewest_rides(plans[departures == departure])
     arrivals = scores.arrivals(plans, departure, start).clip(max=deadline)
     arrival = int(arrivals.min())
-    return Choice(_easiest(scores.search, plans[arrivals == arrival]), departure, arrival)
+    return ChosenPlan(_easiest(scores.search, plans[arrivals == arrival]), departure, arrival)
 
 
 def _with_fewest_rides(plans: Int32s) -> Int32s:

@@ -7,13 +7,13 @@ from bisect import bisect_left
 
 from planner.arrays import Int32s
 from planner.graph.costs import BACKWARD, FORWARD
-from planner.queries.reliable.search_context import Choice, SearchContext
+from planner.queries.reliable.search_context import ChosenPlan, SearchContext
 from planner.solvers.algorithm4.transit import Guarantee, guaranteed_plan
 
 
 def guaranteed_choice(
     search: SearchContext, probability: float, spans: list[int], least: int
-) -> Choice | None:
+) -> ChosenPlan | None:
     """The best choice within the last of `spans`. None lies within less than `least` seconds."""
     for seconds in spans:
         start, limit = span = search.span(seconds)
@@ -46,7 +46,7 @@ def _leaving_last(
     opposite: Int32s,
     found: Guarantee,
     times: tuple[int, int, int],
-) -> Choice:
+) -> ChosenPlan:
     """`found` holds from the first of `times`. Try up to the second, to arrive by the third."""
     good, latest, limit = times
     while good < latest:
@@ -56,4 +56,4 @@ def _leaving_last(
             good, found = probe, later
         else:
             latest = probe - 1
-    return Choice(found.plan, good, found.arrival)
+    return ChosenPlan(found.plan, good, found.arrival)

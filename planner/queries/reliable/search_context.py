@@ -28,7 +28,7 @@ from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT
 _AMPLE_RIDES = 6
 
 
-class Choice(NamedTuple):
+class ChosenPlan(NamedTuple):
     """A plan, when to set out for it, and the time that it meets often enough."""
 
     plan: Int32s

@@ -14,7 +14,7 @@ from planner.queries.reliable.guaranteed_rides import best_guarantee, guaranteed
 from planner.queries.reliable.last_drives import best_with_last_drive
 from planner.queries.reliable.promises import promising
 from planner.queries.reliable.ride_forecasts import ride_forecast
-from planner.queries.reliable.search_context import Choice, SearchContext, widening
+from planner.queries.reliable.search_context import ChosenPlan, SearchContext, widening
 from planner.results.journey import Journey, with_forecaster
 from planner.times import duration_text
 
@@ -49,7 +49,7 @@ def reliable_transit_journey(request: Request) -> Journey:
     return promising(direct, PlanForecaster().forecast(direct))
 
 
-def _choose(search: SearchContext, least: int, longest: int) -> Choice | None:
+def _choose(search: SearchContext, least: int, longest: int) -> ChosenPlan | None:
     request, spans = search.request, widening(least, longest)
     probability = request.options.reliability
     assert probability is not None

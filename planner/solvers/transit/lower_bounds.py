@@ -14,7 +14,7 @@ _HALVINGS = 6  # 64 districts
 _FAR = 2**24
 
 
-class LowerBounds:
+class TransitBounds:
     """For searches in the direction of one `Transit`. A district is searched when first needed."""
 
     def __init__(self, transit: Transit, stop_lat: Float64s, stop_lon: Float64s) -> None:

@@ -19,7 +19,7 @@ from planner.uncertainty.transit.model import (
     TransitModel,
     kind_of_day,
 )
-from planner.uncertainty.transit.shares import Counts, Outcomes, Shares
+from planner.uncertainty.transit.shares import Counts, Shares, VisitDelays
 from planner.uncertainty.transit.visits import Visits
 
 # The runs that the level above is worth: by level for the shape of a distribution, and for how
@@ -46,7 +46,7 @@ def fit_delays(timetable: Timetable, visits: Visits, *, lockstep: bool = True) -
     weights = weight / np.bincount(part)[part], weight
 
     kinds = np.unique(day_kind).tolist()
-    outcomes, rows = Outcomes.of(visits), []
+    outcomes, rows = VisitDelays.of(visits), []
     shares: list[Shares] = []
     wider = np.zeros(0, np.intp)  # by call: its group one level up
     for level in range(len(LEVELS)):

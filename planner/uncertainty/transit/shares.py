@@ -44,7 +44,7 @@ class Binned(NamedTuple):
         return cls(seconds, bin_of.astype(np.uint8)[seconds - _SECONDS[0]])
 
 
-class Outcomes(NamedTuple):
+class VisitDelays(NamedTuple):
     """Which visits were skipped, and the delays of the others."""
 
     skipped: Bools
@@ -52,7 +52,7 @@ class Outcomes(NamedTuple):
     departure: Binned
 
     @classmethod
-    def of(cls, visits: Visits) -> Outcomes:
+    def of(cls, visits: Visits) -> VisitDelays:
         """The visits must have delays, or be skipped."""
         delays = visits.arrival_delay, visits.departure_delay
         return cls(visits.skipped, *(Binned.of(each[~visits.skipped]) for each in delays))
@@ -80,7 +80,7 @@ class Shares(NamedTuple):
         """Some of the groups."""
         return Shares(self.arrival[groups], self.departure[groups], self.cancelled[groups])
 
-    def rows(self, visits: Outcomes, group: Int64s) -> tuple[Array, Array, Float64s]:
+    def rows(self, visits: VisitDelays, group: Int64s) -> tuple[Array, Array, Float64s]:
         """The delays of arrival and departure by rank, and the share cancelled.
 
         The visits, each with its group, show where between two of `_SECONDS` the delays lie.
@@ -111,7 +111,7 @@ class Counts(NamedTuple):
     skipped: Array
 
     @classmethod
-    def of(cls, visits: Outcomes, group: Int64s, weight: Float64s, groups: int) -> Counts:
+    def of(cls, visits: VisitDelays, group: Int64s, weight: Float64s, groups: int) -> Counts:
         """Count visits, each with its group and its weight."""
         first_cell, came = group[~visits.skipped] * len(_SECONDS), weight[~visits.skipped]
 
