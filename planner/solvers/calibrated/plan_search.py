@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Float64s, Int32s
+from planner.arrays import Array, Float64s, Int32s
 from planner.graph.costs import FORWARD
 from planner.graph.transit.patterns import slot_count
 from planner.graph.transit.timetable import ALIGHT
@@ -123,7 +123,7 @@ def _traced(
     network: RandomTransit, corridor: Corridor, far: Int32s, stores: list[Int32s]
 ) -> Int32s:
     """The plans that reach the far end in time, in forward events and in the order of riding."""
-    chains, before = [], 0
+    chains, before = list[Array](), 0
     for store in stores:
         exit_seconds = far.take(network.gate_stop.take(store[:, _GATE]))
         arrival = corridor.transit.patterns.arrival.take(store[:, _ALIGHTED])
@@ -139,7 +139,7 @@ def _traced(
     if corridor.direction == FORWARD:
         order = (labels != NO_LABEL).sum(axis=1, keepdims=True) - 1 - np.arange(len(chains))
         labels = labels[np.arange(len(labels))[:, np.newaxis], order]
-        return store.take(labels, axis=0)[:, :, _BOARDED : _ALIGHTED + 1].copy()
+        return np.array(store.take(labels, axis=0)[:, :, _BOARDED : _ALIGHTED + 1], order="C")
     mirrored = store.take(labels, axis=0)[:, :, _ALIGHTED:_PARENT:-1]
     plans = np.where(mirrored == NO_EVENT, mirrored, len(network.event_run) - 1 - mirrored)
     return np.ascontiguousarray(plans)

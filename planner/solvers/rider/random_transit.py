@@ -103,7 +103,7 @@ def list_onward(
                 onward[listed, TO_GATE] = transfer
                 in_time = opposite[2 * head + READY ^ 1] + seconds <= -time - before
                 listed = np.uint32(listed + in_time)
-            elif opposite[facing(2 * head + READY, gates)] + seconds <= -time - before:
+            elif opposite[facing(widen(2 * head + READY), gates)] + seconds <= -time - before:
                 last -= 1
                 onward[last, TO_GATE], onward[last, SECONDS] = head, before + seconds
                 onward[last, IS_TIMED] = was_timed or transfers.timed[transfer]
