@@ -228,8 +228,7 @@ class StopLinks(Permanent):
     def stop_sites(self) -> Sites:
         """Where stops meet the streets. Those that cannot be walked to outdoors are at NaN."""
         table = self._table
-        outdoors = np.isin(table.stop_kind, (PLATFORM, ENTRANCE))
-        outdoors[table.call_stop] = True
+        outdoors = np.isin(table.stop_kind, (PLATFORM, ENTRANCE)) | (table.last_call >= 0)
         if self._indoors is not None:
             outdoors = (outdoors | self._indoors.leads_outdoors) & ~self._indoors.sheltered
         lat = np.where(outdoors, table.stop_lat, np.nan)

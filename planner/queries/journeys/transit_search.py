@@ -39,6 +39,7 @@ class TransitSearch:
     ) -> None:
         self._request, self._service, self._access_egress = request, service, access_egress
         self._labels, self._origin = labels, service.schedule.origin
+        self._is_first = False
 
     def itineraries(self, longest: int, *, by_rides: bool) -> Iterator[Itinerary]:
         """The best itinerary within `longest` seconds; then, `by_rides`, those with fewer rides."""
@@ -46,6 +47,7 @@ class TransitSearch:
         if most_rides == 0 or longest < 0:
             return
         start = direction * (self._request.time - self._origin)
+        self._is_first = self._service.take_first_turn()
         near = (self._access_egress.access, self._access_egress.egress)[::direction][0]
         while not by_rides:
             question = DijkstraQuery(transit_dijkstra.EARLIEST, start, start + longest, 0)
@@ -148,13 +150,12 @@ class TransitSearch:
             else self._links(near, direction, question.start, opposite),
             self._links(far, -direction, -question.limit, earlier) if is_last else far.constant,
         )
-        if opposite is transit_dijkstra.ANYWHERE and not misses_drives:
+        if opposite is transit_dijkstra.ANYWHERE and not (misses_drives or self._is_first):
             question = question._replace(
                 lower_bound=self._service.bounds(direction).lower_bound(ends[1])
             )
-        labels = self._service.search(
-            self._service.pruned(direction), question, ends, self._labels, turn, opposite
-        )
+        graph = (self._service.transit if self._is_first else self._service.pruned)(direction)
+        labels = self._service.search(graph, question, ends, self._labels, turn, opposite)
         reached = labels.goal_time[: question.max_rides + 1]
         if not misses_drives:
             return reached

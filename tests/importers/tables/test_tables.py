@@ -7,9 +7,10 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
-from importers.tables.table import read_table
+from importers.tables.table import Table, read_table
 from planner.errors import InputError, LeavebyWarning
 
 CLEAN = "id,name,value\n001,Café,1.5\nNA,Øst,20\n"
@@ -180,3 +181,15 @@ def test_headerless_rows_may_carry_more_values(read):
     assert wider.numbers("speed").tolist() == [30, 50, 9]
     table = read("1,2,30\n2,1,50,7,note\n3,1,9\n", headerless=["from", "to", "speed"])
     assert table.numbers("speed").tolist() == [30, 50, 9]
+
+
+@pytest.mark.parametrize("run", [1, 40, 5000])
+def test_long_columns_read_alike_whether_or_not_their_texts_repeat(run):
+    texts = [("a", " a", "b", "", "\u2003", "é")[row // run % 6] for row in range(9000)]
+    chunks = pa.chunked_array([texts[:1500], [], texts[1500:]], pa.string())
+    table = Table("test", {"id": chunks}, np.arange(len(texts), dtype=np.int32))
+    code, distinct = table.coded("id")
+    assert distinct.take(code).to_pylist() == [text.strip() for text in texts]
+    assert table.filled("id").tolist() == [bool(text.strip()) for text in texts]
+    expected = [{"b": 0, "a": 1}.get(text.strip(), -1) for text in texts]
+    assert table.positions("id", pa.array(["b", "a"])).tolist() == expected
