@@ -27,6 +27,7 @@ from planner.graph.streets.road_contraction import (
     contract_between_bounds,
 )
 from planner.jit import inline, kernel, widen
+from planner.threads import in_threads
 
 # The spacing of float64 times from 2004 to 2038. A label rounds each arc's cost to it, so sums of
 # ticks give the very labels that a search arc by arc does.
@@ -77,11 +78,10 @@ def hierarchies(roads: Adjacency, costs: Costs, slots: range) -> dict[int, Hiera
     tail, head = own_node[edges.tail], own_node[edges.head]
     number = len(plain) + _numbered(made, tail, np.maximum(tail, head) < core_count)
     size = len(plain) + len(number)
-    ticks = np.full((len(slots), size), _MOST_TICKS, np.uint32)
     part = np.full((size + len(made.edge) - len(number), 3), NO_ROW, np.int32)
     part[: len(plain), :2] = ~plain[:, np.newaxis]
     _fill_parts(made, number, part, size)
-    _add_up(made, number, costs.seconds, costs.table, np.ascontiguousarray(shares.T), ticks)
+    ticks = _ticks(made, number, costs, shares, size)
     ends = np.empty((2, size), np.int32)
     ends[:, : len(plain)] = own_node[roads.tail[plain]], own_node[roads.head[plain]]
     ends[0, number], ends[1, number] = tail, head
@@ -174,24 +174,34 @@ def _fill_parts(made: EdgeAlternatives, number: Int32s, part: Int32s, free_row: 
         part[row, 1] = second if second < 0 else number[second]
 
 
+def _ticks(
+    made: EdgeAlternatives, number: Int32s, costs: Costs, shares: Float64s, size: int
+) -> Array:
+    """The cost of each edge in each slot."""
+    arc_count = int((made.first < 0).sum())  # The arcs come first.
+    arc, edge = ~made.first[:arc_count], number[made.edge].astype(np.uint32)
+    parts = number[np.stack([made.first[arc_count:], made.second[arc_count:]])].astype(np.uint32)
+    seconds, table, by_slot = costs.seconds[arc], costs.table[arc], np.ascontiguousarray(shares.T)
+    ticks = np.empty((len(by_slot), size), np.uint32)
+
+    def fill(slot: int) -> None:
+        ticks[slot] = _MOST_TICKS
+        _add_up(edge, parts, seconds, table, by_slot[slot], ticks[slot])
+
+    list(in_threads(fill, range(len(ticks))))
+    return ticks
+
+
 @kernel
 def _add_up(
-    made: EdgeAlternatives,
-    number: Int32s,
-    seconds: Float64s,
-    table: Int32s,
-    shares: Float64s,
-    ticks: Array,
+    edge: Array, parts: Array, seconds: Float64s, table: Int32s, share: Float64s, ticks: Array
 ) -> None:
-    for slot in range(len(ticks)):
-        for at in range(len(made.edge)):
-            first, edge = made.first[at], number[made.edge[at]]
-            if first < 0:
-                cost = round(seconds[~first] / shares[slot, table[~first]] / TICK_SECONDS)
-            else:
-                cost = widen(ticks[slot, number[first]])
-                cost += widen(ticks[slot, number[made.second[at]]])
-            ticks[slot, edge] = min(widen(ticks[slot, edge]), cost)
+    for at in range(len(seconds)):
+        cost = round(seconds[at] / share[table[at]] / TICK_SECONDS)
+        ticks[edge[at]] = min(widen(ticks[edge[at]]), cost)
+    for at, own in enumerate(edge[len(seconds) :]):
+        cost = widen(ticks[parts[0, at]]) + widen(ticks[parts[1, at]])
+        ticks[own] = min(widen(ticks[own]), cost)
 
 
 def new_stack(hierarchy: Hierarchy) -> Float64s:
