@@ -21,7 +21,7 @@ _SHARED_SCORES, _SHARED_CHANCE = normal_grid(41, 4.0)
 _OWN_SCORES, _OWN_CHANCE = normal_grid(7, 3.0)
 _BINS = 16
 # A road that takes a large share of a drive shapes its distribution, and is convolved by itself.
-_LARGE_SHARE = 1 / 8
+_LARGE_SHARE = 1 / 24
 _RUN_SECONDS = 600  # The other roads are taken in runs of about this long.
 
 
