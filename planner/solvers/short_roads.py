@@ -48,19 +48,27 @@ def _convolve_run(
     reached: Particles,
 ) -> None:
     label, mass, _ = scratch
+    variances, thirds = label, mass  # They are read before the outcomes are written.
+    # Products stand for powers, which Python would round otherwise than the compiler does.
     square = fourth = 0.0
     for outcome, score in enumerate(severities.score):
-        square += severities.probability[outcome] * score**2
-        fourth += severities.probability[outcome] * score**4
+        square += severities.probability[outcome] * score * score
+        fourth += severities.probability[outcome] * score * score * score * score
+    square_variance = fourth - square * square
     for level in range(len(moved)):
-        variance, third = _move(moved[level], particles.mass[level], costs, run, severities, level)
+        variance = third = 0.0
+        _move(
+            moved[level], particles.mass[level], costs, run, severities, level, (variances, thirds)
+        )
+        for at in range(moved.shape[1]):
+            variance += particles.mass[level, at] * variances[at]
+            third += particles.mass[level, at] * thirds[at]
         # A parabola in the score has the variance, and to first order the third moment.
-        most = math.sqrt(variance / (fourth - square**2)) / 2
-        bend = third * square / (3 * (fourth - square**2) * variance + 1e-300)
-        bend = min(max(bend, -most), most)
-        slope, count = math.sqrt((variance - bend**2 * (fourth - square**2)) / square), 0
+        most = math.sqrt(variance / square_variance) / 2
+        bend = min(max(third * square / (3 * square_variance * variance + 1e-300), -most), most)
+        slope, count = math.sqrt((variance - bend * bend * square_variance) / square), 0
         for outcome, score in enumerate(severities.score):
-            change = slope * score + bend * (score**2 - square)
+            change = slope * score + bend * (score * score - square)
             for at in range(moved.shape[1]):
                 label[count] = max(moved[level, at] + change, particles.label[level, at])
                 mass[count] = particles.mass[level, at] * severities.probability[outcome]
@@ -76,31 +84,36 @@ def _move(
     run: tuple[int, int, int],
     severities: Severities,
     level: int,
-) -> tuple[float, float]:
-    """Cross the roads at their mean costs. Return the sums of the other two moments."""
-    first, count, direction = run
-    variance = third = 0.0
+    sums: tuple[Float64s, Float64s],
+) -> None:
+    """Cross the roads at their mean costs, and add up each particle's other two moments."""
+    (first, count, direction), (variance, third) = run, sums
+    for at in range(len(label)):
+        variance[at] = third[at] = 0.0
     for road in range(first, first + direction * count, direction):
         start, end, mean, own_variance, own_third = math.inf, -math.inf, 0.0, 0.0, 0.0
         for at in range(len(label)):
             time, left = label[at], 1.0
             while mass[at] > 0 and left > 0 and time < math.inf:
                 if not start <= time < end:
-                    slot = math.floor(time / SLOT_SECONDS)
+                    slot, before = math.floor(time / SLOT_SECONDS), mean
                     start, end = float(slot * SLOT_SECONDS), float((slot + 1) * SLOT_SECONDS)
                     mean, own_variance, own_third = _moments(
                         costs, widen(road), slot, direction, severities, level
                     )
+                    if left < 1:  # A change of speed stretches the spread that came before it.
+                        stretch = mean / before
+                        variance[at] *= stretch * stretch
+                        third[at] *= stretch * stretch * stretch
                 part = left
                 if time + left * mean <= end:
                     time += left * mean
                 else:
                     part, time = (end - time) / mean, end
                 left -= part
-                variance += mass[at] * part * own_variance
-                third += mass[at] * part * own_third
+                variance[at] += part * own_variance
+                third[at] += part * own_third
             label[at] = time
-    return variance, third
 
 
 @inline
@@ -114,8 +127,9 @@ def _moments(
         deviation = spread * severities.severity[level, outcome]
         extra = deviation if deviation > 0 else deviation / (1 - deviation)
         mean += probability * extra
-        square += probability * extra**2
-        cube += probability * extra**3
+        square += probability * extra * extra
+        cube += probability * extra * extra * extra
     seconds = costs.usual.seconds[road] / share_in_slot(costs.usual, road, slot, direction)
-    third = cube - 3 * mean * square + 2 * mean**3
-    return seconds * (1 + mean), seconds**2 * max(square - mean**2, 0.0), seconds**3 * third
+    variance = max(square - mean * mean, 0.0) * seconds * seconds
+    third = (cube - mean * (3 * square - 2 * mean * mean)) * seconds * seconds * seconds
+    return seconds * (1 + mean), variance, third
