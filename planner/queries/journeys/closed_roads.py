@@ -3,17 +3,20 @@
 import numpy as np
 
 from planner.graph.costs import FORWARD, cross_part
+from planner.graph.streets.mode_graph import StreetGraph
 from planner.queries.context.request import Request
 from planner.queries.journeys.plan import StreetTrip
+from planner.solvers.streets.one_to_one import StreetMetric
 
 
-def closure_notes(request: Request, trip: StreetTrip) -> tuple[str, ...]:
+def closure_notes(
+    request: Request, graph: StreetGraph, travel: StreetMetric, trip: StreetTrip
+) -> tuple[str, ...]:
     """A note for each wait at a road or a turn that the map closes at some hours."""
-    streets, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    path, costs = trip.path, travel.costs
-    if not streets.graph.closes_at_times:
+    if not graph.closes_at_times:
         return ()
-    is_timed = np.asarray((streets.graph.arcs.closed_hours[path.arcs] >= 0).any(axis=1))
+    path, costs = trip.path, travel.costs
+    is_timed = np.asarray((graph.arcs.closed_hours[path.arcs] >= 0).any(axis=1))
     if not is_timed.any():
         return ()
     part = np.ones(len(path.arcs))

@@ -8,6 +8,7 @@ import numpy as np
 from planner.errors import NoJourney
 from planner.graph.costs import FORWARD
 from planner.graph.geo import line_length_m, travel_seconds
+from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import Sites
 from planner.queries.context.request import Request
 from planner.queries.inputs.walk_limit import SHORTEST_WALK_LEG_CM, reach_cm
@@ -102,10 +103,12 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
     streets, _ = context.street_travel(trip.mode, FORWARD, trip.departure, options)
     line, parking = streets.line(trip.path, trip.ends), parking_seconds(request, trip.mode)
     seconds = trip.arrival - trip.departure
-    parts = [("walk", seconds, line), ("parking", parking, line[[-1, -1]])]
+    parts = [("walk", seconds, line), ("parking", parking, line[-1:].repeat(2, axis=0))]
     if trip.mode != "walk" and len(trip.path.arcs):
-        link_cm = trip.ends.link_cm * (trip.ends.link_cm >= SHORTEST_WALK_LEG_CM)
-        before, after = np.rint(link_cm * 0.036 / options.walk_speed).astype(int).tolist()
+        before, after = (
+            round(cm * 0.036 / options.walk_speed) if cm >= SHORTEST_WALK_LEG_CM else 0
+            for cm in trip.ends.link_cm.tolist()
+        )
         ridden = line[int(before > 0) : len(line) - (after > 0)]
         moving = max(seconds - before - after, 0)
         stretches = [(trip.mode, moving, ridden)]
@@ -114,7 +117,7 @@ def street_legs(request: Request, trip: StreetTrip, to_name: str) -> list[Leg]:
         parts = [
             ("walk", before, line[:2]),
             *stretches,
-            ("parking", parking, ridden[[-1, -1]]),
+            ("parking", parking, ridden[-1:].repeat(2, axis=0)),
             ("walk", after, line[-2:]),
         ]
     parts = [part for part in parts if part[1] > 0]
@@ -137,16 +140,18 @@ def speed_notes(request: Request, trip: StreetTrip | None) -> tuple[str, ...]:
     """Say so if a drive uses speeds that nobody measured, or waits for a road to open."""
     if trip is None or trip.mode != "car":
         return ()
-    return _assumed_speed_notes(request, trip) + closure_notes(request, trip)
+    streets, travel = request.context.street_travel("car", FORWARD, trip.departure, request.options)
+    graph = streets.graph
+    return _assumed_speed_notes(graph, trip) + closure_notes(request, graph, travel, trip)
 
 
-def _assumed_speed_notes(request: Request, trip: StreetTrip) -> tuple[str, ...]:
-    streets, _ = request.context.street_travel("car", FORWARD, trip.departure, request.options)
-    edges = streets.graph.arcs.street_edge[trip.path.arcs]
-    assumed = streets.graph.streets.edge_speed_is_assumed[edges]
-    if not assumed.any():
+def _assumed_speed_notes(graph: StreetGraph, trip: StreetTrip) -> tuple[str, ...]:
+    edges = graph.arcs.street_edge.take(trip.path.arcs)
+    assumed = edges[graph.streets.edge_speed_is_assumed.take(edges)]
+    if len(assumed) == 0:
         return ()
-    note = f"On {assumed.mean():.0%} of the roads driven, speeds are assumed from their class."
-    note = ASSUMED_SPEEDS if assumed.all() else note
-    follows_buses = streets.graph.streets.edge_follows_buses[edges[assumed]].any()
+    share = len(assumed) / len(edges)
+    note = f"On {share:.0%} of the roads driven, speeds are assumed from their class."
+    note = ASSUMED_SPEEDS if share == 1 else note
+    follows_buses = np.count_nonzero(graph.streets.edge_follows_buses.take(assumed))
     return (note, BUS_EVIDENCE) if follows_buses else (note,)
