@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +35,13 @@ def with_areas(raw: RawMap, report: Report) -> RawMap:
         tag_sets[at : at + 1] = [tags]
         return at
 
+    as_area = cache(lambda at: tag_set(tag_sets[at] | {AREA_KEY: "yes"}))
+    as_crossing = cache(lambda at: tag_set(_on_foot(tag_sets[at])))
+    is_on_ground = cache(lambda at: level_of(tag_sets[at]) == GROUND)
+
     areas = []
     for way in closed_areas(raw).tolist():
-        way_tags[way] = tag_set(tag_sets[way_tags[way]] | {AREA_KEY: "yes"})
+        way_tags[way] = as_area(way_tags[way])
         ring = np.arange(raw.first_point[way], raw.first_point[way + 1] - 1)
         areas.append(_Area(raw.way_id[way], way_tags[way], raw.way_name[way], [ring], [False]))
     added: list[tuple[int, int, int, Int64s]] = []
@@ -52,8 +57,8 @@ def with_areas(raw: RawMap, report: Report) -> RawMap:
     if not areas:
         return raw
 
-    crossing = np.array([(a.id, tag_set(_on_foot(tag_sets[a.tags])), a.name) for a in areas])
-    on_ground = np.array([level_of(tag_sets[area.tags]) == GROUND for area in areas])
+    crossing = np.array([(a.id, as_crossing(a.tags), a.name) for a in areas])
+    on_ground = np.array([is_on_ground(area.tags) for area in areas])
     owner, ends = _lines_across(raw, areas, on_ground)
     rows = np.concatenate([np.reshape([each[:3] for each in added], (-1, 3)), crossing[owner]])
     point = np.concatenate([*(each[3] for each in added), ends.ravel()])

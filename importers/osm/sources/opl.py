@@ -136,8 +136,8 @@ def _split_lists(fields: pa.Array) -> tuple[Int32s, pa.Array]:
 
 
 def _parse_tags(text: str) -> Tags:
-    pairs = (tag.partition("=") for tag in text.split(",") if tag)
-    return {key: unescape(value) for key, _, value in pairs}
+    pairs = [tag.partition("=") for tag in text.split(",") if tag]
+    return {key: unescape(value) if "%" in value else value for key, _, value in pairs}
 
 
 def _parse_nodes(

@@ -28,6 +28,7 @@ LARGE_M = 20_000
 # A stop or a ferry landing keeps a component this near, unless a kept one is as near as this too.
 LANDING_REACH_M = 250
 
+_CELLS, _ROW_STEP = 2**20, 1021
 _FERRY = ROAD_CLASSES.index("ferry")
 
 
@@ -208,12 +209,17 @@ def _islands(
 
 
 def _points_near(streets: Streets, is_chosen: Bools, places: Float64s) -> Array:
-    """The chosen segments' points that may be near a (lat, lon) place, by bands of each axis."""
-    widening = 1 / np.cos(np.radians(np.abs(places[:, 0]).max()))
+    """The chosen segments' points that may be near a (lat, lon) place, by a hashed grid."""
+    height = LANDING_REACH_M / METRES_PER_DEGREE
+    width = height / np.cos(np.radians(np.abs(places[:, 0]).max()))
+
+    def cell(lat: Array, lon: Array) -> Array:
+        row, column = ((lat + 90) / height).astype(np.intp), ((lon + 180) / width).astype(np.intp)
+        return np.asarray(row * _ROW_STEP + column)
+
+    around = (np.arange(-1, 2)[:, None] * _ROW_STEP + np.arange(-1, 2)).ravel()
+    is_near = np.zeros(_CELLS, bool)
+    is_near[(cell(*places.T)[:, None] + around) & (_CELLS - 1)] = True
     point = np.flatnonzero(is_chosen.repeat(np.diff(streets.first_point)))
-    for axis, degrees, scale in ((0, streets.point_lat, 1), (1, streets.point_lon, widening)):
-        width = scale * LANDING_REACH_M / METRES_PER_DEGREE
-        is_band_near = np.zeros(int(360 / width) + 3, bool)
-        is_band_near[((places[:, axis, None] + 180) / width).astype(int) + np.arange(3)] = True
-        point = point[is_band_near[1:].take(((degrees.take(point) + 180) / width).astype(np.intp))]
-    return point
+    own = cell(streets.point_lat.take(point), streets.point_lon.take(point))
+    return point[is_near.take(own & (_CELLS - 1))]

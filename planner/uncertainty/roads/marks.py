@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Float64s, Int64s, ranges
+from planner.arrays import Array, Float64s, Int64s, offsets_from_counts, ranges
 from planner.graph.geo import distances_m
 from planner.graph.streets.snapping import StreetGrid
 from planner.graph.streets.streets import CAR, Streets
@@ -35,12 +35,16 @@ class Marks(NamedTuple):
 
 def marks_along(streets: Streets, edges: Array, spacing_m: float = _SPACING_M) -> Marks:
     """Mark street edges from end to end."""
-    lat, lon = streets.point_lat, streets.point_lon
+    is_marked = np.bincount(edges >> 1, minlength=len(streets.segment_cm)) > 0
+    is_marked[0] = True  # Interpolating needs some points, even for no marks.
+    points = np.diff(streets.first_point)
+    first, is_used = offsets_from_counts(points * is_marked), is_marked.repeat(points)
+    lat, lon = streets.point_lat[is_used], streets.point_lon[is_used]
     step_m = distances_m(lat[:-1], lon[:-1], lat[1:], lon[1:])
-    step_m[streets.first_point[1:-1] - 1] = 1  # from one segment to the next
+    step_m[first[:-1][is_marked][1:] - 1] = 1  # from one segment to the next
     odometer = np.append(0, np.cumsum(step_m))
-    start = odometer[streets.first_point[edges >> 1]]
-    length = odometer[streets.first_point[(edges >> 1) + 1] - 1] - start
+    start = odometer[first[edges >> 1]]
+    length = odometer[first[(edges >> 1) + 1] - 1] - start
     count = np.ceil(length / spacing_m).astype(np.int64)
     owner = np.repeat(np.arange(len(edges)), count)
     along = (ranges(np.zeros_like(count), count)[:, None] + _MARKED) / count[owner, None]
