@@ -35,7 +35,7 @@ def cut_ways(raw: RawMap, is_street: Bools, is_road: Bools) -> Segments:
     point, starts_run = _runs(raw, is_street)
     ends_run = np.roll(starts_run, -1)
     point_id = raw.point_id[point]
-    is_on_road = is_road[owners(raw.first_point)[point]]
+    is_on_road = is_road.repeat(np.diff(raw.first_point))[point]
     barriers = _barriers(raw, point_id, is_on_road)
     in_order = np.sort(point_id)
     shared = in_order[1:][(in_order[1:] == in_order[:-1]) & (in_order[1:] != 0)]
@@ -86,7 +86,7 @@ def _barriers(raw: RawMap, point_id: Int64s, is_on_road: Bools) -> dict[int, int
 def _runs(raw: RawMap, is_street: Bools) -> tuple[Int64s, Bools]:
     """The points that lie in unbroken runs of two or more, and which of them start a run."""
     way = owners(raw.first_point)
-    is_usable = is_street[way] & ~np.isnan(raw.point_lat)
+    is_usable = is_street.repeat(np.diff(raw.first_point)) & ~np.isnan(raw.point_lat)
     follows = np.zeros(len(way), bool)
     follows[1:] = is_usable[1:] & is_usable[:-1] & (way[1:] == way[:-1])
     repeats = follows & (raw.point_id == np.roll(raw.point_id, 1)) & (raw.point_id != 0)

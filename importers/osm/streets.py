@@ -22,9 +22,10 @@ from importers.osm.speeds.delays import with_delays
 from importers.osm.stress import stress_level
 from importers.osm.timed_rules import way_access_ever, with_timed_rules
 from planner.arrays import Array, Bools, Float64s, UInt8s, owners
+from planner.collector import collector_paused
 from planner.errors import InputError
 from planner.graph.columns import Texts
-from planner.graph.geo import distances_m
+from planner.graph.geo import steps_m
 from planner.graph.streets.closures import mostly_closed
 from planner.graph.streets.components import with_snaps
 from planner.graph.streets.streets import CAR, NO_THROUGH_CARS, ROAD_CLASSES, Streets
@@ -47,6 +48,7 @@ _RULES = np.dtype(
 )
 
 
+@collector_paused()
 def import_streets(
     source: Any, report: Report, *, stop_lat: Array, stop_lon: Array, buses: BusPaces | None = None
 ) -> Streets:
@@ -65,7 +67,7 @@ def import_streets(
         Their timetabled paces, which say how slow cars are in dense streets.
     """
     raw = with_areas(with_piers_and_shuttles(read_source(source, report)), report)
-    rules = np.array([_judge(tags) for tags in raw.tag_sets], _RULES)[raw.way_tags]
+    rules = np.array([_judge(tags) for tags in raw.tag_sets], _RULES).take(raw.way_tags)
     is_street = rules["access"].max(axis=1) > 0
     segments = cut_ways(raw, is_street, is_road=(rules["access"] & CAR).any(axis=1))
     if len(segments.way) == 0:
@@ -106,9 +108,9 @@ def _judge(tags: Tags) -> tuple[Any, ...]:
 
 
 def _assemble(raw: RawMap, segments: Segments, way_rules: Array, is_whole: Bools) -> Streets:
-    way, rules = segments.way, way_rules[segments.way]
+    way, rules = segments.way, way_rules.take(segments.way)
     lat, lon = raw.point_lat[segments.raw_point], raw.point_lon[segments.raw_point]
-    step_m = np.append(distances_m(lat[:-1], lon[:-1], lat[1:], lon[1:]), 0)
+    step_m = np.append(steps_m(lat, lon), 0)
     step_m[segments.first_point[1:] - 1] = 0
     metres = np.add.reduceat(step_m, segments.first_point[:-1])
 

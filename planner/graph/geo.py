@@ -26,9 +26,21 @@ def distances_m(
     lat_a: Array | float, lon_a: Array | float, lat_b: Array | float, lon_b: Array | float
 ) -> Float64s:
     """Great-circle distances between arrays of points."""
-    across = np.sin(np.radians(lon_b - lon_a) / 2) ** 2
-    across = across * np.cos(np.radians(lat_a)) * np.cos(np.radians(lat_b))
-    half_chord = np.sqrt(np.sin(np.radians(lat_b - lat_a) / 2) ** 2 + across)
+    rings = np.cos(np.radians(lat_a)), np.cos(np.radians(lat_b))
+    return _haversine_m(lat_b - lat_a, lon_b - lon_a, *rings)
+
+
+def steps_m(lat: Array, lon: Array) -> Float64s:
+    """`distances_m` from each point to the next."""
+    ring = np.cos(np.radians(lat))
+    return _haversine_m(np.diff(lat), np.diff(lon), ring[:-1], ring[1:])
+
+
+def _haversine_m(
+    north: Array | float, east: Array | float, cos_lat_a: Array, cos_lat_b: Array
+) -> Float64s:
+    across = np.sin(np.radians(east) / 2) ** 2 * cos_lat_a * cos_lat_b
+    half_chord = np.sqrt(np.sin(np.radians(north) / 2) ** 2 + across)
     metres: Float64s = 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(half_chord, 1.0))
     return metres
 

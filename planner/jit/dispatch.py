@@ -3,17 +3,15 @@
 Numba calls machine code that it has loaded without passing through here.
 """
 
-import gc
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from types import FunctionType
 from typing import Any
 
 from numba.core import compiler_lock, dispatcher, registry, types
 
+from planner.collector import collector_paused
 from planner.jit import policy, store
 from planner.jit.cache import KernelCache
 from planner.jit.interpreter import NeedsCompiling, code_size, interpret
@@ -49,7 +47,7 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
     def compile(self, signature: Any) -> Any:
         """Load the machine code for some types of arguments, or make it."""
         name = self._cache.name_for(signature, self.targetctx)
-        with compiler_lock.global_compiler_lock, _collector_paused():
+        with compiler_lock.global_compiler_lock, collector_paused():
             if store.holds(name):
                 return super().compile(signature)
             with store.lock(name):
@@ -90,15 +88,3 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
         compiled = super()._compile_for_args(*arguments)
         Kernel._last_wait = time.monotonic()
         return compiled
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The compiler makes so many objects that the collector would scan them all many times."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()

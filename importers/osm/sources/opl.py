@@ -21,6 +21,7 @@ from importers.osm.sources.convert import STREET_KEYS
 from importers.osm.sources.map_places import TaggedNodes, TaggedWays, read_map_places
 from importers.osm.sources.tag_columns import matching, unescape
 from planner.arrays import Array, Float64s, Int32s, Int64s, items_of, offsets_from_counts, owners
+from planner.collector import collector_paused
 from planner.report import Report
 
 _BLOCK_BYTES = 1 << 24
@@ -32,6 +33,7 @@ class _Nodes(NamedTuple):
     lon: Float64s
 
 
+@collector_paused()
 def read_opl(path: Path, source: str, deleted: list[str], report: Report) -> RawMap:
     """Read objects in any order and with ids of either sign, leaving out the `deleted` ones."""
     node_blocks = [_Nodes(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))]

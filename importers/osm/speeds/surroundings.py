@@ -110,7 +110,7 @@ def _rank_at_junctions(streets: Streets, is_street: Bools) -> Float64s:
     Driveways and paths make no junction, and joining a motorway needs no halt.
     """
     is_arm = is_street.reshape(-1, 2).any(axis=1).repeat(2)
-    road_class, node = streets.segment_class.repeat(2), streets.edge_head
+    road_class, node = streets.segment_class.repeat(2), streets.edge_head.astype(np.intp)
     node_count = len(streets.node_id)
     greatest = np.full(node_count, _NO_STREET, np.uint8)
     np.minimum.at(greatest, node[is_arm], road_class[is_arm])
@@ -165,6 +165,9 @@ def _smoothed(source: Array, amounts: tuple[Array, ...], cells: Array) -> Float6
     reach = len(_CELL_WEIGHTS) // 2
     for (north, east), weight in np.ndenumerate(np.outer(_CELL_WEIGHTS, _CELL_WEIGHTS)):
         wanted = cells + ((north - reach) << 32) + east - reach
-        found = np.searchsorted(filled, wanted).clip(max=len(filled) - 1)
-        smooth += weight * held.take(found, axis=1) * (filled[found] == wanted)
+        if east == 0:
+            found = np.searchsorted(filled, wanted).clip(max=len(filled) - 1)
+        is_filled = filled[found] == wanted
+        smooth += weight * held.take(found, axis=1) * is_filled
+        found = (found + is_filled).clip(max=len(filled) - 1)  # The next cell east sorts next.
     return smooth

@@ -48,7 +48,7 @@ def open_arcs(streets: Streets, mode: int) -> Arcs:
     """One arc for each edge that is open to `mode`, with no regard to how a trip gets there."""
     edge = np.flatnonzero(streets.edge_access & mode).astype(np.int32)
     nodes = np.arange(len(streets.node_id), dtype=np.int32)
-    ends = streets.edge_tail[edge], streets.edge_head[edge]
+    ends = streets.edge_tail.take(edge), streets.edge_tail.take(edge ^ 1)
     return Arcs(*ends, edge, np.ones(len(edge), bool), nodes, np.zeros((len(edge), 0), np.int32))
 
 

@@ -107,24 +107,26 @@ def _with_enclaves_marked(streets: Streets) -> Streets:
 def _segment_components(streets: Streets, mode: int) -> tuple[Int32s, Float64s]:
     """Each segment's component, and each component's metres. Component 0 stands for none."""
     arcs = arcs_for(streets, mode)
-    start_node = np.zeros(len(streets.edge_tail), np.int32)
-    start_node[arcs.street_edge[arcs.can_start]] = arcs.head[arcs.can_start]
-    restart = start_node[arcs.street_edge]
+    # NumPy indexes much faster by integers of full width.
+    tail, head, edge = (each.astype(np.intp) for each in (arcs.tail, arcs.head, arcs.street_edge))
+    start_node = np.zeros(len(streets.edge_tail), np.intp)
+    start_node[edge[arcs.can_start]] = head[arcs.can_start]
+    restart = start_node[edge]
     # No cycle runs through a destination-only road, unless a trip ends there and another starts.
-    is_local = (streets.edge_access[arcs.street_edge] & NO_THROUGH_CARS > 0) & (mode == CAR)
+    is_local = (streets.edge_access[edge] & NO_THROUGH_CARS > 0) & (mode == CAR)
     label = strong_components(
         np.append(arcs.tail, arcs.tail[is_local]),
-        np.append(arcs.head, restart[is_local]),
+        np.append(arcs.head, restart[is_local].astype(np.int32)),
         len(arcs.street_node),
     )
     # A trip that starts on an edge may go on as any trip that has come along it may, even where
     # turn restrictions let no cycle pass through the node at which it starts.
-    restart = np.where(~is_local & (label[arcs.tail] == label[arcs.head]), arcs.head, restart)
-    on_cycle = np.flatnonzero(label[arcs.tail] == label[restart])
+    own = label[tail]
+    on_cycle = np.flatnonzero(~is_local & (own == label[head]) | (own == label[restart]))
     # Where a segment's two edges lie in different components, the larger one counts.
-    on_cycle = on_cycle[np.argsort(np.bincount(label)[label[restart[on_cycle]]], kind="stable")]
+    on_cycle = on_cycle[np.argsort(np.bincount(label).take(own[on_cycle]), kind="stable")]
     component = np.zeros(len(streets.segment_cm), np.int32)
-    component[arcs.street_edge[on_cycle] >> 1] = label[restart[on_cycle]] + 1
+    component[edge[on_cycle] >> 1] = own[on_cycle] + 1
     if is_local.any():
         component[~_meets_open_roads(streets, arcs, label, is_local, component - 1)] = 0
     if not component.any():

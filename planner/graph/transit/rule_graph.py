@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Array, Int32s, ranges
+from planner.collector import collector_paused
 from planner.graph.transit.timetable import FORBIDDEN, TIMED
 
 NO_RULE = FREE = -1
@@ -77,11 +78,12 @@ def rule_graph(
     builder = _Builder(gates, kind, most_edges)
     by_stop: dict[int, dict[int, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
     columns = (gates.stop[rules[0]], *rules)
-    for stop, source, target, rank in zip(*(each.tolist() for each in columns), strict=True):
-        by_stop[stop][source].append((target, rank))
-    for stop, own in by_stop.items():
-        builder.add_stop(stop, own)
-    return builder.finished()
+    with collector_paused():
+        for stop, source, target, rank in zip(*(each.tolist() for each in columns), strict=True):
+            by_stop[stop][source].append((target, rank))
+        for stop, own in by_stop.items():
+            builder.add_stop(stop, own)
+        return builder.finished()
 
 
 class _Builder:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Array, Float64s, Int64s, offsets_from_counts, ranges
-from planner.graph.geo import distances_m
+from planner.graph.geo import steps_m
 from planner.graph.streets.snapping import StreetGrid
 from planner.graph.streets.streets import CAR, Streets
 
@@ -40,7 +40,7 @@ def marks_along(streets: Streets, edges: Array, spacing_m: float = _SPACING_M) -
     points = np.diff(streets.first_point)
     first, is_used = offsets_from_counts(points * is_marked), is_marked.repeat(points)
     lat, lon = streets.point_lat[is_used], streets.point_lon[is_used]
-    step_m = distances_m(lat[:-1], lon[:-1], lat[1:], lon[1:])
+    step_m = steps_m(lat, lon)
     step_m[first[:-1][is_marked][1:] - 1] = 1  # from one segment to the next
     odometer = np.append(0, np.cumsum(step_m))
     start = odometer[first[edges >> 1]]
