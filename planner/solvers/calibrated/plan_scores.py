@@ -10,10 +10,18 @@ from typing import NamedTuple
 
 from planner.arrays import Float64s, Int32s, Int64s
 from planner.jit import inline, kernel, widen
-from planner.solvers.calibrated.ride_forecast import EXACT, NEGLIGIBLE, Arrivals, forecast_plan
-from planner.solvers.rider.random_transit import AccessEgressTimes, RandomTransit, stop_of
+from planner.solvers.calibrated.ride_forecast import (
+    EXACT,
+    NEGLIGIBLE,
+    Arrivals,
+    forecast_plan,
+    ride_count,
+)
+from planner.solvers.rider import rules
+from planner.solvers.rider.random_transit import NO_EVENT, AccessEgressTimes, RandomTransit, stop_of
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.distribution import ROUNDING
+from planner.uncertainty.transit.ranks import RANK_EDGE, RANKS
 
 # The share of riders that each forecast in turn may leave out at a ride, in risks that are allowed.
 _LEEWAYS = (1.5, 0.1, EXACT)
@@ -117,12 +125,45 @@ def _meets(
 ) -> bool:
     needed, chance = goal.probability - ROUNDING, 0.0
     margin = NEGLIGIBLE * len(plan)  # for the riders whom the exact forecast leaves out
+    if not _last_ride_may_meet(network, ends, plan[ride_count(plan) - 1], goal, outcomes.lines):
+        return False
     for risks in _LEEWAYS:
         leeway = risks * (1 - goal.probability)
         chance = _chance(network, ends, plan, ready, goal.limit, leeway, outcomes)
         if not needed - outcomes.unfollowed[0] <= chance < needed + margin:
             break
     return chance >= needed
+
+
+@inline
+def _last_ride_may_meet(
+    network: RandomTransit, ends: AccessEgressTimes, ride: Int32s, goal: Goal, lines: Int32s
+) -> bool:
+    """An upper bound: whether the planned run or a backup is in time often enough by itself.
+
+    A rider who may miss a run catches it at its later ranks, which only lowers his chance.
+    """
+    patterns, delays = network.transit.patterns, network.delays
+    boarded, alighted, attempt, count = widen(ride[0]), widen(ride[1]), widen(0), widen(0)
+    limit = goal.limit - ends.egress[stop_of(network, alighted)]
+    while True:
+        ranks, spare = RANKS, limit - patterns.arrival[alighted]
+        while ranks and delays.rows.arrival[delays.row[alighted], ranks - 1] > spare:
+            ranks -= 1
+        # In lockstep, the ranks at which he gets this far are not known.
+        most = RANK_EDGE[ranks] + network.lockstep * (1 - RANK_EDGE[ranks])
+        if most >= goal.probability - 2 * ROUNDING or rules.on_headway(network, boarded):
+            return True
+        if attempt == 0:
+            count = rules.open_lines(
+                network, boarded, alighted, widen(patterns.departure[boarded]), lines
+            )
+        (boarded, alighted), attempt = rules.next_ride(network, lines, count), attempt + 1
+        if boarded == NO_EVENT:
+            return False
+        opens = patterns.departure[boarded] - rules.headway_gap(network, boarded)
+        if rules.gives_up(attempt, opens, limit):
+            return False
 
 
 @inline

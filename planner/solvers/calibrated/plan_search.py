@@ -7,15 +7,23 @@ the transfers that have a backup soon after. Backward, both run on the mirrored 
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Float64s, Int32s
+from planner.arrays import Array, Int32s
 from planner.graph.costs import FORWARD
-from planner.graph.transit.patterns import slot_count
-from planner.graph.transit.timetable import ALIGHT
 from planner.jit import inline, kernel, widen
+from planner.solvers.calibrated.boarding import (
+    ALIGHTED,
+    BOARDED,
+    GATE,
+    PARENT,
+    PER_SECOND,
+    ScoredLabels,
+    board_all,
+    forward_event,
+    line_up,
+)
 from planner.solvers.calibrated.corridor import Corridor, UsefulRuns, row_for, useful_runs
 from planner.solvers.calibrated.earlier_runs import with_earlier_runs
 from planner.solvers.rider import rules
@@ -29,43 +37,17 @@ from planner.solvers.rider.random_transit import (
     list_onward,
     new_onward,
 )
-from planner.solvers.transit.transit_dijkstra import ARRIVED, NEVER, NO_LABEL, READY
+from planner.solvers.transit.transit_dijkstra import NEVER, NO_LABEL
 from planner.threads import side_by_side
-from planner.uncertainty.transit.event_delays import PUNCTUAL
-from planner.uncertainty.transit.ranks import RANK_EDGE, RANK_WEIGHT, RANKS
+from planner.uncertainty.transit.ranks import RANK_EDGE
 
 THOROUGH_LABELS, _EXHAUSTIVE = 2000, -1
 # In the second search, a miss counts less if the line's next run comes within this.
 PATIENCE_SECONDS = 1800
-# A label's score is the probability that all holds, less a little for each ride and for walking,
-# so that neither is added for a negligible gain.
-_PER_RIDE, _PER_SECOND = 0.998, 3e-6
-_LEAST_GAIN = 1.001
-_SURE = 0.995  # Once a run is caught this often, waiting for later ones gains nothing.
-_PARENT, _BOARDED, _ALIGHTED, _GATE = range(4)
-_BOARDER, _AT_GATE, _AFTER_SECONDS, _HOLD = range(4)  # the columns of a rider about to board
 # A waiting rider: when he is ready as timetabled and on a bad day, and his score in _WHOLE parts.
 _READY, _AT_WORST, _SCORE, _LABEL, _SECONDS = range(5)
 _WHOLE, _MOST_WAITING = 500, 16
 _EARLY, _LATE = RANK_EDGE.searchsorted([0.05, 0.92]).tolist()
-
-
-class _ScoredLabels(NamedTuple):
-    exhaustive: bool
-    patience: int
-    runs: UsefulRuns
-    store: Int32s  # [label, column]
-    score: Float64s  # by label
-    best: Float64s  # by number of an event: the best score of a rider who arrives there
-    label_at: Int32s  # 1 more than that rider's label
-    waiting: Int32s  # [position of a gate, rider, column]
-    waiting_count: Int32s
-    rival: Int32s  # [position of a gate, column]: the rider who last won a comparison there
-    last_off: Int32s  # by gate: 1 more than the last label whose rider only went on to wait
-    off_before: Int32s  # by such a label: the same for the one before it
-    boarding: Int32s  # [rider, column]
-    sizes: Int32s  # of all labels, and of those from earlier rounds
-    onward: Int32s
 
 
 def search_plans(network: RandomTransit, corridor: Corridor, ends: AccessEgressTimes) -> Int32s:
@@ -99,7 +81,7 @@ def _searched(
 ) -> Int32s | None:
     """The labels of one search, or None if there are too many."""
     gates, onward = len(runs.gate), new_onward(corridor.transit.transfers)
-    labels = _ScoredLabels(
+    labels = ScoredLabels(
         patience == _EXHAUSTIVE,
         patience,
         runs,
@@ -125,44 +107,42 @@ def _traced(
     """The plans that reach the far end in time, in forward events and in the order of riding."""
     chains, before = list[Array](), 0
     for store in stores:
-        exit_seconds = far.take(network.gate_stop.take(store[:, _GATE]))
-        arrival = corridor.transit.patterns.arrival.take(store[:, _ALIGHTED])
+        exit_seconds = far.take(network.gate_stop.take(store[:, GATE]))
+        arrival = corridor.transit.patterns.arrival.take(store[:, ALIGHTED])
         chains.append(before + np.flatnonzero(exit_seconds <= corridor.limit - arrival))
-        np.add(store[:, _PARENT], before, store[:, _PARENT], where=store[:, _PARENT] != NO_LABEL)
+        np.add(store[:, PARENT], before, store[:, PARENT], where=store[:, PARENT] != NO_LABEL)
         before += len(store)
     # NO_LABEL reads the last row, which is its own parent and has no events.
     store = np.concatenate([*stores, np.full((1, 4), NO_LABEL, np.int32)])
-    parent, chains = store[:, _PARENT].copy(), [np.concatenate(chains)]
+    parent, chains = store[:, PARENT].copy(), [np.concatenate(chains)]
     while (label := parent.take(chains[-1])).max(initial=NO_LABEL) != NO_LABEL:
         chains.append(label)
     labels = np.array(chains).T
     if corridor.direction == FORWARD:
         order = (labels != NO_LABEL).sum(axis=1, keepdims=True) - 1 - np.arange(len(chains))
         labels = labels[np.arange(len(labels))[:, np.newaxis], order]
-        return np.array(store.take(labels, axis=0)[:, :, _BOARDED : _ALIGHTED + 1], order="C")
-    mirrored = store.take(labels, axis=0)[:, :, _ALIGHTED:_PARENT:-1]
+        return np.array(store.take(labels, axis=0)[:, :, BOARDED : ALIGHTED + 1], order="C")
+    mirrored = store.take(labels, axis=0)[:, :, ALIGHTED:PARENT:-1]
     plans = np.where(mirrored == NO_EVENT, mirrored, len(network.event_run) - 1 - mirrored)
     return np.ascontiguousarray(plans)
 
 
 @kernel
-def _search(
-    network: RandomTransit, corridor: Corridor, near: Int32s, labels: _ScoredLabels
-) -> bool:
+def _search(network: RandomTransit, corridor: Corridor, near: Int32s, labels: ScoredLabels) -> bool:
     """Fill `labels`, and return False if their store was too small."""
     sizes, gates, rides_left = labels.sizes, labels.runs.gate, corridor.max_rides
     first = riders = widen(0)
     for at in range(len(gates)):
         seconds = widen(near[network.gate_stop[gates[at]]])
         if seconds < NEVER:
-            riders = _line_up(labels, riders, (widen(NO_LABEL), widen(gates[at]), seconds, 0))
-    _board_all(network, corridor, labels, riders, rides_left)
+            riders = line_up(labels, riders, (widen(NO_LABEL), widen(gates[at]), seconds, 0))
+    board_all(network, corridor, labels, riders, rides_left)
     while rides_left > 1 and first < sizes[0] < len(labels.score):
         rides_left, sizes[1] = rides_left - 1, sizes[0]
         for label in range(first, sizes[1]):
             riders = _transfer(network, corridor, labels, label, rides_left)
             if riders:
-                _board_all(network, corridor, labels, riders, rides_left)
+                board_all(network, corridor, labels, riders, rides_left)
             if sizes[0] == len(labels.score):
                 return False
         riders = widen(0)
@@ -171,30 +151,22 @@ def _search(
                 label = widen(labels.waiting[at, rider, _LABEL])
                 seconds = widen(labels.waiting[at, rider, _SECONDS])
                 if label >= first:
-                    riders = _line_up(labels, riders, (label, widen(gates[at]), seconds, 0))
-        _board_all(network, corridor, labels, riders, rides_left)
+                    riders = line_up(labels, riders, (label, widen(gates[at]), seconds, 0))
+        board_all(network, corridor, labels, riders, rides_left)
         first = widen(sizes[1])
     return bool(sizes[0] < len(labels.score))
 
 
 @inline
-def _line_up(labels: _ScoredLabels, riders: int, rider: tuple[int, int, int, int]) -> int:
-    """Add a rider to those about to board, and return their new number."""
-    own = labels.boarding[riders]
-    own[_BOARDER], own[_AT_GATE], own[_AFTER_SECONDS], own[_HOLD] = rider
-    return riders + 1
-
-
-@inline
 def _transfer(
-    network: RandomTransit, corridor: Corridor, labels: _ScoredLabels, label: int, rides_left: int
+    network: RandomTransit, corridor: Corridor, labels: ScoredLabels, label: int, rides_left: int
 ) -> int:
     """Let the rider of a label wait at every gate that he can transfer to.
 
     Where he must board at once he is lined up instead. Return the number of such gates.
     """
     transfers, onward, riders = corridor.transit.transfers, labels.onward, widen(0)
-    source, (time, late) = widen(labels.store[label, _GATE]), _off(network, corridor, labels, label)
+    source, (time, late) = widen(labels.store[label, GATE]), _off(network, corridor, labels, label)
     other = labels.last_off[source] - 1
     while other != NO_LABEL:
         if labels.score[other] >= labels.score[label]:
@@ -210,7 +182,7 @@ def _transfer(
     for at in range(np.uint32(count)):
         gate, seconds, timed = onward[at, TO_GATE], onward[at, SECONDS], onward[at, IS_TIMED] != 0
         rival = labels.rival[np.uint32(labels.runs.position[np.uint32(gate)])]
-        score = widen(whole * (1 - _PER_SECOND * seconds))
+        score = widen(whole * (1 - PER_SECOND * seconds))
         onward[kept, TO_GATE], onward[kept, SECONDS], onward[kept, IS_TIMED] = gate, seconds, timed
         kept = np.uint32(
             kept + (timed | (not _beats(rival, time + seconds, late + seconds, score)))
@@ -222,10 +194,10 @@ def _transfer(
         is_held = some_timed and _is_timed(network, corridor.direction == FORWARD, source, gate)
         if is_held and not timed:
             continue  # It is listed again, as timed.
-        score = widen(whole * (1 - _PER_SECOND * seconds))
+        score = widen(whole * (1 - PER_SECOND * seconds))
         rider = time + seconds, late + seconds, score, label, seconds
         if labels.exhaustive or timed or not _wait(labels, labels.runs.position[gate], rider):
-            riders = _line_up(labels, riders, (label, gate, seconds, rules.hold_seconds(is_held)))
+            riders = line_up(labels, riders, (label, gate, seconds, rules.hold_seconds(is_held)))
     if riders == 0 and not labels.exhaustive:
         labels.off_before[label], labels.last_off[source] = labels.last_off[source], label + 1
     return riders
@@ -233,17 +205,17 @@ def _transfer(
 
 @inline
 def _off(
-    network: RandomTransit, corridor: Corridor, labels: _ScoredLabels, label: int
+    network: RandomTransit, corridor: Corridor, labels: ScoredLabels, label: int
 ) -> tuple[int, int]:
     """When the rider of a label gets off, as timetabled and on a bad day."""
-    forward, alighted = corridor.direction == FORWARD, labels.store[label, _ALIGHTED]
-    rows, row = network.delays.rows, network.delays.row[_forward(network, forward, alighted)]
+    forward, alighted = corridor.direction == FORWARD, labels.store[label, ALIGHTED]
+    rows, row = network.delays.rows, network.delays.row[forward_event(network, forward, alighted)]
     time = widen(corridor.transit.patterns.arrival[alighted])
     return time, time + (rows.arrival[row, _LATE] if forward else -rows.departure[row, _EARLY])
 
 
 @inline
-def _wait(labels: _ScoredLabels, position: int, rider: tuple[int, int, int, int, int]) -> bool:
+def _wait(labels: ScoredLabels, position: int, rider: tuple[int, int, int, int, int]) -> bool:
     """Add a rider to those at a gate, unless one is earlier and safer. False if it is full."""
     waiting, count = labels.waiting[np.uint32(position)], labels.waiting_count[np.uint32(position)]
     (ready, late, score, _, _), rival = rider, labels.rival[np.uint32(position)]
@@ -276,124 +248,3 @@ def _beats(other: Int32s, ready: int, late: int, score: int) -> bool:
 def _is_timed(network: RandomTransit, forward: bool, source: int, gate: int) -> bool:
     leaving, joining = (source, gate) if forward else (gate, source)
     return rules.is_timed(network, leaving, joining)
-
-
-@kernel
-def _board_all(
-    network: RandomTransit, corridor: Corridor, labels: _ScoredLabels, riders: int, rides_left: int
-) -> None:
-    """Board those who are lined up. A call for each would cost more than its work."""
-    for rider in range(riders):
-        if labels.sizes[0] < len(labels.score):
-            _board(network, corridor, labels, labels.boarding[rider], rides_left)
-
-
-@inline
-def _board(
-    network: RandomTransit,
-    corridor: Corridor,
-    labels: _ScoredLabels,
-    rider: Int32s,
-    rides_left: int,
-) -> None:
-    """Offer a rider to the runs at his gate."""
-    patterns, runs, forward = corridor.transit.patterns, labels.runs, corridor.direction == FORWARD
-    label, gate, seconds = widen(rider[_BOARDER]), rider[_AT_GATE], rider[_AFTER_SECONDS]
-    ready, before, score = corridor.start + seconds, NO_EVENT, 1 - _PER_SECOND * seconds
-    if label != NO_LABEL:
-        alighted = labels.store[label, _ALIGHTED]
-        ready, before = patterns.arrival[alighted] + seconds, _forward(network, forward, alighted)
-        score = score * _PER_RIDE * labels.score[label]
-    latest = min(
-        -corridor.opposite[row_for(corridor, rides_left)][2 * gate + READY ^ 1], corridor.limit
-    )
-    at = runs.position[gate]
-    for boarding in range(runs.first_boarding[at], runs.first_boarding[at + 1]):
-        slot = widen(runs.boarding_slot[boarding])
-        pattern, end = patterns.slot_pattern[slot], runs.end_event[slot]
-        stride, shift = slot_count(patterns, pattern), runs.shift[pattern]
-        event, top = end + slot - patterns.first_slot[pattern], patterns.first_event[pattern]
-        while event - stride >= top and patterns.departure[event - stride] >= ready:
-            event -= stride
-        event -= stride
-        while event + stride < end and patterns.departure[event + stride] <= latest:
-            event += stride
-            after = _forward(network, forward, event)
-            beaten = 0.0 if labels.exhaustive else labels.best[event + shift + 1] * _LEAST_GAIN
-            if score <= beaten or (
-                label != NO_LABEL and network.event_run[before] == network.event_run[after]
-            ):
-                continue
-            first, second = (before, after) if forward else (after, before)
-            slack, gap = patterns.departure[event] - ready + rider[_HOLD], NEVER
-            if labels.patience > 0 and event + stride < patterns.first_event[pattern + 1]:
-                gap = patterns.departure[event + stride] - patterns.departure[event]
-            loss = gap / labels.patience if gap < labels.patience else 1.0
-            holds = 1.0  # An exhaustive search compares no scores.
-            if not labels.exhaustive:
-                least = 1 - (1 - beaten / score) / loss
-                holds = _chance_to_connect(network, first, second, slack, least)
-            own = score * (1 - loss * (1 - holds))
-            _ride(corridor, labels, label, slot, event, own, rides_left - 1)
-            alike = network.runs_alike[pattern if forward else len(runs.shift) - 1 - pattern]
-            if holds >= _SURE and alike and not labels.exhaustive:
-                break
-
-
-@inline
-def _forward(network: RandomTransit, forward: bool, event: int) -> int:
-    return widen(event) if forward else len(network.event_run) - 1 - event
-
-
-@inline
-def _chance_to_connect(
-    network: RandomTransit, alighted: int, boarded: int, slack: int, least: float
-) -> float:
-    """How often a transfer holds, or some chance up to `least`. `NO_EVENT` is never late."""
-    delays, rows = network.delays, network.delays.rows
-    arriving = PUNCTUAL if alighted == NO_EVENT else delays.row[alighted]
-    leaving = PUNCTUAL if boarded == NO_EVENT else delays.row[boarded]
-    if alighted != NO_EVENT:
-        # The estimated times already hold half of the random wait, on average.
-        slack += rules.headway_gap(network, alighted) // 2
-    chance, gone = 1.0, RANKS
-    for rank in range(RANKS - 1, -1, -1):
-        ready = rows.arrival[arriving, rank] - slack
-        while gone and rules.catches(ready, widen(rows.departure[leaving, gone - 1])):
-            gone -= 1
-        if gone == 0 or chance <= least:
-            break
-        chance -= RANK_WEIGHT[rank] * RANK_EDGE[gone]
-    return max(chance, 1e-3) * rules.chance_to_come(rows, widen(leaving))
-
-
-@inline
-def _ride(
-    corridor: Corridor,
-    labels: _ScoredLabels,
-    parent: int,
-    slot: int,
-    boarded: int,
-    score: float,
-    rides_left: int,
-) -> None:
-    """Stay aboard for as long as nobody on this run has a better score."""
-    patterns, store, count = corridor.transit.patterns, labels.store, labels.sizes
-    shift = labels.runs.shift[patterns.slot_pattern[slot]]
-    opposite, event = corridor.opposite[row_for(corridor, rides_left)], boarded
-    while event < labels.runs.end_event[slot]:
-        slot, event = slot + 1, event + 1
-        gate, arrival, own = patterns.slot_gate[slot], patterns.arrival[event], event + shift
-        if count[0] == len(store):
-            return
-        if not labels.exhaustive and score <= labels.best[own] * _LEAST_GAIN:
-            return
-        labels.best[own] = score
-        in_time = opposite[2 * gate + ARRIVED ^ 1] + arrival <= 0
-        if in_time and patterns.slot_flags[slot] & ALIGHT:
-            if labels.exhaustive or labels.label_at[own] <= count[1]:
-                count[0] += 1
-                labels.label_at[own] = count[0]
-            label = labels.label_at[own] - 1
-            store[label, _PARENT], store[label, _GATE], labels.score[label] = parent, gate, score
-            store[label, _BOARDED], store[label, _ALIGHTED] = boarded, event
