@@ -11,8 +11,9 @@ from planner.queries.matrices.request import MatrixRequest
 from planner.queries.matrices.sampled_service import DAY_SHARE, sampled_service
 from planner.queries.matrices.transit_blocks import TransitBlocks
 from planner.queries.reliable.random_drives import RandomDrives
+from planner.solvers.monte_carlo.sampled_plans import SampledQuery, new_plan_labels
 from planner.solvers.monte_carlo.sampled_rides import DAYS
-from planner.solvers.monte_carlo.sampled_search import SampledQuery, new_plan_labels, search
+from planner.solvers.monte_carlo.sampled_search import search
 from planner.solvers.raptor.rounds import LaneLabels, RaptorBatch
 from planner.solvers.transit.transit_dijkstra import NEVER
 from planner.uncertainty.normal import normal_score
@@ -30,10 +31,12 @@ class ReliableBlocks(TransitBlocks):
         super().__init__(request)
         options = request.options
         assert options.reliability is not None
-        self.sources_per_batch = self.sources_per_block = max(8 // request.window.minutes, 1)
+        # Small blocks keep all threads busy to the end.
+        self.sources_per_batch = self.sources_per_block = max(2 // request.window.minutes, 1)
         self._days_on_time = _days_on_time(options.reliability)
+        starts = request.starts - request.direction * self.service.schedule.origin
         self._sample = sampled_service(
-            request.context, self.service, request.direction, options.max_duration
+            request.context, self.service, request.direction, starts, options.max_duration
         )
         self._plans = Spares(lambda: new_plan_labels(self._sample, options.max_rides))
         drives_first = options.vehicle_at(request.direction) == "car"

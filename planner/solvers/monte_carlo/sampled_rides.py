@@ -4,12 +4,15 @@ The rider follows `planner.solvers.rider.rules`. A row of *days* holds his time 
 Backward, that is the latest time from which the rest of the plan is still on time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Array, Int32s, first_at_least
+from planner.arrays import Array, Int32s
 from planner.jit import inline, widen
+from planner.jit.prefetching import prefetch
+from planner.solvers.raptor.lanes import LANES, new_rows
 from planner.solvers.rider import rules
 from planner.solvers.rider.random_transit import RandomTransit, gate_of, stop_of, transfer_seconds
 from planner.solvers.transit.transit_dijkstra import NEVER
@@ -18,6 +21,7 @@ from planner.uncertainty.transit.event_delays import PUNCTUAL
 DAYS = 1024
 # The kinds of delay. WAIT is the arrival's, never mirrored: headway service holds its wait there.
 LEAVING, ARRIVING, WAIT = range(3)
+_STOP, _SLOT = range(2)
 _CACHED_ROWS = 512  # A learned model may have a row for every call, too many to expand at once.
 
 
@@ -40,6 +44,7 @@ class SampledService(NamedTuple):
     network: RandomTransit  # mirrored, for a backward search
     is_forward: bool
     delays: Array  # [kind, row, rank]
+    least_delay: Int32s  # by row: of the arrival
     day_rank: Array
     lockstep_days: int
     cancelled_days: Array  # by row: no vehicle comes on a day whose `draw` is below this
@@ -49,6 +54,7 @@ class SampledService(NamedTuple):
     departures: StopSlots  # one for each run, in the order of the timetable
     departure_event: Int32s
     departure_time: Int32s
+    event_departure: Int32s  # by event at which one may board: its position in the above
     largest: int  # of the times and delays, so that any two can be added
 
 
@@ -65,46 +71,77 @@ class PlannedRide(NamedTuple):
     is_held: bool  # for a timed transfer
 
 
+class Wanted(NamedTuple):
+    """What a replay must tell: the time that so many days meet, if it is before `beyond`.
+
+    Those days stand for a plan that ends with this ride. Later days may be left open.
+    """
+
+    days: int
+    beyond: int
+
+
+EVERY_DAY = Wanted(-1, NEVER)  # for a plan that goes on
+
+
 class Scratch(NamedTuple):
-    """What replays reuse. `promised` stands for the last days filled, if no ride follows them."""
+    """What replays reuse. Backward, `promised` stands for the last days if no ride follows them."""
 
     promised: Array
-    exit_of: Array  # by pattern; all 0 between replays
+    exit_of: Int32s  # [pattern, column]: a stop, and the last slot that sets down there
     by_day: Array  # [kind, row % _CACHED_ROWS, day]: delays by day, the independent twice
     cached_row: Int32s
 
 
+def new_days(shape: tuple[int, ...], sample: SampledService) -> Array:
+    """Rows of days that start on cache lines, so that no vector of them lies in two."""
+    return new_rows(math.prod(shape) // LANES, sample.delays.dtype.type).reshape(shape)
+
+
 def new_scratch(sample: SampledService) -> Scratch:
     """State for the replays of one thread."""
-    kinds, dtype = len(sample.delays), sample.delays.dtype
+    kinds = len(sample.delays)
     return Scratch(
-        np.empty(DAYS, dtype),
-        np.zeros(len(sample.network.transit.patterns.first_slot) - 1, np.uint32),
-        np.empty((kinds, _CACHED_ROWS, 2 * DAYS), dtype),
+        new_days((DAYS,), sample),
+        np.full((len(sample.network.transit.patterns.first_slot) - 1, 2), -1, np.int32),
+        new_days((kinds, _CACHED_ROWS, 2 * DAYS), sample),
         np.full((kinds, _CACHED_ROWS), -1, np.int32),
     )
 
 
 @inline
 def replay_ride(
-    sample: SampledService, ride: PlannedRide, scratch: Scratch, before: Array, after: Array
+    sample: SampledService,
+    ride: PlannedRide,
+    wanted: Wanted,
+    scratch: Scratch,
+    before: Array,
+    after: Array,
 ) -> int:
     """Fill the days `after` a ride from those `before` it. Return its timetabled arrival.
 
     The planned run is the first that the timetable allows and the given run does not overtake.
+    Where a plan ends, no run counts as arriving before one that was tried earlier could. So the
+    days that are still open cannot change a quantile up to then, and most backups need no replay.
     """
     network, patterns = sample.network, sample.network.transit.patterns
     departures = sample.departures
     stop, end = stop_of(network, ride.boarded), stop_of(network, ride.alighted)
-    first, last = widen(departures.first[stop]), widen(departures.first[stop + 1])
-    first = first_at_least(sample.departure_time, first, last, ride.start + ride.ready)
+    first, last = _first_departure(sample, ride, stop), departures.first[stop + 1]
     limit = ride.start + ride.horizon
     planned, arrival, attempts = ride.boarded, widen(NEVER), widen(0)
-    _wait_for_a_run(sample, ride.horizon, scratch, before, after)
-    _mark_exits(sample.exits, end, scratch.exit_of, widen(1))
+    floor, left, exit_of = widen(-sample.largest), widen(DAYS), scratch.exit_of
+    _wait_for_a_run(sample, ride.horizon, before, after)
+    final = after
+    if not sample.is_forward:
+        final = scratch.promised
+        _wait_for_a_run(sample, ride.horizon, before, final)
+    for at in range(sample.exits.first[end], sample.exits.first[end + 1]):
+        own = exit_of[sample.exits.pattern[at]]
+        own[_STOP], own[_SLOT] = end, sample.exits.slot[at]
     for at in range(np.uint32(first), np.uint32(last)):
-        slot = departures.slot[at]
-        if scratch.exit_of[departures.pattern[at]] <= slot:
+        slot, own = departures.slot[at], exit_of[departures.pattern[at]]
+        if own[_STOP] != end or own[_SLOT] <= slot:
             continue
         if attempts > 0 and rules.gives_up(attempts, widen(sample.departure_time[at]), limit):
             break
@@ -117,40 +154,91 @@ def replay_ride(
             if is_slower or seconds > ride.seconds:
                 continue
             planned, arrival = boarded, patterns.arrival[alighted] - ride.start
-        if seconds <= ride.horizon:
-            is_held, attempts = rules.is_held(attempts, ride.is_held), attempts + 1
-            run = PlannedRide(
-                ride.start, ride.horizon, ride.source, seconds, 0, boarded, alighted, is_held
-            )
-            if not _try_run(sample, run, planned, scratch, before, after):
+        if seconds > ride.horizon:
+            continue
+        is_held, attempts = rules.is_held(attempts, ride.is_held), attempts + 1
+        run = PlannedRide(
+            ride.start, ride.horizon, ride.source, seconds, 0, boarded, alighted, is_held
+        )
+        if wanted.days >= 0:
+            floor = max(floor, _soonest(sample, run))
+            may_be_met = attempts > 1 and left <= DAYS - wanted.days
+            if floor >= wanted.beyond or (may_be_met and _days_by(final, floor) >= wanted.days):
                 break
-    _mark_exits(sample.exits, end, scratch.exit_of, widen(0))
+        left = _try_run(sample, run, (planned, floor), scratch, before, after)
+        if left == 0:
+            break
     return arrival
 
 
 @inline
-def _wait_for_a_run(
-    sample: SampledService, horizon: int, scratch: Scratch, before: Array, after: Array
-) -> None:
+def _first_departure(sample: SampledService, ride: PlannedRide, stop: int) -> int:
+    """The first at a stop that the timetable allows. It is near that of the given run."""
+    at, ready = widen(sample.event_departure[ride.boarded]), ride.start + ride.ready
+    while at > sample.departures.first[stop] and sample.departure_time[at - 1] >= ready:
+        at -= 1
+    while at < sample.departures.first[stop + 1] and sample.departure_time[at] < ready:
+        at += 1
+    return at
+
+
+@inline
+def prefetch_ride(sample: SampledService, boarded: int, alighted: int, stride: int) -> None:
+    """Ask for the events of a run, and of the next two of its pattern, the likeliest backups."""
+    for later in range(3):
+        prefetch(sample.network.transit.patterns.arrival, boarded + later * stride)
+        prefetch(sample.network.transit.patterns.arrival, alighted + later * stride)
+    prefetch(sample.event_departure, boarded)
+
+
+@inline
+def prefetch_lines(sample: SampledService, boarded: int, alighted: int) -> None:
+    """Ask for the lists of a ride's two stops, once `prefetch_ride` has had time."""
+    at, first = (
+        sample.event_departure[boarded],
+        sample.exits.first[stop_of(sample.network, alighted)],
+    )
+    prefetch(sample.departure_time, at)
+    prefetch(sample.departure_event, at)
+    prefetch(sample.departures.slot, at)
+    prefetch(sample.departures.pattern, at)
+    prefetch(sample.exits.slot, first)
+    prefetch(sample.exits.pattern, first)
+
+
+@inline
+def _wait_for_a_run(sample: SampledService, horizon: int, before: Array, after: Array) -> None:
     """Give the type's largest value to the days that are open, and one less to those lost."""
     narrow = after.dtype.type
     waiting, lost = narrow(2 * sample.largest + 1), narrow(2 * sample.largest)
     limit = narrow(horizon)
     for day in range(DAYS):
-        after[day] = scratch.promised[day] = waiting if before[day] <= limit else lost
+        after[day] = waiting if before[day] <= limit else lost
+
+
+@inline
+def _soonest(sample: SampledService, run: PlannedRide) -> int:
+    """The earliest that a run could arrive."""
+    _, arrival, _, arriving, _ = rules.ride_terms(
+        sample.network, run.boarded, run.alighted, run.is_held
+    )
+    return min(arrival + widen(sample.least_delay[arriving]) - run.start, sample.largest)
 
 
 @inline
 def _try_run(
     sample: SampledService,
     run: PlannedRide,
-    planned: int,
+    so_far: tuple[int, int],
     scratch: Scratch,
     before: Array,
     after: Array,
-) -> bool:
-    """Move the days on which one run is caught to its arrivals. Return whether any are left."""
-    network, narrow, promised = sample.network, after.dtype.type, scratch.promised
+) -> int:
+    """Move the days on which one run is caught to its arrivals. Return how many are left.
+
+    `so_far` holds the planned run's event, and the time before which no arrival counts.
+    """
+    network, narrow, (planned, floor) = sample.network, after.dtype.type, so_far
     departure, arrival, leaving, arriving, wait = rules.ride_terms(
         network, run.boarded, run.alighted, run.is_held
     )
@@ -170,15 +258,15 @@ def _try_run(
     ride_seconds = patterns.arrival[run.alighted] - patterns.departure[run.boarded]
     last_call, due = narrow(min(departure - run.seconds, largest)), narrow(min(arrival, largest))
     onward, waiting = narrow(min(run.seconds + ride_seconds, largest)), narrow(2 * largest + 1)
-    # Nobody sets out for a vehicle that the timetable says has gone.
-    soonest, left = narrow(0) if sample.is_forward else due, narrow(0)
+    soonest, left, promised = narrow(floor), narrow(0), scratch.promised
+    is_backward = not sample.is_forward
     for part in range(0 if sample.lockstep_days else 1, 2):
         # Unsigned indices need no test for a negative one, so the loop stays vectorised.
         first = np.uint64(part * sample.lockstep_days)
         shared = np.uint64(part * offset * independent // DAYS)
         apart = np.uint64(part * own * independent // DAYS)
         for day in range(first, np.uint64(DAYS if part else sample.lockstep_days)):
-            ready, time, promise = before[day], after[day], promised[day]
+            ready, time = before[day], after[day]
             is_open = (time == waiting) & (draw[day] >= cancelled)
             is_caught = is_open & rules.catches(ready, narrow(last_call + leaves[day + shared]))
             if wait == rules.NO_WAIT:
@@ -186,10 +274,12 @@ def _try_run(
             else:
                 carried = narrow(min(narrow(ready + onward), largest) + waits[day + shared])
                 there = max(narrow(due + arrives[day + shared]), carried)
-            after[day] = time = there if is_caught else time
-            promised[day] = max(there, soonest) if is_caught else promise
+            after[day] = time = max(there, soonest) if is_caught else time
+            if is_caught & is_backward:
+                # Nobody sets out for a vehicle that the timetable says has gone.
+                promised[day] = max(time, due)
             left = narrow(left + (time == waiting))
-    return bool(left)
+    return widen(left)
 
 
 @inline
@@ -208,13 +298,6 @@ def _expand(sample: SampledService, scratch: Scratch, kind: int, row: int) -> in
 
 
 @inline
-def _mark_exits(exits: StopSlots, stop: int, exit_of: Array, marked: int) -> None:
-    """Note by pattern its last slot that sets down at a stop; with 0, clear that again."""
-    for at in range(exits.first[stop], exits.first[stop + 1]):
-        exit_of[exits.pattern[at]] = exits.slot[at] * marked
-
-
-@inline
 def _hops(exits: StopSlots, stop: int, slot: int) -> int:
     """From a slot to the next that sets down at a stop."""
     at = np.uint32(exits.first[stop])
@@ -229,19 +312,18 @@ def time_met(days: Array, count: int, soonest: int, beyond: int, step: int) -> i
 
     The answer may be up to `step - 1` seconds later than need be.
     """
-    if count == 0:
-        return min(soonest, beyond)
-    if soonest >= beyond or _days_by(days, beyond - 1) < count:
-        return beyond
-    if _days_by(days, soonest) >= count:
-        return soonest
-    bad, good = soonest, beyond - 1
+    bad, stride = soonest - 1, max(32 * step, 256)
+    while True:
+        good = min(bad + stride, beyond - 1)
+        if good <= bad:
+            return beyond
+        if _days_by(days, good) >= count:
+            break
+        bad, stride = good, 2 * stride
     while good - bad > step:
-        probe = min((bad + good) >> 1, 2 * bad - soonest + 512)
-        if _days_by(days, probe) >= count:
-            good = probe
-        else:
-            bad = probe
+        probe = (bad + good) >> 1
+        is_met = _days_by(days, probe) >= count
+        bad, good = bad if is_met else probe, probe if is_met else good
     return good
 
 

@@ -82,6 +82,17 @@ class TestOneChange:
         for beyond in (0.998, 0.9999):
             assert np.isinf(cells(net, *A_TO_C, **asked, reliability=beyond))
 
+    def test_no_run_may_be_under_way(self, direction):
+        net = network(feed_tables(FEEDER_AND_TRUNK, positions=FAR_APART))
+        assert np.isinf(cells(net, *A_TO_C, **{direction: at("16:00")}, reliability=0.9))
+
+    def test_a_cell_within_reach_does_not_depend_on_the_longest_duration(self, direction):
+        net = network(feed_tables(FEEDER_AND_TRUNK, positions=FAR_APART))
+        for reliability in (0.5, 0.9, 0.99):
+            asked = {direction: WHEN[direction], "reliability": reliability}
+            minutes = cells(net, *A_TO_C, **asked)[0]
+            assert cells(net, *A_TO_C, **asked, max_duration=f"{int(minutes) + 15}min") == minutes
+
 
 def test_the_rider_does_not_know_which_line_will_be_punctual():
     """Two lines from different stops are each very late on 20% of days, never on the same."""
