@@ -124,7 +124,7 @@ def _journey_rows(
         answer(chosen[0], **options)  # loads the kernels
         first, later = times(chosen[:FIRST], **options), times(chosen[FIRST:JOURNEYS], **options)
         rows += _ratios(f"{what}, in transit journeys", later, transit, most)
-        what = f"the first {FIRST} of these, which contract the roads"
+        what = f"the first {FIRST} of these, which prepare the roads"
         rows += _ratios(what, first, transit, None)
         by_kind.append(later)
     return rows, by_kind[0]

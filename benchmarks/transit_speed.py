@@ -51,9 +51,12 @@ def reliable_journeys(
     pairs = np.random.default_rng(1).integers(len(points), size=(count, 2)).tolist()
     cases = [(*pair, ("depart_at", "arrive_by")[at % 2]) for at, pair in enumerate(pairs)]
 
-    def route(a: int, b: int, when: str, reliability: float | None = None) -> None:
+    def route(a: int, b: int, when: str, reliability: float | None = None) -> float | None:
+        """The probability is read, since its forecast is made only when asked for."""
         with suppress(leaveby.NoJourney), warnings.catch_warnings(action="ignore"):
-            network.route(points[a], points[b], reliability=reliability, **{when: city.time})
+            asked = {"reliability": reliability, when: city.time}
+            return network.route(points[a], points[b], **asked).probability
+        return None
 
     plain, reliable = best_seconds_each([route, lambda *case: route(*case, 0.95)], cases, 2)
     return Row(
