@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from planner.arrays import Array, Float64s, Int32s, owners
-from planner.graph.adjacency import adjacency
-from planner.graph.costs import BACKWARD, constant_costs
+from planner.arrays import Array, Float64s, Int32s, Int64s, gather, group_by, owners
 from planner.graph.transit.patterns import hop_seconds
-from planner.jit import kernel
-from planner.solvers.dijkstra import NO_EDGE, NO_NODE, NO_POTENTIAL, new_search, reach, settle
+from planner.jit import kernel, widen
+from planner.solvers.dijkstra import QUEUED, Search, enqueue, new_search, pop
 from planner.solvers.transit.transit_dijkstra import NearbyStops, Transit
 
 _HALVINGS = 6  # 64 districts
@@ -21,11 +19,12 @@ class TransitBounds:
         patterns, transfers = transit.patterns, transit.transfers
         gates = len(transit.transfers.first) - 1
         hop = np.flatnonzero(np.diff(patterns.slot_pattern) == 0)
-        seconds = np.minimum(hop_seconds(patterns)[0][hop], float(_FAR))
+        seconds = np.minimum(hop_seconds(patterns)[0][hop], _FAR)
         tail = np.concatenate([owners(transfers.first), patterns.slot_gate[hop]])
         head = np.concatenate([transfers.gate, patterns.slot_gate[hop + 1]])
-        self._graph = adjacency(tail, head, gates, BACKWARD)
-        self._costs = constant_costs(np.concatenate([transfers.seconds, seconds]))
+        first, edge = group_by(head, gates)
+        seconds = np.concatenate([transfers.seconds, seconds])
+        self._inward = first, gather(tail, edge), gather(seconds, edge)
         self._district = _districts(np.nan_to_num([stop_lat, stop_lon]))
         # A journey ends at a gate that something calls at.
         self._gate_district = np.full(gates, -1, np.int32)
@@ -46,9 +45,7 @@ class TransitBounds:
     def _search_from(self, district: int) -> None:
         """Threads that do this at once write the same values."""
         search = new_search(len(self._gate_district))
-        for gate in np.flatnonzero(self._gate_district == district).tolist():
-            reach(NO_POTENTIAL, search, gate, 0.0, NO_EDGE)
-        settle(self._graph, self._costs, NO_POTENTIAL, search, np.inf, NO_NODE)
+        _search_back(self._inward, np.flatnonzero(self._gate_district == district), search)
         self._least[district] = np.minimum(search.label, _FAR)
         self._is_known[district] = True
 
@@ -70,6 +67,24 @@ def _districts(position: Array) -> Int32s:
     for number, group in enumerate(groups):
         district[group] = number
     return district
+
+
+@kernel
+def _search_back(inward: tuple[Int32s, Int32s, Int32s], ends: Int64s, search: Search) -> None:
+    """Dijkstra on constant costs that lie beside their edges, which `settle` would look up."""
+    first, tail, seconds = inward
+    label = search.label
+    for gate in ends:
+        label[gate] = 0.0
+        enqueue(search, gate, 0.0)
+    while search.sizes[QUEUED] > 0:
+        head = pop(search)
+        time = label[head]
+        for edge in range(np.uint32(first[head]), np.uint32(first[head + 1])):
+            gate, longer = np.uint32(tail[edge]), time + seconds[edge]
+            if longer < label[gate]:
+                label[gate] = longer
+                enqueue(search, widen(gate), longer)
 
 
 @kernel
