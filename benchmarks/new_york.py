@@ -5,6 +5,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -28,7 +29,7 @@ from benchmarks.transit_speed import reliable_journeys
 MOST_MEGABYTES, MOST_FIRST_SHARE, MOST_PLAIN_ORIGINS = 2500, 0.1, 40
 STAMFORD, BROOKLYN = (41.0466, -73.5428), (40.6925, -73.9904)
 DEADLINE = "2026-10-14 11:00"
-_STOP_PAIRS, _RELIABLE_PAIRS, _RELIABLE_ORIGINS = 100, 30, 20
+_STOP_PAIRS, _EARLY_PAIRS, _RELIABLE_PAIRS, _RELIABLE_ORIGINS = 100, 60, 30, 20
 
 
 class _Built(NamedTuple):
@@ -108,6 +109,8 @@ def _ask(city: cities.City, saved: Path, built: _Built) -> list[Row]:
             first <= MOST_FIRST_SHARE * build,
         ),
     ]
+    places = cities.points_near_stops(network, 1000)
+    rows.append(_early_journeys(network, city, places))
     for what, asked in {
         "arrive by": {},
         "arrive by, 95%": {"reliability": 0.95},
@@ -117,11 +120,28 @@ def _ask(city: cities.City, saved: Path, built: _Built) -> list[Row]:
         rows.append(
             Row(f"New York: Stamford to Brooklyn, {what}", ", then ".join(map(time_text, taken)))
         )
-    places = cities.points_near_stops(network, 1000)
     rows.append(reliable_journeys(network, city, places, _RELIABLE_PAIRS))
     rows += _matrices(network, city, places)
     peak, target = max(peak_megabytes(), built.megabytes), f"{MOST_MEGABYTES:,} MB"
     return [*rows, Row("New York: peak memory", f"{peak:,.0f} MB", target, peak <= MOST_MEGABYTES)]
+
+
+def _early_journeys(network: leaveby.Network, city: cities.City, places: pd.DataFrame) -> Row:
+    """These make the tables that the first journey did without."""
+
+    def route(*ends: tuple[float, float]) -> None:
+        with suppress(leaveby.NoJourney):
+            network.route(*ends, depart_at=city.time)
+
+    points = list(zip(places.lat, places.lon, strict=True))[: 2 * (_EARLY_PAIRS + 1)]
+    pairs = list(zip(points[::2], points[1::2], strict=True))
+    second, *early = (seconds(partial(route, *pair)) for pair in pairs)
+    again = [seconds(partial(route, *pair)) for pair in pairs[1:]]
+    return Row(
+        f"New York: the second journey, and the mean of the next {_EARLY_PAIRS}",
+        f"{time_text(second)}, and {time_text(float(np.mean(early)))}; "
+        f"{time_text(float(np.mean(again)))} when those are asked again",
+    )
 
 
 def _matrices(network: leaveby.Network, city: cities.City, places: pd.DataFrame) -> list[Row]:

@@ -50,6 +50,17 @@ class Schedule:
         """An event's number in the other direction."""
         return len(self.event_run) - 1 - event
 
+    def same_ride(self, other: "Schedule", boarded: int, alighted: int) -> tuple[int, int]:
+        """The events here of a ride on one run of another schedule, which must be here too."""
+        trip, day, start = other.runs.key(other.event_run[boarded])
+        runs, hops = self.runs, alighted - boarded
+        is_same = (runs.trip == trip) & (runs.day == day) & (runs.start == start)
+        on = np.flatnonzero(self.event_call[:-hops] == other.event_call[boarded])
+        run, off = self.event_run[on], on + hops
+        fits = is_same[run] & (self.event_run[off] == run)
+        fits &= (self.event_flags[on] & BOARD > 0) & (self.event_flags[off] & ALIGHT > 0)
+        return int(on[fits][0]), int(off[fits][0])
+
     @cached_property
     def _backward(self) -> Patterns:
         return self.forward.mirrored()

@@ -15,6 +15,7 @@ from planner.results.journey import Journey
 from planner.threads import side_by_side
 
 MANY_CALLS = 1_000_000
+FIRST_SECONDS = 3 * 3600
 
 
 def best_journey(request: Request) -> Journey:
@@ -34,11 +35,16 @@ def _by_transit(request: Request) -> Journey:
 
 
 def _plain_query(request: Request) -> TransitQuery:
-    """A large network's first query lays out its date while it indexes the streets."""
+    """A large network's first query lays out only a few hours, while it indexes the streets."""
     context, indexes = request.context, request.context.indexes
     if indexes.tables.entries or len(indexes.timetable.call_stop) < MANY_CALLS:
         return TransitQuery(request)
+    far_end = request.time + request.direction * FIRST_SECONDS
+    hours = min(request.time, far_end), max(request.time, far_end)
+    # Delays and stated links between trips make runs depend on those of other hours.
+    is_tied = context.disruptions.affect_transit or len(indexes.timetable.seated_from_trip)
+    part = None if is_tied else hours
     return side_by_side(
-        lambda: context.service(request.time, request.options).transit(BACKWARD),
-        partial(TransitQuery, request),
+        lambda: context.service(request.time, request.options, hours=part).transit(BACKWARD),
+        partial(TransitQuery, request, hours=part),
     )[1]

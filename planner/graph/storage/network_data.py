@@ -20,7 +20,6 @@ from planner.report import Finding, Report
 
 FORMAT_VERSION = 2
 STORED_WALK_CM = 160_000  # the default 20 minutes at 4.8 km/h
-_RULE_GRAPH = "rule_graph."
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +47,9 @@ class NetworkData:
     built_version: int = FORMAT_VERSION
     places: MapPlaces = field(default_factory=MapPlaces.empty)
     scenario: tuple[str, ...] = ()  # the planned changes that the timetable holds, in words
-    # Optional, and checked where it is used: see `planner.graph.transit.kept_rule_graph`.
+    # Optional, and checked where they are used: see `kept_rule_graph` and `kept_transfers`.
     rule_graph: Mapping[str, Array] = field(default_factory=dict)
+    transfers: Mapping[str, Array] = field(default_factory=dict)
 
     def archive(self) -> Archive:
         """The network data as a saved file holds it."""
@@ -63,7 +63,8 @@ class NetworkData:
         }
         arrays = table_arrays("streets", self.streets) | table_arrays("timetable", self.timetable)
         arrays |= table_arrays("footpaths", self.footpaths) | table_arrays("places", self.places)
-        arrays |= {_RULE_GRAPH + name: values for name, values in self.rule_graph.items()}
+        for prefix, kept in (("rule_graph.", self.rule_graph), ("transfers.", self.transfers)):
+            arrays |= {prefix + name: values for name, values in kept.items()}
         return Archive("network", FORMAT_VERSION, meta, arrays)
 
     @classmethod
@@ -84,11 +85,8 @@ class NetworkData:
                 int(meta.get("built_version", 1)),
                 scenario=tuple(map(str, meta.get("scenario", ()))),
                 places=table_from("places", MapPlaces, archive),
-                rule_graph={
-                    name.removeprefix(_RULE_GRAPH): values
-                    for name, values in archive.arrays.items()
-                    if name.startswith(_RULE_GRAPH)
-                },
+                rule_graph=_arrays_under("rule_graph.", archive),
+                transfers=_arrays_under("transfers.", archive),
             )
             network_data.check()
         return network_data
@@ -114,3 +112,8 @@ class NetworkData:
                 zone_named(name)
         except InputError:
             raise ValueError(f"its time zone {name!r} is unknown here") from None
+
+
+def _arrays_under(prefix: str, archive: Archive) -> dict[str, Array]:
+    arrays = archive.arrays
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}

@@ -87,6 +87,17 @@ class Gates:
         """The stop at which each hub of `transfers` lies."""
         return self._graph.node_stop[len(self.stop) :]
 
+    @property
+    def hubs(self) -> Int32s:
+        """As in `Transfers`."""
+        return self._graph.hubs
+
+    @property
+    def transfer_inputs(self) -> tuple[Array, ...]:
+        """All that `transfers` reads besides its arguments."""
+        positions = self._timetable.stop_lat, self._timetable.stop_lon
+        return *self._graph, self.stop, self._ruled, self._kind, self._seconds, *positions
+
     def transfers(
         self,
         walks: Links,

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from planner.arrays import Bools, Int32s
+from planner.arrays import Array, Bools, Int32s
 from planner.cache import Cache, Permanent
 from planner.errors import InputError, LeavebyWarning
 from planner.graph.clock import date_of, zone_named
@@ -29,6 +29,7 @@ from planner.graph.transit.gates import Gates
 from planner.graph.transit.links import Links
 from planner.graph.transit.timetable import Timetable
 from planner.graph.transit.transfers import Transfers
+from planner.queries.context import kept_transfers
 from planner.queries.context.stop_detours import report_detours
 from planner.queries.context.stop_links import StopLinks
 from planner.queries.context.street_router import StreetRouter
@@ -110,10 +111,14 @@ class Indexes(Permanent):
     def data_to_save(self) -> NetworkData:
         """The data as built, with what would delay the first query after loading it."""
         data = self.as_built
-        if len(data.timetable.rule_kind) == 0:
-            return data
-        gates = self.gates if data is self.data else Gates(data.timetable, data.rule_graph)
-        return replace(data, rule_graph=gates.kept)
+        if data is not self.data:
+            return Indexes(data).data_to_save()
+        transfers, options = {}, Options.parse({})
+        if data.footpaths and len(data.footpaths.walk_cm) >= kept_transfers.FEWEST_WALKS_KEPT:
+            tables = self.transfers(options, FORWARD), self.mirrored_transfers(options)
+            transfers = kept_transfers.arrays_to_keep(tables, self._transfer_inputs(options))
+        rule_graph = self.gates.kept if len(data.timetable.rule_kind) else {}
+        return replace(data, rule_graph=rule_graph, transfers=transfers)
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -211,6 +216,8 @@ class Indexes(Permanent):
             return self.mirrored_transfers(options)[0]
 
         def make() -> Transfers:
+            if kept := self._kept_transfers(options):
+                return kept[0]
             links = self.links(options.foot_mode)
             return self.gates.transfers(
                 links.between_stops(options.walk_limit.cm),
@@ -225,10 +232,27 @@ class Indexes(Permanent):
 
     def mirrored_transfers(self, options: Options) -> tuple[Transfers, Int32s]:
         """The transfers for a backward search, and the forward row of each."""
+
+        def make() -> tuple[Transfers, Int32s]:
+            kept = self._kept_transfers(options)
+            return kept[1] if kept else self.transfers(options, FORWARD).mirrored()
+
+        return self.tables.get(("mirrored transfers", _transfers_key(options)), make)
+
+    def _kept_transfers(self, options: Options) -> kept_transfers.BothWays | None:
+        kept = self.data.transfers
+        if not kept or _transfers_key(options) != _transfers_key(Options.parse({})):
+            return None
         return self.tables.get(
-            ("mirrored transfers", _transfers_key(options)),
-            lambda: self.transfers(options, FORWARD).mirrored(),
+            "kept transfers",
+            lambda: kept_transfers.kept_transfers(kept, self._transfer_inputs(options), self.gates),
         )
+
+    def _transfer_inputs(self, options: Options) -> tuple[Array, ...]:
+        links, limit = self.links(options.foot_mode), options.walk_limit
+        numbers = np.array([options.walk_speed, options.transfer_slack, limit.one_stop_only])
+        walks = *links.between_stops(limit.cm), *links.barring_inputs
+        return numbers, self.served_stops, *walks, *self.gates.transfer_inputs
 
     def nearest_stop(self, lat: float, lon: float) -> tuple[int, float]:
         """The served stop nearest to a point, and its distance in metres, which may be infinite."""

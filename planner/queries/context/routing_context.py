@@ -49,11 +49,17 @@ class RoutingContext(Permanent):
         """A moment in the network's zone."""
         return local_time(seconds, self.zone)
 
-    def service(self, time: float, options: Options, extra_seconds: int = 0) -> Service:
+    def service(
+        self,
+        time: float,
+        options: Options,
+        extra_seconds: int = 0,
+        hours: tuple[int, int] | None = None,
+    ) -> Service:
         """The service for `max_duration`, and some extra, before and after any time of a date."""
         day = local_day(time, self.zone)
         days = max(math.ceil((options.max_duration + extra_seconds) / DAY_SECONDS), 1)
-        return Service(self.indexes, self.disruptions, self._tables, (day, days), options)
+        return Service(self.indexes, self.disruptions, self._tables, (day, days), options, hours)
 
     def check_date(self, time: float) -> ServiceDate:
         """Raise `NoJourney` if nothing runs on the date of a moment, and warn if little does."""

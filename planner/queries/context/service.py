@@ -44,6 +44,8 @@ class Service(Permanent):
     ----------
     days
         The local date, and the number of days that are laid out on each side of it.
+    hours
+        If given, only the runs under way between these two moments are laid out.
     schedule_key, graph_key
         Equal for services whose schedules, or whose graphs too, are the same apart from the date.
         Times count from the schedule's origin, so one week's Wednesday serves for the next.
@@ -56,15 +58,22 @@ class Service(Permanent):
         tables: Cache,
         days: tuple[int, int],
         options: Options,
+        hours: tuple[int, int] | None = None,
     ) -> None:
         self._indexes, self._disruptions, self._tables = indexes, disruptions, tables
-        self.days, self._options = days, options
+        self.days, self.hours, self._options = days, hours, options
         lines = options.vehicles, options.routes, options.exclude_routes
         filters = options.wheelchair, options.bike_on_board, lines
         walking = options.walk_limit, options.walk_speed, options.transfer_slack
-        runs = days if disruptions.affect_transit else tables.get(("runs", days), self._runs_digest)
+        runs: Hashable = days, hours
+        if not (hours or disruptions.affect_transit):
+            runs = tables.get(("runs", days), self._runs_digest)
         self.schedule_key: Hashable = runs, filters
         self.graph_key: Hashable = self.schedule_key, walking
+
+    def whole(self) -> "Service":
+        """The same service at all hours."""
+        return Service(self._indexes, self._disruptions, self._tables, self.days, self._options)
 
     @property
     def schedule(self) -> Schedule:
@@ -141,6 +150,8 @@ class Service(Permanent):
 
     @property
     def _span(self) -> tuple[int, int]:
+        if self.hours:
+            return self.hours
         (day, days), zone = self.days, self._indexes.zone
         reach = days * DAY_SECONDS
         return midnight(day, zone) - reach, midnight(day + 1, zone) + reach

@@ -119,6 +119,11 @@ class StopLinks(Permanent):
         )
         return joined & ~within
 
+    @property
+    def barring_inputs(self) -> tuple[Int32s, ...]:
+        """All that `are_barred` reads besides its arguments."""
+        return () if self._indoors is None else (*self._indoors.joined, *self._indoors.within)
+
     def entrance_pairs(
         self, start: Place | int, end: Place | int
     ) -> list[tuple[float, Place | int, Place | int]]:

@@ -12,7 +12,7 @@ from planner.queries.access.walks import Walks
 from planner.queries.context.request import Request
 from planner.queries.inputs.places import Place
 from planner.queries.inputs.walk_limit import reach_cm
-from planner.queries.journeys.plan import plan_of
+from planner.queries.journeys.plan import plan_as_found
 from planner.results.journey import Journey
 from planner.times import duration_text
 
@@ -58,7 +58,7 @@ def noting_long_walk(request: Request, solve: Callable[[], list[Journey]]) -> li
         best.reliable_arrival or best.arrival if request.direction == FORWARD else best.departure
     )
     longest = abs(far_end.timestamp() - request.time) - _LEAST_GAIN_SECONDS
-    walks = plan_of(best).walks
+    walks = plan_as_found(best).walks
     if best.rides and (note := _note(request, walks, longest, " and beats this journey")):
         best = replace(best, notes=(*best.notes, note))
     return [best, *others]

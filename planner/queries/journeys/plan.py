@@ -63,5 +63,15 @@ class Plan(NamedTuple):
 
 
 def plan_of(journey: Journey) -> Plan:
-    """The plan that a journey was written from."""
+    """A journey's plan, on the whole service even if it was found on a few hours of it."""
+    plan = plan_as_found(journey)
+    if plan.service is None or not plan.service.hours:
+        return plan
+    whole, part = plan.service.whole(), plan.service.schedule
+    rides = tuple(Ride(*whole.schedule.same_ride(part, *ride)) for ride in plan.rides)
+    return plan._replace(service=whole, rides=rides)
+
+
+def plan_as_found(journey: Journey) -> Plan:
+    """The plan that a journey was written from, for those who need no service."""
     return cast(Plan, attached_plan(journey))

@@ -24,14 +24,19 @@ from planner.times import distance_text, duration_text
 
 
 class TransitQuery:
-    """One request of a transit mode, with what its searches share."""
+    """One request of a transit mode, with what its searches share.
 
-    def __init__(self, request: Request, extra_seconds: int = 0) -> None:
+    With `hours`, it tries those of the service first. That serves for the best journey alone.
+    """
+
+    def __init__(
+        self, request: Request, extra_seconds: int = 0, hours: tuple[int, int] | None = None
+    ) -> None:
         request.context.indexes.require_timetable()
         self.request, self.access_egress = request, AccessEgress(request)
         self._date = request.context.check_date(request.time)
         self.service: Service = request.context.service(
-            request.time, request.options, extra_seconds
+            request.time, request.options, extra_seconds, hours
         )
         self.writer = LegWriter(request, self.service, self.access_egress)
 
@@ -44,6 +49,10 @@ class TransitQuery:
             found = list(map(self.writer.journey, search.itineraries(longest, by_rides=by_rides)))
         if direct is not None and (by_rides or not found):
             found.append(direct)
+        if self.service.hours and not (found and _holds_at_all_hours(found[0], self.service.hours)):
+            self.service = self.service.whole()
+            self.writer = LegWriter(request, self.service, self.access_egress)
+            return self.journeys(by_rides=by_rides)
         if not self._date.has_own_service:
             day = local_day(request.time, request.context.zone)
             if not (found and _rides_on(found[0], day)):
@@ -149,6 +158,16 @@ def _shortest_to(nearby: NearbyStops, stops: list[int]) -> tuple[int, int, int]:
         strict=True,
     )
     return min(rows, default=(NEVER, NEVER, -1))
+
+
+def _holds_at_all_hours(journey: Journey, hours: tuple[int, int]) -> bool:
+    """Whether the best journey on the runs of some hours is the best on all.
+
+    A better one would lie within those hours too. But a run that was left out could overlap others
+    of its block, and so show that nobody can stay seated between them.
+    """
+    is_within = hours[0] <= journey.departure.timestamp() <= journey.arrival.timestamp() <= hours[1]
+    return is_within and not any(leg.stays_seated for leg in journey.legs)
 
 
 def _rides_on(journey: Journey, day: int) -> bool:

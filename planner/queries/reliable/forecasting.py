@@ -13,7 +13,7 @@ from planner.graph.costs import BACKWARD
 from planner.queries.access.access_egress import AccessEgress
 from planner.queries.context.request import Request
 from planner.queries.inputs.options import bounded_duration
-from planner.queries.journeys.plan import plan_of
+from planner.queries.journeys.plan import plan_as_found, plan_of
 from planner.queries.journeys.street_journeys import trip_leaving_at
 from planner.queries.journeys.transit_journeys import TransitQuery
 from planner.queries.journeys.transit_legs import LegWriter
@@ -37,7 +37,7 @@ def forecastable(journey: Journey) -> Journey:
 
 def deadline_of(journey: Journey) -> datetime:
     """The `arrive_by` that was asked for; or else the reliable arrival; or else the arrival."""
-    request = plan_of(journey).request
+    request = plan_as_found(journey).request
     if request.direction == BACKWARD:
         return request.context.local(request.time)
     return journey.reliable_arrival or journey.arrival
@@ -60,7 +60,7 @@ class PlanForecaster:
 
     def quote(self, journey: Journey) -> Quote:
         """What a journey costs."""
-        plan = plan_of(journey)
+        plan = plan_as_found(journey)
         has_ridden = plan.resumed is not None and (plan.resumed.is_aboard or plan.resumed.got_off)
         tariffs, rider = plan.request.context.indexes.tariffs, plan.request.options.rider
         return tariffs.quote(journey.legs, rider, has_ridden=bool(has_ridden))
