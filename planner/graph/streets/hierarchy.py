@@ -16,7 +16,6 @@ from planner.graph.costs import (
     FORWARD,
     SLOT_SECONDS,
     Costs,
-    cross,
     shares_in_slots,
     spans_between,
 )
@@ -34,7 +33,6 @@ from planner.threads import in_threads
 TICK_SECONDS = 2.0**-22
 _MOST_TICKS = 2**32 - 1
 NEXT, NO_ROW = 2, -(2**31)  # the last column of `Hierarchy.part`, and its end mark
-_EDGE, _LABEL, _REST = range(3)  # the columns of the stack of `cross_between_slots`
 
 
 class Hierarchy(NamedTuple):
@@ -204,81 +202,27 @@ def _add_up(
         ticks[own] = min(widen(ticks[own]), cost)
 
 
-def new_stack(hierarchy: Hierarchy) -> Float64s:
-    """Scratch state for `cross_between_slots`."""
-    return np.empty((hierarchy.most_branches + 1, 3))
-
-
 @inline
 def slot_of(hierarchy: Hierarchy, label: float) -> tuple[int, float]:
     """The slot of a label within the span, and the label at which it ends."""
     slot = int((label - hierarchy.first_label) / SLOT_SECONDS)
-    return slot, hierarchy.first_label + (slot + 1) * SLOT_SECONDS
+    return slot, end_of(hierarchy, slot)
+
+
+@inline
+def end_of(hierarchy: Hierarchy, slot: int) -> float:
+    """The label at which a slot ends."""
+    return hierarchy.first_label + (slot + 1) * SLOT_SECONDS
 
 
 @inline
 def cost_in(hierarchy: Hierarchy, slot: int, edge: int) -> float:
     """The seconds of an edge that is crossed within one slot."""
-    return float(ticks_in(hierarchy, slot, edge) * TICK_SECONDS)
+    ticks = hierarchy.ticks[np.uint32(row_of(hierarchy, slot)), np.uint32(edge)]
+    return float(ticks * TICK_SECONDS)
 
 
 @inline
-def ticks_in(hierarchy: Hierarchy, slot: int, edge: int) -> int:
-    """The same in ticks."""
-    row = slot if hierarchy.upward.direction == FORWARD else len(hierarchy.ticks) - 1 - slot
-    return widen(hierarchy.ticks[np.uint32(row), np.uint32(edge)])
-
-
-@inline
-def cross_edge(
-    hierarchy: Hierarchy, costs: Costs, stack: Float64s, edge: int, label: float, best: float
-) -> float:
-    """The label at the far end of an edge, or `best` if that is lower.
-
-    Labels beyond the span are not worked out: they only show that there is a way.
-    """
-    if label >= hierarchy.last_label:
-        return min(label, best)
-    if edge < hierarchy.plain_count:
-        arc = ~widen(hierarchy.part[edge, 0])
-        return min(cross(costs, arc, label, hierarchy.upward.direction), best)
-    slot, end = slot_of(hierarchy, label)
-    reached = label + cost_in(hierarchy, slot, edge)
-    if reached <= end or best <= end or end == hierarchy.last_label:
-        return min(reached, best)
-    if least_overrun(hierarchy, slot, edge, end - label) >= best - end:
-        return best
-    return cross_between_slots(hierarchy, costs, stack, edge, label, best)
-
-
-@kernel
-def cross_between_slots(
-    hierarchy: Hierarchy, costs: Costs, stack: Float64s, edge: int, label: float, best: float
-) -> float:
-    """Branch and bound over the arcs of an edge on which a car may be when its slot ends."""
-    slot, end = slot_of(hierarchy, label)
-    stack[0, _EDGE], stack[0, _LABEL], stack[0, _REST], size = edge, label, 0.0, 1
-    while size:
-        size -= 1
-        at, label, rest = int(stack[size, _EDGE]), stack[size, _LABEL], stack[size, _REST]
-        while at != NO_ROW:
-            first, second = widen(hierarchy.part[at, 0]), widen(hierarchy.part[at, 1])
-            at = widen(hierarchy.part[at, NEXT])
-            if first < 0:
-                best = min(best, cross(costs, ~first, label, hierarchy.upward.direction) + rest)
-                continue
-            inner, start, after = second, label + cost_in(hierarchy, slot, first), rest
-            if start > end:
-                inner, start, after = first, label, rest + cost_in(hierarchy, slot + 1, second)
-            if least_overrun(hierarchy, slot, inner, end - start) + after < best - end:
-                stack[size, _EDGE], stack[size, _LABEL], stack[size, _REST] = inner, start, after
-                size += 1
-    return best
-
-
-@inline
-def least_overrun(hierarchy: Hierarchy, slot: int, edge: int, seconds_left: float) -> float:
-    """A lower bound on how far into the next slot an edge ends, less a margin for rounding."""
-    by_this = (cost_in(hierarchy, slot, edge) - seconds_left) / hierarchy.speeding[slot]
-    by_next = cost_in(hierarchy, slot + 1, edge) - seconds_left * hierarchy.slowing[slot]
-    return float(max(by_this, by_next) - 1e-4)
+def row_of(hierarchy: Hierarchy, slot: int) -> int:
+    """A slot's row of `ticks`."""
+    return slot if hierarchy.upward.direction == FORWARD else len(hierarchy.ticks) - 1 - slot

@@ -15,7 +15,8 @@ from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.snapping import Sites
 from planner.queries.context.by_costs import ByCosts
 from planner.solvers.dijkstra import NO_POTENTIAL, Potential, Search
-from planner.solvers.streets.hierarchy_search import corridor, new_scratch, sweep_to_many
+from planner.solvers.streets.hierarchy_search import corridor, sweep_to_many
+from planner.solvers.streets.hierarchy_sweep import new_scratch, sweep_above
 from planner.solvers.streets.one_to_many import Starts, Targets, new_found
 from planner.solvers.streets.one_to_one import Path, StreetMetric, shortest_path
 
@@ -52,8 +53,11 @@ class ContractedRoads:
         """As `shortest_path`, but it finds nothing beyond the span."""
         view = self.views[travel.streets.graph.direction]
         question = search, ends, source, label, min(limit, view.last_label)
+        entries, spot = travel.streets.entries, ends.spot[1 - source]
+        arcs = entries.arc[entries.first_arc[spot] : entries.first_arc[spot + 1]]
         with self._scratch.lend() as scratch:
-            nodes = corridor(view, scratch, travel, NO_POTENTIAL, *question)
+            with sweep_above(view, scratch, travel.streets.graph.tail[arcs]) as sweep:
+                nodes = corridor(view, scratch, sweep, travel, NO_POTENTIAL, *question)
             try:
                 scratch.barred[nodes] = 0
                 return shortest_path(travel, Potential(cost_to_goal=scratch.barred), *question)
@@ -65,9 +69,10 @@ class ContractedRoads:
     ) -> tuple[Int32s, Int32s, Float64s]:
         """See `sweep_to_many`."""
         view = self.views[travel.streets.graph.direction]
-        with self._scratch.lend() as scratch:
+        entries, found = travel.streets.graph.tail[targets.entry_arc], new_found(targets)
+        with self._scratch.lend() as scratch, sweep_above(view, scratch, entries) as sweep:
             return sweep_to_many(
-                view, scratch, travel, NO_POTENTIAL, search, starts, targets, new_found(targets)
+                view, scratch, sweep, travel, NO_POTENTIAL, search, starts, targets, found
             )
 
 

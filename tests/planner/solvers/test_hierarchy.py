@@ -6,14 +6,16 @@ from functools import cache
 import numpy as np
 import pytest
 
-from planner.graph.costs import BACKWARD, FORWARD, SLOTS_IN_WEEK, Clock
+from planner.graph.costs import BACKWARD, FORWARD, SLOT_SECONDS, SLOTS_IN_WEEK, Clock
 from planner.graph.live.disruptions import RoadSpans
 from planner.graph.streets.attaching import AttachingGrid
 from planner.graph.streets.mode_graph import StreetGraph
 from planner.graph.streets.streets import CAR
 from planner.queries.context import road_hierarchies
-from planner.queries.context.street_router import StreetRouter
+from planner.queries.context.road_hierarchies import ContractedRoads
+from planner.queries.context.street_router import Reached, StreetRouter
 from planner.solvers.dijkstra import NO_POTENTIAL
+from planner.solvers.streets.hierarchy_sweep import LANES
 from planner.solvers.streets.one_to_many import Starts
 from tests.support.maps import position, random_street_map
 
@@ -101,6 +103,26 @@ def test_the_hierarchy_equals_dijkstra(router_of, monkeypatch, seed, direction):
     np.testing.assert_allclose(found, labels, rtol=0, atol=1e-5)
     for path, expected in zip(found_paths, paths, strict=True):
         assert path.label == pytest.approx(expected.label, rel=0, abs=1e-5)
+
+
+@pytest.mark.parametrize("direction", [FORWARD, BACKWARD])
+@pytest.mark.parametrize("seed", range(6))
+def test_each_of_many_searches_keeps_its_own_time_and_limit(router_of, seed, direction):
+    chance, router, count = np.random.default_rng(seed), router_of(seed), 2 * LANES + 3
+    travel = router.travel(direction, 0.0075, random_costs(router.graph, chance))
+    sites = random_sites(router, chance, count)
+    targets, slot = router.targets(sites, direction), NOON // SLOT_SECONDS
+    contracted = ContractedRoads(router.graph, travel.costs, range(slot - 3, slot + 3))
+    labels = direction * NOON + chance.uniform(-2700, 2700, count)
+    limits = labels + chance.choice([100, 1000, 86_400], count)
+    starts = Starts(np.arange(count + 1, dtype=np.int32), sites, labels, limits)
+    expected = dense(router.one_to_many(travel, starts, targets), count)
+    with router.searches.lend() as search:
+        found = dense(Reached(*contracted.one_to_many(travel, search, starts, targets)), count)
+    end = contracted.last_label(travel)
+    assert (expected < end).any()
+    np.testing.assert_allclose(found.clip(max=end), expected.clip(max=end), rtol=0, atol=1e-5)
+    assert np.isfinite(found[np.isfinite(expected)]).all()
 
 
 def test_roads_are_contracted_only_once_searches_have_paid_for_it(router_of, monkeypatch):
