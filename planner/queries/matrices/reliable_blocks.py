@@ -12,7 +12,7 @@ from planner.queries.matrices.sampled_service import DAY_SHARE, sampled_service
 from planner.queries.matrices.transit_blocks import TransitBlocks
 from planner.queries.reliable.random_drives import RandomDrives
 from planner.solvers.monte_carlo.sampled_plans import SampledQuery, new_plan_labels
-from planner.solvers.monte_carlo.sampled_rides import DAYS
+from planner.solvers.monte_carlo.sampled_quantiles import DAYS
 from planner.solvers.monte_carlo.sampled_search import search
 from planner.solvers.raptor.rounds import LaneLabels, RaptorBatch
 from planner.solvers.transit.transit_dijkstra import NEVER

@@ -11,7 +11,8 @@ from planner.graph.transit.timetable import ALIGHT, BOARD, Timetable
 from planner.queries.context.routing_context import RoutingContext
 from planner.queries.context.service import Service
 from planner.queries.reliable.random_service import random_transit, weekend_key
-from planner.solvers.monte_carlo.sampled_rides import ARRIVING, DAYS, SampledService, StopSlots
+from planner.solvers.monte_carlo.sampled_quantiles import DAYS
+from planner.solvers.monte_carlo.sampled_runs import ARRIVING, SampledService, StopSlots
 from planner.solvers.rider.random_transit import RandomTransit
 from planner.solvers.rider.rules import EARLIEST_SECONDS, cancelled_days
 from planner.uncertainty.transit.event_delays import TIMETABLED, EventDelays
@@ -58,6 +59,7 @@ def sampled_service(
             cancelled_days(rows, DAYS),
             np.tile(_permutation(2, DAYS), 2).astype(np.int16),
             _run_offsets(context.indexes.timetable, service, runs),
+            np.unique(patterns.slot_gate).astype(np.uint32),
             _by_stop(network, np.flatnonzero(patterns.slot_flags & ALIGHT))[0],
             departures,
             event[order],

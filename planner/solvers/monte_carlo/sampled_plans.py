@@ -11,17 +11,14 @@ import numpy as np
 
 from planner.arrays import Array, Float64s, Int32s, Int64s
 from planner.jit import inline, widen
-from planner.solvers.monte_carlo.sampled_rides import (
-    DAYS,
-    EVERY_DAY,
+from planner.solvers.monte_carlo.sampled_quantiles import DAYS, time_met
+from planner.solvers.monte_carlo.sampled_rides import EVERY_DAY, Wanted, replay_ride
+from planner.solvers.monte_carlo.sampled_runs import (
     PlannedRide,
     SampledService,
     Scratch,
-    Wanted,
     new_days,
     new_scratch,
-    replay_ride,
-    time_met,
 )
 from planner.solvers.rider import rules
 from planner.solvers.rider.random_transit import gate_of
@@ -117,13 +114,23 @@ def try_offer(
     if at_best < plans.arrived[quantile, gate] and _is_new(sample, plans, gate):
         rides = plans.store[offer[PARENT], RIDES] + 1
         label = plans.last_tried[gate] = _add(plans, offer, rides, gate)
-        _hold_if_timed(sample, plans, label)
+        last = plans.store[label - 1]
+        is_sibling = (
+            label > len(start.stop)
+            and last[PARENT] == offer[PARENT]
+            and last[BOARDED] == offer[BOARDED]
+        )
+        if is_sibling:
+            plans.store[label, HELD] = last[HELD]
+        else:
+            _hold_if_timed(sample, plans, label)
         wanted = Wanted(
             max(start.days_on_time, plans.quantile_days[_CAUTIOUS]),
             widen(max(plans.reliable[gate], plans.arrived[_CAUTIOUS, gate])),
+            is_sibling,
         )
-        _replay(sample, start, plans, label, wanted)
-        _rate(sample, start, plans, label)
+        shift = _replay(sample, start, plans, label, wanted)
+        _rate(sample, start, plans, label, shift)
     offer[TIME] = NEVER
 
 
@@ -167,8 +174,11 @@ def _hold_if_timed(sample: SampledService, plans: PlanLabels, label: int) -> Non
 @inline
 def _replay(
     sample: SampledService, start: SampledQuery, plans: PlanLabels, label: int, wanted: Wanted
-) -> None:
-    """Fill the last row of days for a label. Its earlier rides are replayed unless at hand."""
+) -> int:
+    """Fill the last row of days for a label, and return their shift.
+
+    Its earlier rides are replayed unless at hand.
+    """
     store = plans.store
     while True:
         step, parent = label, widen(store[label, PARENT])
@@ -196,9 +206,9 @@ def _replay(
         )
         asked = wanted if step == label else EVERY_DAY
         before, after = plans.days[source_row], plans.days[row]
-        own[TIME] = replay_ride(sample, ride, asked, plans.scratch, before, after)
+        own[TIME], shift = replay_ride(sample, ride, asked, plans.scratch, before, after)
         if step == label:
-            return
+            return shift
 
 
 @inline
@@ -218,12 +228,14 @@ def _reach_first_stop(sample: SampledService, start: SampledQuery, label: int, d
 
 
 @inline
-def _rate(sample: SampledService, start: SampledQuery, plans: PlanLabels, label: int) -> None:
+def _rate(
+    sample: SampledService, start: SampledQuery, plans: PlanLabels, label: int, shift: int
+) -> None:
     """Let a label stand at its gate in each respect in which it is the best so far."""
     own, days, count = plans.store[label], plans.days[_CACHED], plans.quantile_days[_CAUTIOUS]
-    gate = own[GATE]
+    gate, brackets = own[GATE], plans.scratch.brackets
     soonest, beyond = widen(own[TIME]), widen(plans.arrived[_CAUTIOUS, gate])
-    cautious = time_met(days, count, soonest, beyond, widen(_COARSE_SECONDS))
+    cautious = time_met(days, count, (soonest, beyond), widen(_COARSE_SECONDS), shift, brackets[0])
     own[ARRIVED + _TIMETABLED], own[ARRIVED + _CAUTIOUS] = soonest, cautious
     for quantile in range(len(plans.rider)):
         if own[ARRIVED + quantile] < plans.arrived[quantile, gate]:
@@ -232,5 +244,5 @@ def _rate(sample: SampledService, start: SampledQuery, plans: PlanLabels, label:
     if start.days_on_time >= count:
         soonest = max(soonest, cautious - _COARSE_SECONDS + 1)
     days = days if sample.is_forward else plans.scratch.promised
-    beyond = widen(plans.reliable[gate])
-    plans.reliable[gate] = time_met(days, start.days_on_time, soonest, beyond, widen(1))
+    span = soonest, widen(plans.reliable[gate])
+    plans.reliable[gate] = time_met(days, start.days_on_time, span, widen(1), shift, brackets[1])

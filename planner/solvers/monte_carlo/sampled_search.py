@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from planner.arrays import Int64s
+from planner.arrays import Array, Int64s
 from planner.graph.transit.patterns import event_at, next_row, run_count, slot_count
 from planner.graph.transit.timetable import ALIGHT, BOARD
 from planner.graph.transit.transfers import HUB_NODE, Transfers
@@ -31,15 +31,12 @@ from planner.solvers.monte_carlo.sampled_plans import (
     SampledQuery,
     try_offer,
 )
-from planner.solvers.monte_carlo.sampled_rides import (
-    SampledService,
-    prefetch_lines,
-    prefetch_ride,
-)
+from planner.solvers.monte_carlo.sampled_prefetching import prefetch_offers, prefetch_runs
+from planner.solvers.monte_carlo.sampled_runs import SampledService
 from planner.solvers.rider.random_transit import NO_EVENT, NO_GATE
 from planner.solvers.transit.transit_dijkstra import NEVER, NO_LABEL
 
-_AHEAD, _ROWS_A_CACHE_LINE = 3, 16  # for prefetching
+_GATES_AHEAD, _EVENTS_AHEAD, _ROWS_A_CACHE_LINE = 2, 8, 16  # for prefetching
 # A rider is one number: when he is ready in its high half, and in the low half 1 more than his
 # label, or 0 if he was there before this round. The least is the earliest, which needs no branch.
 _HALF, _LOW_HALF = 32, 2**32 - 1
@@ -55,17 +52,17 @@ def search(sample: SampledService, start: SampledQuery, plans: PlanLabels) -> No
             _mark_patterns(sample, plans, quantile)
             offers = widen(0)
             for pattern in range(len(plans.first_waiting)):
+                prefetch_runs(sample, plans, pattern + 1)
                 if plans.first_waiting[pattern] != NEVER:
                     offers = _scan(sample, start, plans, quantile, pattern, offers)
                     plans.first_waiting[pattern] = NEVER
             # Line by line, since neighbouring stops share the delays that a replay expands.
             for at in range(offers):
-                _look_ahead(sample, plans, at, offers - 1)
+                prefetch_offers(sample, plans, at, offers - 1)
                 try_offer(sample, start, plans, quantile, widen(plans.offered[at]))
         if plans.size[0] == known or rides == start.max_rides:
             break
-        for quantile in range(len(plans.rider)):
-            _transfer(sample.network.transit.transfers, plans, quantile, known)
+        _transfer(sample.network.transit.transfers, sample.served, plans, known)
 
 
 @inline
@@ -92,27 +89,31 @@ def _seed(sample: SampledService, start: SampledQuery, plans: PlanLabels) -> Non
 
 
 @inline
-def _transfer(transfers: Transfers, plans: PlanLabels, quantile: int, first_label: int) -> None:
+def _transfer(transfers: Transfers, served: Array, plans: PlanLabels, first_label: int) -> None:
     """Go on from those labels of this round that are the best at their gates."""
-    rider = plans.rider[quantile]
-    for node in range(len(rider)):
-        rider[node] &= -1 << _HALF
-    for gate in range(len(plans.reliable)):
-        ahead = min(gate + _AHEAD, len(plans.reliable) - 1)
-        if plans.arrived_label[quantile, ahead] >= first_label:
+    for quantile in range(len(plans.rider)):
+        rider = plans.rider[quantile]
+        for node in range(len(rider)):
+            rider[node] &= -1 << _HALF
+    for at in range(len(served)):
+        gate, ahead = served[at], served[min(at + _GATES_AHEAD, len(served) - 1)]
+        if plans.last_tried[ahead] >= first_label:
             for row in range(
                 transfers.first[ahead], transfers.first[ahead + 1], _ROWS_A_CACHE_LINE
             ):
                 prefetch(transfers.gate, row)
                 prefetch(transfers.seconds, row)
-        label = widen(plans.arrived_label[quantile, gate])
-        if label >= first_label:
-            time = widen(plans.arrived[quantile, gate])
-            _relax_transfers(transfers, rider, gate, time << _HALF | label + 1)
-    for at in range(len(transfers.hubs)):
-        hub = widen(transfers.hubs[at, HUB_NODE])
-        if rider[hub] & _LOW_HALF:
-            _relax_transfers(transfers, rider, hub, rider[hub])
+        for quantile in range(len(plans.rider) if plans.last_tried[gate] >= first_label else 0):
+            label = widen(plans.arrived_label[quantile, gate])
+            if label >= first_label:
+                own = widen(plans.arrived[quantile, gate]) << _HALF | label + 1
+                _relax_transfers(transfers, plans.rider[quantile], widen(gate), own)
+    for quantile in range(len(plans.rider)):
+        rider = plans.rider[quantile]
+        for at in range(len(transfers.hubs)):
+            hub = widen(transfers.hubs[at, HUB_NODE])
+            if rider[hub] & _LOW_HALF:
+                _relax_transfers(transfers, rider, hub, rider[hub])
 
 
 @inline
@@ -158,6 +159,8 @@ def _scan(
         gate, flags = np.uint32(patterns.slot_gate[slot]), patterns.slot_flags[slot]
         if event != NO_EVENT:
             event += 1
+            prefetch(patterns.arrival, event + _EVENTS_AHEAD)
+            prefetch(patterns.arrival, event + _EVENTS_AHEAD - stride)
             time = patterns.arrival[np.uint32(event)] - start.time
             if time < arrived[gate] and flags & ALIGHT:
                 offer, parent = plans.offer[gate], (aboard & _LOW_HALF) - 1
@@ -188,21 +191,3 @@ def _scan(
         if caught != event or spare > slack:
             event, boarded, aboard, slack = caught, caught, rider, spare
     return offers
-
-
-@inline
-def _look_ahead(sample: SampledService, plans: PlanLabels, at: int, last: int) -> None:
-    """Prefetch for the offers to come, in three steps of which each needs the one before."""
-    patterns = sample.network.transit.patterns
-    prefetch(plans.offer, patterns.slot_gate[plans.offered[min(at + 3 * _AHEAD, last)]])
-    slot = plans.offered[min(at + 2 * _AHEAD, last)]
-    offer, stride = (
-        plans.offer[patterns.slot_gate[slot]],
-        slot_count(patterns, patterns.slot_pattern[slot]),
-    )
-    if offer[SLOT] == slot:
-        prefetch_ride(sample, widen(offer[BOARDED]), widen(offer[ALIGHTED]), stride)
-    slot = plans.offered[min(at + _AHEAD, last)]
-    offer = plans.offer[patterns.slot_gate[slot]]
-    if offer[SLOT] == slot:
-        prefetch_lines(sample, widen(offer[BOARDED]), widen(offer[ALIGHTED]))

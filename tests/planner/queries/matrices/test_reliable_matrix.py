@@ -94,6 +94,38 @@ class TestOneChange:
             assert cells(net, *A_TO_C, **asked, max_duration=f"{int(minutes) + 15}min") == minutes
 
 
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_a_cell_does_not_depend_on_the_stops_on_the_way(direction):
+    """Stops share a replay only while the backups run alike. Some here are slow, or turn back."""
+    chance, names = random.Random(0), "ABCDEFGH"
+    positions = {name: north(5000 * number) for number, name in enumerate(names)}
+    trips = []
+    for minute in range(410, 560, 4):
+        hops = [chance.choice([300, 300, 300, 340]) for _ in names]
+        calls = list(zip(names, (60 * minute + np.cumsum(hops)).tolist(), strict=True))
+        trips.append(chance.choice([calls, calls, calls, calls[:5], calls[3:]]))
+    source = "A" if direction == "depart_at" else "H"
+
+    def minutes(targets):
+        lines = [
+            f"line/{number} "
+            + " ".join(
+                f"{stop}{'' if stop in source + targets else '|'} {timedelta(seconds=time)}"
+                for stop, time in calls
+            )
+            for number, calls in enumerate(trips)
+        ]
+        net = network(feed_tables("\n".join(lines), positions=positions))
+        ends = [places([positions[stop] for stop in stops]) for stops in (source, targets)]
+        ends = ends if direction == "depart_at" else ends[::-1]
+        asked = {direction: WHEN[direction], "max_rides": 1}
+        return np.array([cells(net, *ends, **asked, reliability=p) for p in (0.6, 0.9, 0.97, 0.99)])
+
+    together = minutes("BCDEFG")
+    assert np.isfinite(together).all()
+    np.testing.assert_array_equal(together, np.hstack([minutes(stop) for stop in "BCDEFG"]))
+
+
 def test_the_rider_does_not_know_which_line_will_be_punctual():
     """Two lines from different stops are each very late on 20% of days, never on the same."""
     positions = {"A": north(0), "B": north(50), "C": north(5000)}
