@@ -56,7 +56,7 @@ class ContractedRoads:
         entries, spot = travel.streets.entries, ends.spot[1 - source]
         arcs = entries.arc[entries.first_arc[spot] : entries.first_arc[spot + 1]]
         with self._scratch.lend() as scratch:
-            with sweep_above(view, scratch, travel.streets.graph.tail[arcs]) as sweep:
+            with sweep_above(view, scratch, travel.streets.graph.tail[arcs], 1) as sweep:
                 nodes = corridor(view, scratch, sweep, travel, NO_POTENTIAL, *question)
             try:
                 scratch.barred[nodes] = 0
@@ -70,7 +70,8 @@ class ContractedRoads:
         """See `sweep_to_many`."""
         view = self.views[travel.streets.graph.direction]
         entries, found = travel.streets.graph.tail[targets.entry_arc], new_found(targets)
-        with self._scratch.lend() as scratch, sweep_above(view, scratch, entries) as sweep:
+        count = len(starts.limit)
+        with self._scratch.lend() as scratch, sweep_above(view, scratch, entries, count) as sweep:
             return sweep_to_many(
                 view, scratch, sweep, travel, NO_POTENTIAL, search, starts, targets, found
             )

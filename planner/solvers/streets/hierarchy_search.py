@@ -30,7 +30,6 @@ from planner.solvers.streets.hierarchy_sweep import (
     SweepState,
     come_down,
     copy_labels,
-    new_labels,
 )
 from planner.solvers.streets.one_to_many import (
     Found,
@@ -64,18 +63,19 @@ def sweep_to_many(
     target, reached = np.empty(256, np.int32), np.empty(256)
     for begin in range(0, len(starts.limit), LANES):
         lanes, highest = min(LANES, len(starts.limit) - begin), -math.inf
-        cells, labels = new_labels(sweep, lanes)
+        for cell in range(len(sweep.cells) if begin else 0):
+            sweep.cells[cell] = math.inf
         for lane in range(lanes):
             limit = starts.limit[begin + lane]
             seed_search(metric, potential, search, starts, begin + lane)
             climb_from(hierarchy, scratch.climb, metric.costs, search, sweep.core, limit)
-            copy_labels(scratch, labels, lane)
+            copy_labels(scratch, sweep.labels, lane)
             highest = max(highest, limit)
-        come_down(hierarchy, scratch, metric.costs, sweep, cells, labels, highest)
+        come_down(hierarchy, scratch, metric.costs, sweep, highest)
         for lane in range(lanes):
             reset(search)
             for at in range(len(sweep.entry_node)):
-                label = labels[sweep.entry_place[at], lane]
+                label = sweep.labels[sweep.entry_place[at], lane]
                 lower(search, widen(sweep.entry_node[at]), label, widen(NO_EDGE))
             turn, limit = begin + lane, starts.limit[begin + lane]
             count = collect_targets(metric, search, starts, turn, targets, found)
@@ -100,13 +100,12 @@ def corridor(
     reset(search)
     seed_from_site(metric, potential, search, ends, source, label)
     climb_from(hierarchy, scratch.climb, metric.costs, search, sweep.core, limit)
-    cells, labels = new_labels(sweep, widen(1))
-    copy_labels(scratch, labels, widen(0))
-    come_down(hierarchy, scratch, metric.costs, sweep, cells, labels, limit)
+    copy_labels(scratch, sweep.labels, widen(0))
+    come_down(hierarchy, scratch, metric.costs, sweep, limit)
     is_passed = np.zeros(len(sweep.node), np.bool_)
     for place in sweep.entry_place:
-        is_passed[place] = cells[place] <= limit and cells[place] < hierarchy.last_label
-    count = _list_ways(hierarchy, scratch, sweep, cells, is_passed)
+        is_passed[place] = sweep.cells[place] <= limit and sweep.cells[place] < hierarchy.last_label
+    count = _list_ways(hierarchy, scratch, sweep, is_passed)
     count = _list_parts(hierarchy, scratch, count)
     nodes = np.empty(count + len(sweep.entry_node), np.int32)
     for at in range(count):
@@ -118,12 +117,10 @@ def corridor(
 
 
 @inline
-def _list_ways(
-    hierarchy: Hierarchy, scratch: SweepState, sweep: Sweep, labels: Float64s, is_passed: Bools
-) -> int:
+def _list_ways(hierarchy: Hierarchy, scratch: SweepState, sweep: Sweep, is_passed: Bools) -> int:
     """List the edges that may have given some places their labels, and so on back to the seeds."""
     down, climb, count = hierarchy.downward, scratch.climb, widen(0)
-    search = climb.search
+    search, labels = climb.search, sweep.cells
     for place in range(len(sweep.node) - 1, -1, -1):
         node, best = widen(sweep.node[place]), labels[place]
         if not is_passed[place]:

@@ -18,7 +18,7 @@ from planner.graph.streets.hierarchy import (
     end_of,
     slot_of,
 )
-from planner.jit import inline, jit, kernel, widen
+from planner.jit import inline, kernel, widen
 from planner.solvers.dijkstra import (
     TOUCHED,
 )
@@ -52,6 +52,8 @@ class Sweep(NamedTuple):
     core: Int32s  # the first of them
     entry_node: Int32s  # the nodes of the roads from which the targets are entered
     entry_place: Int32s
+    labels: Float64s  # [place, lane], with two further places
+    cells: Float64s  # the same in one row
 
 
 def new_scratch(hierarchy: Hierarchy) -> SweepState:
@@ -69,13 +71,17 @@ def new_scratch(hierarchy: Hierarchy) -> SweepState:
 
 
 @contextmanager
-def sweep_above(hierarchy: Hierarchy, scratch: SweepState, entries: Int32s) -> Iterator[Sweep]:
+def sweep_above(
+    hierarchy: Hierarchy, scratch: SweepState, entries: Int32s, searches: int
+) -> Iterator[Sweep]:
     """The sweep to some nodes of the roads. Within the block, `scratch.place` belongs to it."""
     own = hierarchy.own_node[entries]
     try:
         node = np.sort(scratch.selected[: _select(hierarchy, scratch, own)])
         scratch.place[node] = np.arange(len(node))
-        yield Sweep(node, node[node < hierarchy.core_count], entries, scratch.place[own])
+        core = node[node < hierarchy.core_count]
+        labels = np.full((len(node) + 2, min(max(searches, 1), LANES)), np.inf)
+        yield Sweep(node, core, entries, scratch.place[own], labels, labels.reshape(-1))
     except BaseException:
         scratch.place[:] = _NOT_SWEPT
         raise
@@ -104,13 +110,6 @@ def _add(scratch: SweepState, count: int, node: int) -> int:
     return count + 1
 
 
-@jit
-def new_labels(sweep: Sweep, lanes: int) -> tuple[Float64s, Float64s]:
-    """Labels in one row, and the same as [place, lane]. `come_down` works in two more places."""
-    cells = np.full((len(sweep.node) + 2) * lanes, math.inf)
-    return cells, cells.reshape((len(sweep.node) + 2, lanes))
-
-
 @inline
 def copy_labels(scratch: SweepState, labels: Float64s, lane: int) -> None:
     """Start a lane with the labels of the last climb."""
@@ -123,23 +122,17 @@ def copy_labels(scratch: SweepState, labels: Float64s, lane: int) -> None:
 
 @kernel
 def come_down(
-    hierarchy: Hierarchy,
-    scratch: SweepState,
-    costs: Costs,
-    sweep: Sweep,
-    cells: Float64s,
-    labels: Float64s,
-    limit: float,
+    hierarchy: Hierarchy, scratch: SweepState, costs: Costs, sweep: Sweep, limit: float
 ) -> None:
     """Label the nodes below the core. Edges stay put off until a node needs one of their heads."""
-    down, put_off = hierarchy.downward, scratch.climb.put_off
+    down, put_off, labels = hierarchy.downward, scratch.climb.put_off, sweep.labels
     count, exact_until = widen(0), len(sweep.core)
     for place in range(len(sweep.core), len(sweep.node)):
         node, nearest = widen(sweep.node[place]), 0
         for out in range(down.first_out[node], down.first_out[node + 1]):
             nearest = max(nearest, scratch.place[down.out_head[out]])
         if nearest >= exact_until or count > _MOST_PUT_OFF:
-            unpack_put_off(hierarchy, costs, put_off, widen(0), count, cells)
+            unpack_put_off(hierarchy, costs, put_off, widen(0), count, sweep.cells)
             count, exact_until = widen(0), place
         _as_if_in_one_slot(hierarchy, scratch, labels, node)
         own, slots, best = labels[place], labels[_SLOTS], labels[_BEST]
@@ -155,7 +148,7 @@ def come_down(
                         hierarchy, put_off, count, edge, label, cell, own[lane]
                     )
                     own[lane] = min(own[lane], label)
-    unpack_put_off(hierarchy, costs, put_off, widen(0), count, cells)
+    unpack_put_off(hierarchy, costs, put_off, widen(0), count, sweep.cells)
 
 
 @inline
