@@ -36,6 +36,16 @@ from planner.uncertainty.random_edges import Uniform
 Query = Callable[[], object]
 
 _RELIABILITY = 0.95
+# What a city's first journey cannot run uncompiled. The process that asks for it compiles these as
+# it meets them, so they stand in the reverse order, and the two seldom wait for each other.
+NEEDED_BY_A_JOURNEY = (
+    "planner.solvers.calibrated.earlier_runs",
+    "planner.solvers.calibrated.plan_search",
+    "planner.solvers.transit.transit_dijkstra",
+    "planner.graph.transit.transfer_pruning",
+    "planner.graph.transit.patterns",
+    "planner.graph.transit.rows",
+)
 
 
 def sample_queries(town: Example) -> list[Query]:
@@ -48,6 +58,11 @@ def sample_queries(town: Example) -> list[Query]:
         *_hand_made(),
         _odd_feed,
     ]
+
+
+def _first_journey(town: Example) -> None:
+    """A journey with so many plans to choose from that it is solved as in a city."""
+    town.network.route(town.origin, town.destination, arrive_by=town.arrive_by, reliability=0.99)
 
 
 def _times(town: Example) -> list[dict[str, Any]]:
@@ -158,8 +173,8 @@ def _compile(share: float) -> None:
         # Whoever started this process is building a city, and will ask for a journey next.
         of_the_build = policy.interpreted.copy()
         policy.interpreted.clear()
-        queries[0]()
-        policy.compile_interpreted()
+        _first_journey(town)
+        policy.compile_interpreted(NEEDED_BY_A_JOURNEY)
         policy.interpreted.update(of_the_build)
     with policy.on_miss(policy.OnMiss.COMPILE):
         for query in queries[start:] + queries[:start]:

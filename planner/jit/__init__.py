@@ -18,7 +18,7 @@ from planner.jit.interpreter import COMPILABLE
 
 try:
     from planner.jit.dispatch import Kernel
-    from planner.jit.linking import HelperCompiler
+    from planner.jit.linking import register_helper
 except (ImportError, AttributeError) as error:
     _KNOWS_NUMBA = False
     warnings.warn(
@@ -57,9 +57,10 @@ def inline(function: Function) -> Function:
     """
     COMPILABLE.add(cast(FunctionType, function))
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy"}
-    if _KNOWS_NUMBA:
-        options |= {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
-    return cast(Function, register_jitable(**options)(function))
+    if not _KNOWS_NUMBA:
+        return cast(Function, register_jitable(**options)(function))
+    register_helper(function, options | {"_nrt": False, "no_cfunc_wrapper": True})
+    return function
 
 
 def _compiled(function: Function, *, counts_references: bool) -> Function:

@@ -5,9 +5,10 @@ that changed a helper in another, and compile again after a move that changed no
 """
 
 import hashlib
+import inspect
 import pickle
 import sys
-from functools import cached_property
+from functools import cache, cached_property
 from types import FunctionType
 from typing import Any
 
@@ -17,7 +18,7 @@ from llvmlite import binding
 from numba.core import caching, compiler, serialize, sigutils
 from numba.core.runtime import rtsys
 
-from planner.jit import store
+from planner.jit import builder, linking, lowering, store
 from planner.jit.fingerprint import source_text, type_text
 
 
@@ -54,7 +55,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         if arguments not in self._names:
             machine = context.codegen().magic_tuple(), numba.config.BOUNDSCHECK, numba.config.OPT
             versions = sys.implementation.cache_tag, numba.__version__, np.__version__
-            key = repr((self._source, [*map(type_text, arguments)], machine, versions))
+            key = repr((self._source, [*map(type_text, arguments)], machine, versions, _pipeline()))
             digest = hashlib.sha256(key.encode()).hexdigest()[:32]
             self._names[arguments] = f"{self._function.__name__}-{digest}"
         return self._names[arguments]
@@ -62,6 +63,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     @cached_property
     def _source(self) -> list[str]:
         return source_text(self._function)
+
+
+@cache
+def _pipeline() -> str:
+    """A digest of this package's changes to the compiler."""
+    source = "".join(map(inspect.getsource, (builder, linking, lowering)))
+    return hashlib.sha256(source.encode()).hexdigest()
 
 
 def _entry_points(described: Any) -> bytes:

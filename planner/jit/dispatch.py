@@ -15,7 +15,7 @@ from planner.collector import collector_paused
 from planner.jit import policy, store
 from planner.jit.cache import KernelCache
 from planner.jit.interpreter import NeedsCompiling, code_size, interpret
-from planner.jit.linking import Helper, require
+from planner.jit.linking import Helper, KernelCompiler, require
 from planner.jit.policy import OnMiss
 
 _COMPILE_SECONDS_A_BYTE = 3e-4  # of bytecode
@@ -23,6 +23,8 @@ _COMPILE_SECONDS_A_BYTE = 3e-4  # of bytecode
 # small, since on a real city that time is mostly lost. All processes together may spend the whole.
 _SHARE_OF_A_PROCESS = 0.2
 _LEAST_SECONDS = 0.1
+# Once one kernel has had too much work, the input is large: others either have little or too much.
+_MOST_SECONDS_ON_LARGE_INPUT = 0.25
 _SECONDS_BETWEEN_WAITS = 10  # Compilations that follow each other more closely are announced once.
 
 require(registry.CPUDispatcher, "_compile_for_args", "_numba_type_", "typeof_pyval")
@@ -37,7 +39,7 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: FunctionType, options: dict[str, Any]) -> None:
         options = options | {"nopython": True}
         self._helper = Helper(function, options)
-        super().__init__(function, targetoptions=options)
+        super().__init__(function, targetoptions=options, pipeline_class=KernelCompiler)
         self._cache = KernelCache(function)
 
     @property
@@ -63,7 +65,9 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
     def _interpret_or_compile(self, name: str, signature: Any, *arguments: Any) -> Any:
         to_compile = code_size(self.py_func) * _COMPILE_SECONDS_A_BYTE
         allowed = max(_SHARE_OF_A_PROCESS * to_compile, _LEAST_SECONDS)
-        spent = policy.interpreted[name][0] if name in policy.interpreted else 0.0
+        if Kernel._last_wait > -math.inf:
+            allowed = min(allowed, _MOST_SECONDS_ON_LARGE_INPUT)
+        spent = policy.interpreted[name].seconds if name in policy.interpreted else 0.0
         if spent < allowed and store.seconds_spent(name) < max(to_compile, 3 * allowed):
             given = tuple(each for each in arguments if type(each) is not dispatcher.OmittedArg)
             start = time.thread_time()
@@ -73,7 +77,9 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
                 pass
             finally:
                 total = spent + time.thread_time() - start
-                policy.interpreted[name] = total, partial(self.compile, signature)
+                policy.interpreted[name] = policy.Interpreted(
+                    total, self.py_func.__module__, partial(self.compile, signature)
+                )
                 store.add_spent(name, spent, total)
         return self._compile_with_notice(arguments)(*arguments)
 

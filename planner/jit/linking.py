@@ -7,8 +7,12 @@ caller, up the whole chain of calls. Here a helper stays LLVM IR until a kernel 
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, registry
+from numba.core import codegen, compiler, lowering, registry, typed_passes, types
 from numba.core.types.misc import unliteral
+
+from planner.jit.lowering import LeanLowering
+
+_helpers: list["Helper"] = []  # Numba refers to them weakly.
 
 
 def require(owner: object, *names: str) -> None:
@@ -21,6 +25,8 @@ require(codegen.JITCodeLibrary, "_optimize_final_module", "_finalize_final_modul
 require(codegen.JITCodeLibrary, "_optimize_functions", "_finalize_dynamic_globals")
 require(codegen.JITCPUCodegen, "_add_module")
 require(compiler.CompileResult, "_rebuild", "_reduce")
+require(lowering.Lower, "init", "setup_function", "lower_normal_function", "lower_assign")
+require(lowering.Lower, "storevar", "loadvar", "delvar")
 
 
 class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -43,8 +49,22 @@ class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class HelperCompiler(compiler.Compiler):  # type: ignore[misc]
-    """Numba's pipeline, for a function that only compiled code calls."""
+class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    """Numba's pipeline, with the lowering that writes less."""
+
+    def define_pipelines(self) -> Any:
+        """The passes to run."""
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [
+            (LeanLowering if step is typed_passes.NativeLowering else step, text)
+            for step, text in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class HelperCompiler(KernelCompiler):
+    """The pipeline for a function that only compiled code calls."""
 
     def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
         super().__init__(typing, target, _HelperLibrary(target.codegen(), "helper"), *others)
@@ -60,3 +80,13 @@ class Helper(registry.CPUDispatcher):  # type: ignore[misc]
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         """Compile once for all constants of a type."""
         return super().get_call_template(tuple(map(unliteral, arguments)), keywords)
+
+
+def register_helper(function: Any, options: dict[str, Any]) -> None:
+    """Let compiled code call a plain function.
+
+    Numba's `register_jitable` would compile it again for each set of options among its callers.
+    """
+    helper = Helper(function, options | {"nopython": True})
+    _helpers.append(helper)
+    helper.typingctx.insert_global(function, types.Dispatcher(helper))

@@ -1,10 +1,10 @@
 """What a process does on meeting a kernel for which there is no machine code yet."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from enum import Enum, auto
+from typing import NamedTuple
 
 
 class OnMiss(Enum):
@@ -14,10 +14,17 @@ class OnMiss(Enum):
     COMPILE = auto()
 
 
+class Interpreted(NamedTuple):
+    """A kernel that has run uncompiled, for one signature."""
+
+    seconds: float  # so far
+    module: str
+    compile: Callable[[], object]
+
+
 _chosen = [OnMiss.COMPILE if os.environ.get("LEAVEBY_COMPILE") == "always" else OnMiss.INTERPRET]
-_listener: ContextVar[Callable[[], object] | None] = ContextVar("listener", default=None)
-# For each kernel and signature that has run uncompiled: its seconds so far, and what compiles it.
-interpreted: dict[str, tuple[float, Callable[[], object]]] = {}
+_listeners: list[Callable[[], object]] = []
+interpreted: dict[str, Interpreted] = {}  # by the name of the machine code
 
 
 def current() -> OnMiss:
@@ -42,22 +49,25 @@ def on_miss(choice: OnMiss) -> Iterator[None]:
 
 @contextmanager
 def before_compiling(listener: Callable[[], object]) -> Iterator[None]:
-    """Within the block, call a function whenever this thread finds a kernel too slow uncompiled."""
-    token = _listener.set(listener)
+    """Within the block, call a function whenever any thread finds a kernel too slow uncompiled."""
+    _listeners.append(listener)
     try:
         yield
     finally:
-        _listener.reset(token)
+        _listeners.remove(listener)
 
 
 def tell_listener() -> None:
-    """Call the function given to `before_compiling`, if any."""
-    if listener := _listener.get():
+    """Call the functions given to `before_compiling`."""
+    for listener in _listeners.copy():
         listener()
 
 
-def compile_interpreted() -> None:
-    """Compile the kernels that have run uncompiled, first those that took longest."""
-    for _, compile_kernel in sorted(interpreted.values(), key=lambda each: -each[0]):
-        compile_kernel()
+def compile_interpreted(first: Sequence[str] = ()) -> None:
+    """Compile the kernels that have run uncompiled: those of some modules, then the slowest."""
+    ranks = {module: rank for rank, module in enumerate(first)}
+    for kernel in sorted(
+        interpreted.values(), key=lambda each: (ranks.get(each.module, len(first)), -each.seconds)
+    ):
+        kernel.compile()
     interpreted.clear()
