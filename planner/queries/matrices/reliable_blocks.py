@@ -39,8 +39,13 @@ class ReliableBlocks(TransitBlocks):
             request.context, self.service, request.direction, starts, options.max_duration
         )
         self._plans = Spares(lambda: new_plan_labels(self._sample, options.max_rides))
-        drives_first = options.vehicle_at(request.direction) == "car"
-        self._excess = _drive_excess(request) if drives_first else np.zeros(DAYS)
+        self._excess, self._for_ends = np.zeros(DAYS), np.zeros(len(self.transit.first_gate) - 1)
+        if options.vehicle_at(request.direction) == "car":
+            self._excess, times_as_much = _drive_excess(request)
+            # Getting going is taken to last as long as stopping does at the car park.
+            parking = self._at_sources.parking
+            ends = 2 * parking.streets.end_seconds[parking.sites.spot]
+            self._for_ends[parking.stop] = ends * max(times_as_much - 1, 0)
 
     def search_batch(
         self, batch: RaptorBatch, without_car: RaptorBatch, labels: LaneLabels
@@ -54,6 +59,9 @@ class ReliableBlocks(TransitBlocks):
                 walked = np.full(len(self.transit.first_gate) - 1, NEVER, np.int32)
                 np.put(walked, *_access(without_car, lane, options.max_duration))
                 driven = (seconds - options.parking_time) * (seconds < walked[stop])
+                varying = driven + (self._for_ends[stop] * (driven > 0)).astype(np.int32)
+                # The ends can lose far more time than they can gain.
+                gain = np.min(driven / varying.clip(min=1), where=driven > 0, initial=1.0)
                 start = SampledQuery(
                     batch.base + later,
                     options.max_duration,
@@ -61,8 +69,8 @@ class ReliableBlocks(TransitBlocks):
                     self._days_on_time,
                     stop,
                     seconds,
-                    driven,
-                    self._excess,
+                    varying,
+                    np.maximum(self._excess, gain * self._excess),
                 )
                 search(self._sample, start, plans)
                 reached = np.flatnonzero(plans.reliable <= options.max_duration)
@@ -81,9 +89,10 @@ def _access(batch: RaptorBatch, lane: int, longest: int) -> tuple[Int32s, Int32s
     return stop[own], seconds[own]
 
 
-def _drive_excess(request: MatrixRequest) -> Float64s:
-    """By day, rising, the share by which a drive takes longer than usual.
+def _drive_excess(request: MatrixRequest) -> tuple[Float64s, float]:
+    """By day, rising, the share by which a drive's roads take longer than usual.
 
+    Also how many times as much its ends, getting going and stopping, vary.
     Drives keep to main roads, which are few and vary most: hence the high quantile of all roads.
     """
     drives = RandomDrives(request.context, request.time)
@@ -95,4 +104,4 @@ def _drive_excess(request: MatrixRequest) -> Float64s:
         drives.mean_slowness(typical, score, drives.model.correlation)[0] for score in scores
     ]
     excess: Float64s = np.interp(list(map(normal_score, DAY_SHARE)), scores, slowness) - 1
-    return excess
+    return excess, drives.model.end_spread / max(float(typical[0]), 0.01)

@@ -190,6 +190,14 @@ def test_cells_are_close_to_routes_in_real_cities(name, direction, real_data):
     assert np.median(abs(gaps.minutes)) < 1 and abs(gaps.minutes.mean()) < 1
 
 
+@pytest.mark.parametrize(("direction", "end"), [("depart_at", "access"), ("arrive_by", "egress")])
+def test_cells_allow_for_getting_going_and_stopping_in_dense_streets(direction, end, real_data):
+    city, net = real_city("sao_paulo", real_data)
+    asked = {direction: city.time, end: "car", "reliability": 0.9}
+    gaps = gaps_to_route(net, city.places(net), asked, (4, 3), 5).minutes
+    assert abs(gaps.mean()) < 0.5 and (gaps < -1).mean() < 0.2
+
+
 @pytest.mark.parametrize("direction", DIRECTIONS)
 @pytest.mark.parametrize("mode", ["transit", "car+transit", "car"])
 def test_percentiles_are_those_of_the_single_minutes(mode, direction):
