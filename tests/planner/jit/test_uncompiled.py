@@ -25,6 +25,17 @@ def _leaves(value):
     return [value]
 
 
+def _copied(arguments):
+    """A deep copy, in which views of one array still share their memory."""
+    memo = {}
+    for view in _leaves(arguments):
+        base = getattr(view, "base", None)
+        if isinstance(base, np.ndarray) and base.flags.c_contiguous and view.size:
+            offset, whole = view.ctypes.data - base.ctypes.data, copy.deepcopy(base, memo)
+            memo[id(view)] = np.ndarray(view.shape, view.dtype, whole, offset, view.strides)
+    return copy.deepcopy(arguments, memo)
+
+
 def _kernels():
     found = (pkgutil.walk_packages(each.__path__, f"{each.__name__}.") for each in _PACKAGES)
     modules = [importlib.import_module(each.name) for package in found for each in package]
@@ -49,7 +60,7 @@ def trial():
         function = self.py_func
         if compared[function] >= _CALLS_COMPARED or function in given_up:
             return dispatch.Kernel.__call__(self, *arguments)
-        copied = copy.deepcopy(arguments)
+        copied = _copied(arguments)
         expected = dispatch.Kernel.__call__(self, *arguments)
         try:
             result = interpret(function, copied, 20)
