@@ -87,9 +87,8 @@ def compare_pair(
         name: [_minutes(Request(context, *pair, time, direction, variant)) for time in times]
         for name, variant in variants_of(options).items()
     }
-    keys = pd.DataFrame(
-        {"from_id": pair[0].name, "to_id": pair[1].name, "time": map(context.local, times)}
-    )
+    local = pd.Series(map(context.local, times)).dt.as_unit("us")  # as `compare_many` has them
+    keys = pd.DataFrame({"from_id": pair[0].name, "to_id": pair[1].name, "time": local})
     origin, destination = map(one_place_table, pair)
     table, notes = comparison_table(keys, minutes), basis_notes(context, options)
     return Comparison(table, options.reliability, origin, destination, notes)

@@ -1,5 +1,6 @@
 """From an archive of snapshots to stop visits, and on to a model."""
 
+import gc
 import gzip
 import random
 import sys
@@ -168,6 +169,7 @@ def test_memory_does_not_grow_with_the_archive(net, tmp_path, monkeypatch):
     def polls():
         for number in range(200):
             day = DAY + timedelta(number)
+            gc.collect(1)  # Older pandas leaves cycles, which are garbage and not held.
             held.append(tracemalloc.get_traced_memory()[0])
             yield snapshot(
                 update("t", stop("A", 5), stop("B", 9), day=day), made=epoch("08:30", day)

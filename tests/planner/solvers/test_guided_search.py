@@ -117,7 +117,7 @@ def test_distances_go_up_and_down_the_shortcuts(seed):
     tail[:25], seconds = 0, chance.integers(1, 100, len(tail)).astype(float)
     roads = adjacency(tail, head, count, FORWARD)
     shortcuts = customizable.shortcuts_of(roads)
-    lower = np.repeat(np.arange(count), np.diff(shortcuts.first_up))
+    lower = np.repeat(np.arange(count, dtype=np.int32), np.diff(shortcuts.first_up))
     up, down = (
         dijkstra(csr_array((cost[:-1].astype(float), (lower, shortcuts.upper)), (count, count)))
         for cost in customizable.customized(shortcuts, roads, seconds)
